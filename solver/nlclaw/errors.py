@@ -1,0 +1,61 @@
+"""What can go wrong, sorted by whose fault it is."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+Key = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """The input is wrong. The command exits with status 2."""
+
+    def __init__(self, cause: str, key: Key = (), place: str = "") -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.key = key
+        self.place = place
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.place, dotted(self.key), self.cause) if part)
+
+
+class ComputationError(RuntimeError):
+    """The computation failed. The command exits with status 1."""
+
+
+class NlclawWarning(UserWarning):
+    """The run goes on, but its result may not mean what the user thinks."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, NlclawWarning, stacklevel=2)
+
+
+def dotted(key: Key) -> str:
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).removeprefix(".")
+
+
+@contextmanager
+def at_key(*key: str | int) -> Iterator[None]:
+    """Blames `key` for the mistakes inside the block that name no key of their own."""
+    try:
+        yield
+    except InputError as error:
+        error.key = error.key or key
+        raise
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    names = sorted(known)
+    by_lower_case = {name.lower(): name for name in names}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5):
+        return f"; did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"; expected one of: {', '.join(names[:30])}" if names else ""
+
+
+def shortened(text: object) -> str:
+    line = " ".join(str(text).split())
+    return line if len(line) <= 60 else line[:57] + "..."

@@ -1,0 +1,1 @@
+"""Formulas as data: parsed, evaluated, bounded, differentiated and integrated."""

@@ -1,0 +1,184 @@
+"""The grammar of formulas: which syntax is allowed, and the expression that it means."""
+
+import ast
+import math
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+from functools import partial, reduce
+
+from nlclaw import limits
+from nlclaw.errors import InputError, Key, at_key, shortened, suggestion
+from nlclaw.formulas.expression import (
+    COMPARISONS,
+    UNARY_FUNCTIONS,
+    Expression,
+    apply,
+    constant,
+    convolution,
+    variable,
+)
+from nlclaw.formulas.syntax import LOGICAL_WORDS, canonical_name, syntax_tree, too_deep
+
+FUNCTIONS = (*UNARY_FUNCTIONS, "where", "min", "max", "conv")
+RESERVED = (*FUNCTIONS, *LOGICAL_WORDS, "pi", "π")
+
+_ARITHMETIC = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+}
+_RELATIONS = {ast.Lt: "less", ast.LtE: "less_equal", ast.Eq: "equal", ast.NotEq: "not_equal"}
+_MIRRORED = {ast.Gt: "less", ast.GtE: "less_equal"}
+
+
+class Names:
+    """The names of one experiment, and the formulas that can be written with them."""
+
+    def __init__(
+        self,
+        shorthands: Mapping[str, tuple[Key, str]],
+        variables: Collection[str],
+        kernels: Collection[str],
+    ) -> None:
+        """`shorthands` maps each parameter and definition to its key and its formula."""
+        self._shorthands = {canonical_name(name): entry for name, entry in shorthands.items()}
+        self._kernels = {canonical_name(name): name for name in kernels}
+        self._known = {canonical_name(name): variable(name) for name in variables}
+        self._known["pi"] = self._known["π"] = constant(math.pi)
+        self._expanding: list[str] = []
+        for name in self._shorthands:
+            self._look_up(name, depth=0)
+
+    def parse(self, text: str) -> Expression:
+        expression = self._convert(syntax_tree(text), depth=0)
+        limits.enforce(len(expression.nodes), limits.FORMULA_OPERATIONS, "operations in a formula")
+        if not expression.fold(_is_finite):
+            raise InputError(f"'{shortened(text)}' is not finite: it overflows or is undefined")
+        return expression
+
+    def number(self, text: str) -> Fraction:
+        """The exact value of a formula without variables, or the nearest double if irrational."""
+        return _as_number(self.parse(text))
+
+    def _look_up(self, name: str, depth: int) -> Expression:
+        if name in self._known:
+            return self._known[name]
+        if name in self._expanding:
+            cycle = [*self._expanding[self._expanding.index(name) :], name]
+            raise InputError(f"a cycle of definitions: {' -> '.join(cycle)}")
+        if name in self._kernels:
+            raise InputError(f"the kernel '{name}' can only stand first in conv({name}, ...)")
+        if name not in self._shorthands:
+            known = [*self._known, *self._shorthands]
+            raise InputError(f"unknown name '{name}'{suggestion(name, known)}")
+        key, text = self._shorthands[name]
+        self._expanding.append(name)
+        with at_key(*key):
+            expression = self._convert(syntax_tree(text), depth + 1)
+            is_parameter = key[0] == "parameters"
+            self._known[name] = constant(_as_number(expression)) if is_parameter else expression
+        self._expanding.pop()
+        return self._known[name]
+
+    def _convert(self, node: ast.expr, depth: int) -> Expression:
+        if depth > limits.FORMULA_DEPTH:
+            raise too_deep()
+        convert = partial(self._convert, depth=depth + 1)
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return constant(Fraction(repr(value)) if value < 1e308 else math.inf)
+            case ast.Name(id=name):
+                return self._look_up(canonical_name(name), depth)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return convert(operand)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return apply("negative", convert(operand))
+            case ast.UnaryOp(op=ast.Not(), operand=operand):
+                return apply("equal", convert(operand), constant(0))
+            case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
+                return self._chain(node, depth)
+            case ast.BoolOp(op=op, values=values):
+                join = partial(apply, "multiply" if isinstance(op, ast.And) else "max")
+                return reduce(join, (_truth(convert(value)) for value in values))
+            case ast.Compare(left=left, ops=ops, comparators=rest):
+                terms = [convert(term) for term in (left, *rest)]
+                return reduce(partial(apply, "multiply"), map(_compare, ops, terms, terms[1:]))
+            case ast.Call(func=ast.Name(id="conv"), args=arguments, keywords=[]):
+                return self._convolution(arguments, depth)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                _check_call(canonical_name(name), len(arguments))
+                operands = [convert(argument) for argument in arguments]
+                if name in ("min", "max"):
+                    return reduce(partial(apply, name), operands)
+                return apply(name, *operands)
+            case ast.Tuple():
+                raise InputError("a comma stands outside a function; decimals take a point: 0.5")
+        raise InputError(f"{_description(node)} is outside the grammar of formulas")
+
+    def _chain(self, node: ast.expr, depth: int) -> Expression:
+        """a + b + c + … leans to the left; a long sum does not count as deep nesting."""
+        links = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+            links.append((_ARITHMETIC[type(node.op)], node.right))
+            node = node.left
+        result = self._convert(node, depth + 1)
+        for operation, right in reversed(links):
+            result = apply(operation, result, self._convert(right, depth + 1))
+        return result
+
+    def _convolution(self, arguments: list[ast.expr], depth: int) -> Expression:
+        match arguments:
+            case [ast.Name(id=name), integrand]:
+                kernel = canonical_name(name)
+                if kernel not in self._kernels:
+                    hint = suggestion(kernel, self._kernels)
+                    raise InputError(f"unknown kernel '{kernel}'{hint}")
+                return convolution(self._kernels[kernel], self._convert(integrand, depth + 1))
+        raise InputError("conv takes a kernel's name and a formula of the components")
+
+
+def _as_number(expression: Expression) -> Fraction:
+    if not expression.is_constant:
+        raise InputError(f"expected a number, but this depends on {describe(expression.symbols)}")
+    if not math.isfinite(expression.value):
+        raise InputError("the number is not finite: it overflows or is undefined")
+    return Fraction(expression.value) if expression.exact is None else expression.exact
+
+
+def describe(symbols: Collection[str]) -> str:
+    return ", ".join(sorted({"conv(...)" if s.startswith("conv:") else s for s in symbols}))
+
+
+def _is_finite(node: Expression, operands: list[bool]) -> bool:
+    if node.operation == "where":
+        return operands[0] and any(operands[1:])
+    return all(operands) and math.isfinite(node.value)
+
+
+def _truth(value: Expression) -> Expression:
+    return value if value.operation in COMPARISONS else apply("not_equal", value, constant(0))
+
+
+def _compare(relation: ast.cmpop, left: Expression, right: Expression) -> Expression:
+    if type(relation) in _MIRRORED:
+        return apply(_MIRRORED[type(relation)], right, left)
+    return apply(_RELATIONS[type(relation)], left, right)
+
+
+def _check_call(name: str, count: int) -> None:
+    if name not in FUNCTIONS:
+        raise InputError(f"unknown function '{name}'{suggestion(name, FUNCTIONS)}")
+    if name in ("min", "max"):
+        if count < 2:
+            raise InputError(f"{name} takes two or more arguments, not {count}")
+    elif count != (wanted := 3 if name == "where" else 1):
+        raise InputError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
+
+
+def _description(node: ast.expr) -> str:
+    try:
+        return f"'{shortened(ast.unparse(node))}'"
+    except RecursionError:
+        return f"this {type(node).__name__}"

@@ -1,0 +1,200 @@
+"""Interval arithmetic: where a formula is constant, where it is smooth, and where it may break.
+
+Sampling can step over a narrow pulse; an enclosure cannot. Rounding is not directed, since the
+enclosures only steer quadrature and searches.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlclaw.arrays import Array
+from nlclaw.formulas.expression import Expression
+
+
+class Enclosure(NamedTuple):
+    low: Any
+    high: Any
+    broken: Any = False
+    """Whether a jump or a kink may lie in the box."""
+
+
+def enclose(expression: Expression, box: Mapping[str, tuple[Any, Any]]) -> Enclosure:
+    """Bounds on the formula over boxes, given as broadcast arrays (low, high) for each symbol."""
+
+    def visit(node: Expression, operands: list[Enclosure]) -> Enclosure:
+        if node.is_constant:
+            return Enclosure(np.float64(node.value), np.float64(node.value))
+        if node.symbol:
+            return Enclosure(*box[node.symbol])
+        if node.operation in _SWITCHES:
+            return _SWITCHES[node.operation](*operands)
+        low, high = _SMOOTH[node.operation](*operands)
+        broken = reduce(np.logical_or, (operand.broken for operand in operands))
+        return Enclosure(low, high, broken & (low < high) if np.any(broken) else False)
+
+    with np.errstate(all="ignore"):
+        result = expression.fold(visit)
+    shape = np.broadcast_shapes(*(np.shape(end) for ends in box.values() for end in ends))
+    return Enclosure(*(np.broadcast_to(part, shape) for part in result))
+
+
+def _hull(*values: Array) -> tuple[Array, Array]:
+    return reduce(np.fmin, values), reduce(np.fmax, values)
+
+
+def _multiply(a: Enclosure, b: Enclosure) -> tuple[Array, Array]:
+    if a.low is a.high or b.low is b.high:
+        return _hull(a.low * b.low, a.high * b.high)
+    return _hull(a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high)
+
+
+def _reciprocal(a: Enclosure) -> Enclosure:
+    low = np.where((a.low < 0) & (a.high >= 0), -np.inf, 1 / a.high)
+    return Enclosure(low, np.where((a.low <= 0) & (a.high > 0), np.inf, 1 / a.low))
+
+
+def _magnitude(a: Enclosure) -> Enclosure:
+    return Enclosure(np.maximum(0, np.maximum(a.low, -a.high)), np.maximum(-a.low, a.high))
+
+
+def _non_negative(a: Enclosure) -> Enclosure:
+    """The part of an interval on which roots and logarithms are defined."""
+    return Enclosure(np.where(a.high >= 0, np.maximum(a.low, 0), np.nan), a.high)
+
+
+def _power(base: Enclosure, exponent: Enclosure) -> tuple[Array, Array]:
+    if np.ndim(exponent.low) == 0 and exponent.low == exponent.high:
+        n = exponent.low
+        if n != np.floor(n):
+            base = _non_negative(base)
+        elif n % 2 == 0:
+            base = _magnitude(base)
+        elif n < 0:
+            base, n = _reciprocal(base), -n
+        return _hull(base.low**n, base.high**n)
+    low, high = _hull(*(b**e for b in _non_negative(base)[:2] for e in exponent[:2]))
+    size = _hull(*(b**e for b in _magnitude(base)[:2] for e in exponent[:2]))[1]
+    return np.where(base.low < 0, -size, low), np.where(base.low < 0, size, high)
+
+
+def _contains(a: Enclosure, point: float, period: float) -> Array:
+    return np.ceil((a.low - point) / period) <= np.floor((a.high - point) / period)
+
+
+def _wave(function: Callable[..., Array], crest: float) -> Callable[..., tuple[Array, Array]]:
+    def bounds(a: Enclosure) -> tuple[Array, Array]:
+        low, high = _hull(function(a.low), function(a.high))
+        has_trough, has_crest = (_contains(a, crest + shift, 2 * np.pi) for shift in (np.pi, 0))
+        return np.where(has_trough, -1.0, low), np.where(has_crest, 1.0, high)
+
+    return bounds
+
+
+def _tan(a: Enclosure) -> tuple[Array, Array]:
+    pole = _contains(a, np.pi / 2, np.pi)
+    return np.where(pole, -np.inf, np.tan(a.low)), np.where(pole, np.inf, np.tan(a.high))
+
+
+def _increasing(function: Callable[..., Array], a: Enclosure) -> tuple[Array, Array]:
+    return function(a.low), function(a.high)
+
+
+def _staircase(function: Callable[..., Array], a: Enclosure) -> Enclosure:
+    low, high = _increasing(function, a)
+    return Enclosure(low, high, low < high)
+
+
+def _indicator(surely: Array, possibly: Array) -> Enclosure:
+    return Enclosure(surely * 1.0, possibly * 1.0, possibly & ~surely)
+
+
+def _equality(a: Enclosure, b: Enclosure) -> tuple[Array, Array]:
+    return (a.low == b.high) & (a.high == b.low), (a.low <= b.high) & (b.low <= a.high)
+
+
+def _inequality(a: Enclosure, b: Enclosure) -> Enclosure:
+    surely_equal, possibly_equal = _equality(a, b)
+    return _indicator(~possibly_equal, ~surely_equal)
+
+
+def _choice(first: Array, second: Array, a: Enclosure, b: Enclosure) -> Array:
+    """Whether a choice between a and b may break, given where each one surely wins."""
+    return np.where(first, a.broken, np.where(second, b.broken, True))
+
+
+def _min(a: Enclosure, b: Enclosure) -> Enclosure:
+    low, high = np.minimum(a.low, b.low), np.minimum(a.high, b.high)
+    return Enclosure(low, high, _choice(a.high < b.low, b.high <= a.low, a, b) & (low < high))
+
+
+def _negative(a: Enclosure) -> Enclosure:
+    return Enclosure(-a.high, -a.low, a.broken)
+
+
+def _where(condition: Enclosure, a: Enclosure, b: Enclosure) -> Enclosure:
+    true = (condition.low > 0) | (condition.high < 0)
+    false = (condition.low == 0) & (condition.high == 0)
+    low = np.where(true, a.low, np.where(false, b.low, np.fmin(a.low, b.low)))
+    high = np.where(true, a.high, np.where(false, b.high, np.fmax(a.high, b.high)))
+    return Enclosure(low, high, _choice(true, false, a, b) & (low < high))
+
+
+_SMOOTH: dict[str, Callable[..., tuple[Array, Array]]] = {
+    "add": lambda a, b: (a.low + b.low, a.high + b.high),
+    "subtract": lambda a, b: (a.low - b.high, a.high - b.low),
+    "multiply": _multiply,
+    "divide": lambda a, b: _multiply(a, _reciprocal(b)),
+    "power": _power,
+    "sqrt": lambda a: _increasing(np.sqrt, _non_negative(a)),
+    "log": lambda a: _increasing(np.log, _non_negative(a)),
+    "exp": lambda a: _increasing(np.exp, a),
+    "tanh": lambda a: _increasing(np.tanh, a),
+    "sin": _wave(np.sin, np.pi / 2),
+    "cos": _wave(np.cos, 0),
+    "tan": _tan,
+}
+_SWITCHES: dict[str, Callable[..., Enclosure]] = {
+    "negative": _negative,
+    "less": lambda a, b: _indicator(a.high < b.low, a.low < b.high),
+    "less_equal": lambda a, b: _indicator(a.high <= b.low, a.low <= b.high),
+    "equal": lambda a, b: _indicator(*_equality(a, b)),
+    "not_equal": _inequality,
+    "sign": lambda a: _staircase(np.sign, a),
+    "floor": lambda a: _staircase(np.floor, a),
+    "abs": lambda a: _magnitude(a)._replace(broken=a.broken | ((a.low < 0) & (a.high >= 0))),
+    "min": _min,
+    "max": lambda a, b: _negative(_min(_negative(a), _negative(b))),
+    "where": _where,
+}
+
+
+def find_breaks(
+    expression: Expression,
+    name: str,
+    low: Array,
+    high: Array,
+    fixed: Mapping[str, Array],
+    digits: int = 16,
+) -> tuple[Array, Array]:
+    """The jumps and kinks inside segments along `name`, to `digits` octal digits.
+
+    `fixed` gives the other symbols' value on each segment. Returns segments and positions.
+    """
+    # Stepping in by round-off leaves out a jump that falls on an end.
+    margin = np.minimum(4 * np.spacing(np.maximum(abs(low), abs(high))), (high - low) / 4)
+    owner = np.arange(low.size)
+    ends = np.stack([low + margin, high - margin], axis=1)
+    for digit in range(digits + 1):
+        box = {symbol: (values[owner, None],) * 2 for symbol, values in fixed.items()}
+        broken = enclose(expression, {**box, name: (ends[:, :-1], ends[:, 1:])}).broken
+        rows, parts = np.nonzero(broken)
+        owner, start, stop = owner[rows], ends[rows, parts], ends[rows, parts + 1]
+        # Where jumps accumulate, or enclosures are too coarse to rule them out, the work is capped.
+        if not owner.size or digit == digits or owner.size > 50_000 + 8 * low.size:
+            break
+        ends = start[:, None] + (stop - start)[:, None] * np.linspace(0, 1, 9)
+        ends[:, -1] = stop
+    return owner, (start + stop) / 2

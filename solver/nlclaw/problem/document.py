@@ -1,0 +1,134 @@
+"""An experiment as plain data: read from a file or a dict, merged with what it extends."""
+
+import numbers
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlclaw import limits
+from nlclaw.errors import InputError, Key, suggestion
+from nlclaw.problem.yaml_reader import Place, read_yaml
+
+
+@dataclass(frozen=True)
+class Document:
+    """Nested dicts and lists of text and arrays, and where each key was written."""
+
+    data: dict[str, Any]
+    places: Mapping[Key, Place] = field(default_factory=dict)
+
+    def place_of(self, key: Key) -> Place | None:
+        """The line of the key, or of the nearest section around it."""
+        known = (key[:length] for length in range(len(key), -1, -1))
+        return next((self.places[prefix] for prefix in known if prefix in self.places), None)
+
+    def path_at(self, key: Key, name: str) -> Path:
+        """A file name, taken relative to the file in which the key was written."""
+        place = self.place_of(key)
+        return (place.path.parent if place else Path()) / name
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Adds the file and the line to the mistakes found inside the block."""
+        try:
+            yield
+        except InputError as error:
+            if not error.place and (place := self.place_of(error.key)):
+                error.place = str(place)
+            raise
+
+    def with_value(self, dotted_key: str, value: Any, origin: Key) -> "Document":
+        """A copy with one value replaced; `origin` is the key under which that value stands."""
+        key = tuple(dotted_key.split("."))
+        limits.enforce(len(key), limits.FILE_DEPTH, "levels of nesting", origin)
+        root = section = dict(self.data)
+        for depth, part in enumerate(key):
+            # Elsewhere the schema catches a misspelling; here it would just declare a new name.
+            names_are_free = depth == 1 and key[0] in ("parameters", "define", "components")
+            if names_are_free and part not in section:
+                raise InputError(f"unknown name '{part}'{suggestion(part, section)}", origin)
+            if depth == len(key) - 1:
+                section[part] = value
+            elif isinstance(inner := section.get(part, {}), dict):
+                section[part] = section = dict(inner)
+            else:
+                raise InputError(f"{'.'.join(key[: depth + 1])} has no keys inside it", origin)
+        places = {k: place for k, place in self.places.items() if k[: len(key)] != key}
+        if place := self.place_of(origin):
+            places[key] = place
+        return Document(_merged({}, root), places)
+
+
+def document_from_file(path: Path, children: tuple[Path, ...] = ()) -> Document:
+    return _extended(Document(*read_yaml(path)), (*children, path))
+
+
+def document_from_mapping(mapping: Mapping[str, Any]) -> Document:
+    return _extended(Document(_plain(mapping, ())), ())
+
+
+def _extended(document: Document, chain: tuple[Path, ...]) -> Document:
+    data = dict(document.data)
+    parent = Document({})
+    if (name := data.pop("extends", None)) is not None:
+        with document.locating():
+            parent_path = _parent_path(document, name, chain)
+        parent = document_from_file(parent_path, chain)
+    return Document(_merged(parent.data, data), {**parent.places, **document.places})
+
+
+def _parent_path(document: Document, name: object, chain: tuple[Path, ...]) -> Path:
+    key = ("extends",)
+    if not isinstance(name, str):
+        raise InputError("expected the name of one file", key)
+    path = document.path_at(key, name)
+    if not os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises on an overlong name
+        siblings = [sibling.name for sibling in document.path_at(key, ".").glob("*.y*ml")]
+        raise InputError(f"there is no file {path}{suggestion(name, siblings)}", key)
+    if any(path.samefile(child) for child in chain):
+        raise InputError(f"a cycle of files: {' -> '.join(p.name for p in (*chain, path))}", key)
+    limits.enforce(len(chain), limits.FILE_DEPTH, "files extend one another", key)
+    return path
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Mappings merge, null removes, and the rest replaces."""
+    result = dict(base)
+    for name, value in changes.items():
+        if value is None:
+            result.pop(name, None)
+        elif isinstance(value, dict):
+            inherited = result.get(name)
+            result[name] = _merged(inherited if isinstance(inherited, dict) else {}, value)
+        else:
+            result[name] = value
+    return result
+
+
+def _plain(value: Any, key: Key) -> Any:
+    """Python values as the YAML reader would give them; arrays of data pass through."""
+    limits.enforce(len(key), limits.FILE_DEPTH, "levels of nesting", key[:3])
+    if key[-1:] in (("initial",), ("sigma",)) and key[0] == "components" and _is_data(value):
+        return np.asarray(value, object) if isinstance(value, list | tuple) else value
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item, (*key, str(name))) for name, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return _plain(value.tolist(), key)
+    if isinstance(value, list | tuple | range):
+        return [_plain(item, (*key, index)) for index, item in enumerate(value)]
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, str | numbers.Real | os.PathLike):
+        return str(value)
+    if value is None:
+        return None
+    raise InputError(f"expected text, a number, a list or a dict, not {type(value).__name__}", key)
+
+
+def _is_data(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0

@@ -1,0 +1,42 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from nlclaw import limits
+from nlclaw.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """The file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        limits.enforce(path.stat().st_size, most_bytes, f"bytes in {path}")
+        with path.open("rb") as file:
+            raw = file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    limits.enforce(len(raw), most_bytes, f"bytes or more in {path}")
+    for encoding in _likely_encodings(raw):
+        try:
+            text = raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+
+
+def _likely_encodings(raw: bytes) -> list[str]:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return [encoding]
+    if b"\0" in raw:
+        return ["utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"]
+    return ["utf-8", "cp1252"]

@@ -1,0 +1,84 @@
+"""Uniform meshes whose coordinates are the doubles nearest to their exact values."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from nlclaw.arrays import Array
+from nlclaw.scheme.model import Discretisation, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    name: str
+    spacing: Fraction
+    centres: Array
+    edges: Array
+    wraps: bool
+    """Whether the last cell repeats the first, as on a periodic axis of nodes."""
+
+    @property
+    def count(self) -> int:
+        """The number of distinct cells."""
+        return self.centres.size - self.wraps
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    level: int
+    axes: tuple[Axis, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.count for axis in self.axes)
+
+    @property
+    def spacings(self) -> tuple[Fraction, ...]:
+        return tuple(axis.spacing for axis in self.axes)
+
+    @property
+    def cell_volume(self) -> float:
+        return float(math.prod(self.spacings))
+
+    @property
+    def centres(self) -> dict[str, Array]:
+        """The centres of the distinct cells."""
+        return {axis.name: axis.centres[: axis.count] for axis in self.axes}
+
+    def unwrapped(self, values: Array) -> Array:
+        """Values on the distinct cells, with the repeated cells added."""
+        padding = [(0, int(axis.wraps)) for axis in self.axes]
+        return np.pad(values, padding, mode="wrap") if np.any(padding) else values
+
+
+def level_spacings(problem: Problem, scheme: Discretisation, level: int) -> list[Fraction]:
+    pairs = zip(problem.domain, scheme.cells, strict=True)
+    return [(high - low) / (cells << level) for (low, high), cells in pairs]
+
+
+def level_shape(scheme: Discretisation, level: int) -> list[int]:
+    return [(cells << level) + (scheme.layout == "nodes") for cells in scheme.cells]
+
+
+def build_mesh(problem: Problem, scheme: Discretisation, level: int) -> Mesh:
+    axes = []
+    nodes = scheme.layout == "nodes"
+    for axis, spacing in enumerate(level_spacings(problem, scheme, level)):
+        count = level_shape(scheme, level)[axis]
+        start = problem.domain[axis][0] - (spacing / 2 if nodes else 0)
+        centres = lattice(start + spacing / 2, spacing, count)
+        wraps = nodes and problem.boundary[axis][0].rule == "periodic"
+        edges = lattice(start, spacing, count + 1)
+        axes.append(Axis(problem.axes[axis], spacing, centres, edges, wraps))
+    return Mesh(level, tuple(axes))
+
+
+def lattice(start: Fraction, spacing: Fraction, count: int) -> Array:
+    """The doubles nearest to start + i·spacing: one correctly rounded division each."""
+    denominator = math.lcm(start.denominator, spacing.denominator)
+    first, step = int(start * denominator), int(spacing * denominator)
+    if max(denominator, abs(first) + abs(step) * count) < 2**53:
+        return (first + step * np.arange(count)) / denominator
+    return np.fromiter(((first + step * i) / denominator for i in range(count)), float, count)
