@@ -22,10 +22,10 @@ def read_kernel(reader: Reader, name: str) -> Kernel:
         cause = "the kernel is undefined or not integrable on part of its support"
         raise InputError(cause, (*key, "formula"))
     if not section.normalize:
-        return Kernel(name, formula, support)
+        return Kernel(name, formula, support, divisor=1.0, integral=integral)
     if abs(integral) <= 1e-9 * magnitude:
         raise InputError("cannot normalise a kernel whose integral is 0", (*key, "normalize"))
-    return Kernel(name, formula, support, integral)
+    return Kernel(name, formula, support, divisor=integral, integral=1.0)
 
 
 @lru_cache(maxsize=64)

@@ -19,7 +19,8 @@ class Kernel:
     name: str
     formula: Expression
     support: tuple[Extent, ...]
-    divisor: float = 1.0
+    divisor: float
+    integral: float
 
 
 @dataclass(frozen=True)

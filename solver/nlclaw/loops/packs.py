@@ -1,0 +1,195 @@
+"""Packs: short vectors of doubles as a Numba type.
+
+Code written on packs is vector code by construction, with no reliance on the auto-vectoriser, and
+each cell gets the same arithmetic wherever it lies. LLVM fits a pack to the processor's registers.
+No fast-math flag is set, so NaN and infinity keep their meaning. Numbers widen to packs as needed.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from nlclaw.runtime.arguments import LANES, WIDE
+
+Pack = Any
+
+inlined: Callable[[Callable[..., Any]], Any] = numba.njit(
+    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
+
+
+class PackType(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.llvm = ir.VectorType(ir.DoubleType(), lanes)
+        super().__init__(f"Pack{lanes}")
+
+
+class MaskType(types.Type):
+    llvm = ir.VectorType(ir.IntType(1), LANES)
+
+
+@register_model(PackType)
+@register_model(MaskType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Any) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+_PACK, _WIDE, _MASK = PackType(LANES), PackType(WIDE), MaskType("Mask")
+_FLOATS = types.CPointer(types.float64)
+_INT32 = ir.IntType(32)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, picks: Any) -> Any:
+    picks = list(picks)
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT32, len(picks)), picks))
+
+
+@lower_cast(types.Float, PackType)
+@lower_cast(types.Integer, PackType)
+def _broadcast(context: Any, builder: Any, number: Any, pack: Any, value: Any) -> Any:
+    value = context.cast(builder, value, number, types.float64)
+    vector = builder.insert_element(pack.llvm(ir.Undefined), value, _INT32(0))
+    return _shuffle(builder, vector, vector, [0] * pack.lanes)
+
+
+def primitive(emit: Callable[..., Any], result: Any, *parameters: Any) -> Any:
+    """A function for loops whose LLVM code is `emit(builder, *arguments)`.
+
+    In place of a type, None stands for the pack that the caller uses, wide or not.
+    """
+
+    def function() -> None:
+        raise TypeError("a primitive runs only inside a compiled loop")
+
+    _define(function, emit, result, parameters, always=True)
+    return function
+
+
+def _define(function: Any, emit: Any, result: Any, parameters: Any, always: bool) -> None:
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, given: Any, _keywords: Any) -> Any:
+            packs = [argument for argument in given if isinstance(argument, PackType)]
+            if len(given) != len(parameters) or not (always or packs):
+                return None
+            pack = packs[0] if packs else _PACK
+            return (result or pack)(*(parameter or pack for parameter in parameters))
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, *(parameter or PackType for parameter in parameters))
+    def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments) or context.get_dummy_value()
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        vector = values[0].type
+        signature = ir.FunctionType(vector, [vector] * len(values))
+        full_name = f"llvm.{name}.v{vector.count}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
+
+    return emit
+
+
+def _comparison(relation: str) -> Callable[..., Any]:
+    method = "fcmp_unordered" if relation == "!=" else "fcmp_ordered"
+    return lambda builder, a, b: getattr(builder, method)(relation, a, b)
+
+
+for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define(_operator, getattr(ir.IRBuilder, _method), None, [None, None], always=False)
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define(getattr(operator, _name), _comparison(_sign), _MASK, [None, None], always=False)
+_define(operator.neg, ir.IRBuilder.fneg, None, [None], always=False)
+
+
+def _address(builder: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer())
+
+
+def _load(pack: PackType) -> Any:
+    def emit(builder: Any, pointer: Any, index: Any) -> Any:
+        return builder.load(_address(builder, pointer, index, pack.llvm), align=8)
+
+    return primitive(emit, pack, _FLOATS, types.int64)
+
+
+def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
+    builder.store(value, _address(builder, pointer, index, value.type), align=8)
+
+
+def _any(builder: Any, mask: Any) -> Any:
+    bits = builder.bitcast(mask, ir.IntType(LANES))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
+def _total(builder: Any, value: Any) -> Any:
+    while (half := value.type.count // 2) > 0:
+        low, high = (_shuffle(builder, value, value, range(s, s + half)) for s in (0, half))
+        value = builder.fadd(low, high)
+    return builder.extract_element(value, _INT32(0))
+
+
+def _running_total(builder: Any, value: Any) -> Any:
+    for shift in (1, 2, 4):
+        picks = range(LANES - shift, 2 * LANES - shift)
+        value = builder.fadd(value, _shuffle(builder, value.type(None), value, picks))
+    return value
+
+
+def _slide(builder: Any, window: Any, following: Any) -> Any:
+    widened = _shuffle(builder, following, following, [lane % LANES for lane in range(WIDE)])
+    return _shuffle(builder, window, widened, range(LANES, WIDE + LANES))
+
+
+def _power_of_two(builder: Any, exponent: Any) -> Any:
+    biased = builder.fadd(exponent, exponent.type([2.0**52 + 1023] * LANES))
+    bits = builder.bitcast(biased, ir.VectorType(ir.IntType(64), LANES))
+    return builder.bitcast(builder.shl(bits, bits.type([52] * LANES)), exponent.type)
+
+
+splat = primitive(lambda _, value: value, _PACK, _PACK)
+splat_wide = primitive(lambda _, value: value, _WIDE, _WIDE)
+lane_numbers = primitive(lambda _: _PACK.llvm([float(lane) for lane in range(LANES)]), _PACK)
+load, load_wide = _load(_PACK), _load(_WIDE)
+store = primitive(_store, types.void, _FLOATS, types.int64, None)
+lane = primitive(ir.IRBuilder.extract_element, types.float64, _PACK, types.int64)
+where = primitive(ir.IRBuilder.select, _PACK, _MASK, _PACK, _PACK)
+both = primitive(ir.IRBuilder.and_, _MASK, _MASK, _MASK)
+either = primitive(ir.IRBuilder.or_, _MASK, _MASK, _MASK)
+inverse = primitive(ir.IRBuilder.not_, _MASK, _MASK)
+any_lane = primitive(_any, types.boolean, _MASK)
+total = primitive(_total, types.float64, None)
+running_total = primitive(_running_total, _PACK, _PACK)
+multiply_add = primitive(_llvm("fmuladd"), None, None, None, None)
+absolute, sqrt, floor, nearest, log, library_sin, library_cos = (
+    primitive(_llvm(name), _PACK, _PACK)
+    for name in ("fabs", "sqrt", "floor", "rint", "log", "sin", "cos")
+)
+power = primitive(_llvm("pow"), _PACK, _PACK, _PACK)
+power_of_two = primitive(_power_of_two, _PACK, _PACK)
+"""2ⁿ for whole n from -1022 to 1023."""
+slide = primitive(_slide, _WIDE, _WIDE, _PACK)
+"""A wide window, moved on by the pack that follows it."""
+one_lane_back = primitive(
+    lambda builder, a, b: _shuffle(builder, a, b, range(LANES - 1, 2 * LANES - 1)), *[_PACK] * 3
+)
+"""From two packs in a row: the last lane of the first, then all but the last of the second."""
+offset = primitive(lambda builder, at, by: builder.gep(at, [by]), _FLOATS, _FLOATS, types.int64)
+address_of = primitive(lambda builder, at: builder.ptrtoint(at, ir.IntType(64)), types.int64, _FLOATS)
+pointer_at = primitive(
+    lambda builder, address: builder.inttoptr(address, ir.DoubleType().as_pointer()),
+    _FLOATS,
+    types.int64,
+)

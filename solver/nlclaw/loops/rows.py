@@ -1,0 +1,51 @@
+"""How a task finds its cells, and reads rows that are mixed from others."""
+
+from nlclaw.loops.packs import (
+    Pack,
+    inlined,
+    lane_numbers,
+    load_wide,
+    multiply_add,
+    offset,
+    splat_wide,
+    store,
+)
+from nlclaw.runtime.arguments import WIDE, Grid, Pointer, RowMix, Work
+
+
+@inlined
+def portion(work: Work, grid: Grid, width: int) -> tuple[int, int, int, int]:
+    """The task's rows and columns, as two half-open ranges. Only a lone row is ever cut."""
+    rows = grid.planes * grid.rows
+    if rows > 1:
+        return rows * work.task // work.tasks, rows * (work.task + 1) // work.tasks, 0, width
+    blocks = (width + WIDE - 1) // WIDE
+    start, stop = blocks * work.task // work.tasks, blocks * (work.task + 1) // work.tasks
+    return 0, 1 if start < stop else 0, start * WIDE, min(width, stop * WIDE)
+
+
+@inlined
+def row_start(grid: Grid, plane: int, row: int) -> int:
+    return plane * grid.plane_stride + row * grid.row_stride
+
+
+@inlined
+def row_at(grid: Grid, plane: int, row: int) -> Pointer:
+    return offset(grid.data, row_start(grid, plane, row))
+
+
+@inlined
+def before(column: int, stop: int) -> Pack:
+    """The mask of the lanes, counted from `column`, that come before `stop`."""
+    return lane_numbers() < stop - column
+
+
+@inlined
+def mix_row(target: Pointer, source: Grid, plane: int, mix: RowMix, row: int, width: int) -> None:
+    """Writes whole wide packs."""
+    for column in range(0, width, WIDE):
+        value = splat_wide(mix.constants[row])
+        for tap in range(row * mix.taps, (row + 1) * mix.taps):
+            old = load_wide(row_at(source, plane, mix.rows[tap]), column)
+            value = multiply_add(old, mix.weights[tap], value)
+        store(target, column, value)

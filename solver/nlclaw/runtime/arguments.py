@@ -1,0 +1,112 @@
+"""What a compiled loop is given, and how Python values are laid out for it."""
+
+import struct
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LANES = 8
+"""The doubles in a pack. Loops work on whole packs, so rows are padded to them."""
+WIDE = 4 * LANES
+"""Sums use four packs at a time, which hides the latency of a multiply-add."""
+
+Pointer = Any
+"""A C pointer inside a loop; a NumPy array outside."""
+
+
+class Work(NamedTuple):
+    """Every loop's first argument: which share of the job to do, and in which time step."""
+
+    task: int
+    tasks: int
+    step: int
+
+
+class Grid(NamedTuple):
+    """What a three-dimensional array with contiguous rows becomes inside a loop."""
+
+    data: Pointer
+    planes: int
+    rows: int
+    width: int
+    plane_stride: int
+    row_stride: int
+
+
+class RowMix(NamedTuple):
+    """New row i is constants[i] + Σₖ weights[i, k] · old row rows[i, k]. No taps: no mixing."""
+
+    taps: int
+    rows: Pointer
+    weights: Pointer
+    constants: Pointer
+
+
+class RowEnds(NamedTuple):
+    """What lies beyond a row's ends: the row again, the end cell, or a value."""
+
+    periodic: int
+    low_continues: int
+    high_continues: int
+    low_value: float
+    high_value: float
+
+
+class Input(NamedTuple):
+    """A field that a formula reads, mixed from a few rows of `grid` as it is needed."""
+
+    grid: Any
+    mix: RowMix
+
+
+class FluxData(NamedTuple):
+    """The numbers of a numerical flux."""
+
+    constants: Pointer
+    viscosity: float
+    """θ/(2λ), for Lax–Friedrichs."""
+    turns: int
+    turning_points: Pointer
+    """The local extrema of f, ascending, for Godunov."""
+    turning_values: Pointer
+
+
+class Faces(NamedTuple):
+    """All that the fluxes along one axis depend on. The three fields share one layout."""
+
+    state: Any
+    sigma: Any
+    velocity: Any
+    axis: int
+    flux: FluxData
+
+
+RECORDS = {record.__name__: record for record in (Grid, RowMix, RowEnds, Input, FluxData, Faces)}
+NO_MIX = RowMix(0, np.zeros(1, np.int64), np.zeros(1), np.zeros(1))
+
+Layout = str | tuple[Any, ...]
+
+
+def lay_out(value: Any, words: list[int]) -> Layout:
+    """Appends the value to `words`, eight bytes to each field, and returns its type."""
+    if isinstance(value, np.ndarray):
+        if value.itemsize != 8 or (value.shape[-1] > 1 and value.strides[-1] != 8):
+            raise TypeError("loops need contiguous rows of eight-byte numbers")
+        words.append(value.ctypes.data)
+        if value.ndim != 3:
+            return "float*" if value.dtype == float else "int*"
+        words.extend([*value.shape, value.strides[0] // 8, value.strides[1] // 8])
+        return ("Grid", "float*", *["int"] * 5)
+    if isinstance(value, tuple):
+        return (type(value).__name__, *(lay_out(field, words) for field in value))
+    if isinstance(value, float):
+        words.extend(struct.unpack("q", struct.pack("d", value)))
+        return "float"
+    words.append(int(value))
+    return "int"
+
+
+# Where a sweep adds up what crosses the boundary, in each task's row of its tally.
+NET_OUTFLOW, THROUGH_LOW_SIDE, THROUGH_HIGH_SIDE = range(3)
+# The clock holds Δt, and the share of it that the present step takes.
+STEP_LENGTH, STEP_SHARE = range(2)

@@ -1,0 +1,40 @@
+"""The full sum, term by term: the quickest way for a short stencil."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlclaw.arrays import round_up
+from nlclaw.runtime.arguments import NO_MIX, WIDE, Input
+from nlclaw.runtime.cache import Loop
+from nlclaw.runtime.program import Call, task_count
+from nlclaw.scheme.convolution.method import Wiring
+from nlclaw.scheme.convolution.source import Source
+from nlclaw.scheme.convolution.stencils import Stencils
+from nlclaw.scheme.storage import work_array
+
+
+class DirectSum:
+    name = "direct"
+    error_bound = 0.0
+
+    def __init__(self, stencils: Stencils) -> None:
+        self._stencils = stencils
+
+    def cost(self, shape: Sequence[int]) -> float:
+        *outer, width = self._stencils.weights[0].shape
+        per_cell = 0.05 * math.prod(outer) * (width + min(width, 8) * 2)
+        cells = math.prod(shape[:2]) * round_up(shape[2], WIDE)
+        return cells * (0.5 + per_cell * len(self._stencils.weights))
+
+    def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
+        inputs = self._stencils.inputs_for(outputs)
+        extended = work_array(*map(len, inputs))
+        results = [work_array(*map(len, outputs)) for _ in self._stencils.weights]
+        tasks = task_count(results[0].size * self._stencils.size / 16)
+        sums = [
+            Call(Loop("sums.direct"), result, extended, np.flip(weights).copy(), tasks=tasks)
+            for result, weights in zip(results, self._stencils.weights, strict=True)
+        ]
+        return Wiring([*source.write(extended, inputs), sums], [Input(r, NO_MIX) for r in results])

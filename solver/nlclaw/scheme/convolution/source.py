@@ -1,0 +1,99 @@
+"""g on a box of cells, extended by the boundary rules and spread to a grid of any coarseness.
+
+Axes are extended in the order x, y, z, so in a corner the later axis's rule has the last word.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlclaw.arrays import Array, on_axis, round_up
+from nlclaw.runtime.arguments import LANES, WIDE, RowEnds, RowMix
+from nlclaw.runtime.cache import Loop
+from nlclaw.runtime.program import Call, Phase, task_count
+from nlclaw.scheme.convolution.lagrange import REACH, spreading_weights
+from nlclaw.scheme.storage import work_array, work_copy
+
+NOTHING_OUTSIDE = RowEnds(0, 0, 0, 0.0, 0.0)
+
+
+class Mixed(NamedTuple):
+    values: Array
+    call: Call
+
+
+def mixed_along(axis: int, values: Array, mix: RowMix) -> Mixed:
+    """A new array whose layers along one of the two outer axes are mixed from the old ones."""
+    shape = [len(mix.rows) if a == axis else count for a, count in enumerate(values.shape)]
+    result = work_array(*shape)
+    views = (array.swapaxes(axis, 1) for array in (result, values))
+    tasks = task_count(result.size * mix.taps / 6)
+    return Mixed(result, Call(Loop("resample.mix_rows"), *views, mix, tasks=tasks))
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    values: Array
+    ends: tuple[RowEnds, ...]
+    ratios: tuple[int, ...] = (1, 1, 1)
+    """Node J of the grid lies on cell J·ratio."""
+
+    def coarsened(self, ratios: tuple[int, ...]) -> "Source":
+        return replace(self, ratios=ratios)
+
+    def nonzero_part(self, nodes: Sequence[range]) -> tuple[range, ...]:
+        """The ranges without the nodes that are sure to be zero."""
+        if any(ends.low_value or ends.high_value for ends in self.ends):
+            return tuple(nodes)
+        parts = []
+        for axis, (ends, ratio) in enumerate(zip(self.ends, self.ratios, strict=True)):
+            start, stop = nodes[axis].start, nodes[axis].stop
+            reach = REACH * (ratio > 1)
+            if not (ends.periodic or ends.low_continues):
+                start = min(max(start, -reach), stop - 1)
+            if not (ends.periodic or ends.high_continues):
+                stop = max(min(stop, (self.values.shape[axis] - 1) // ratio + reach + 1), start + 1)
+            parts.append(range(start, stop))
+        return tuple(parts)
+
+    def write(self, target: Array, nodes: Sequence[range]) -> list[Phase]:
+        """Phases that fill `target`, and none of its padding, with the values at `nodes`."""
+        values, phases = self.values, []
+        for axis in (0, 1):
+            wanted = nodes[axis]
+            if self.ratios[axis] == 1 and wanted.start >= 0 and wanted.stop <= values.shape[axis]:
+                values = values[on_axis(axis, slice(wanted.start, wanted.stop))]
+            else:
+                values, call = mixed_along(axis, values, self._mix(axis, wanted))
+                phases.append([call])
+        return [*phases, [self._along_rows(target, values, nodes[2].start)]]
+
+    def _taps(self, axis: int) -> tuple[int, Array]:
+        """The first cell that node 0 draws on, and the weights from there."""
+        ratio = self.ratios[axis]
+        return (-REACH * ratio, spreading_weights(ratio)) if ratio > 1 else (0, np.ones(1))
+
+    def _mix(self, axis: int, nodes: range) -> RowMix:
+        ends, count = self.ends[axis], self.values.shape[axis]
+        first, weights = self._taps(axis)
+        cells = np.array(nodes)[:, None] * self.ratios[axis] + first + np.arange(weights.size)
+        if ends.periodic:
+            cells %= count
+        below, above = (cells < 0) & (not ends.low_continues), (cells >= count) & (not ends.high_continues)
+        constants = (weights * (below * ends.low_value + above * ends.high_value)).sum(axis=1)
+        return RowMix(weights.size, cells.clip(0, count - 1), weights * ~(below | above), constants)
+
+    def _along_rows(self, target: Array, values: Array, start: int) -> Call:
+        ratio, ends = self.ratios[2], self.ends[2]
+        tasks = task_count(target.size * ratio)
+        if ratio == 1:
+            return Call(Loop("resample.extend_rows"), target, values, ends, start, tasks=tasks)
+        first, weights = self._taps(2)
+        padded = work_copy(np.pad(weights, (0, round_up(weights.size, LANES) - weights.size)))
+        width = target.shape[2]
+        longest = width // tasks + 2 * WIDE if target.size == width else width
+        scratch = work_array(1, tasks, (longest + 3) * ratio + padded.size)
+        arguments = (target, values, ends, first + start * ratio, ratio, padded, scratch)
+        return Call(Loop("resample.spread_rows"), *arguments, tasks=tasks)
