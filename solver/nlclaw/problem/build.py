@@ -17,6 +17,7 @@ from nlclaw.problem.schema import validate_structure
 from nlclaw.problem.settings import read_discretisation, read_study, read_times
 from nlclaw.scheme.mesh import level_shape, level_spacings
 from nlclaw.scheme.model import Component, Problem, float_box
+from nlclaw.scheme.parameters import estimated_parameters
 from nlclaw.scheme.profiles import DataTable
 
 
@@ -69,8 +70,7 @@ def check_size(experiment: Experiment, level: int, key: Key = ()) -> None:
         reach = math.prod(int(max(high - low, abs(low), abs(high)) / dx) + 1 for (low, high), dx in widths)
         support = ("kernels", kernel.name, "support")
         limits.enforce(reach, limits.KERNEL_CELLS, f"cells in its reach on level {level}", support)
-    if scheme.mesh_ratio:
-        check_steps(experiment, int(level), scheme.mesh_ratio)
+    check_steps(experiment, int(level), estimated_parameters(problem, scheme, experiment.end).mesh_ratio)
 
 
 def check_steps(experiment: Experiment, level: int, mesh_ratio: Fraction) -> None:

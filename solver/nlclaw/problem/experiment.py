@@ -1,8 +1,9 @@
 """The validated experiment. Its parts are immutable, and their `repr` identifies them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from nlclaw.fingerprints import fingerprint
 from nlclaw.formulas.expression import Expression
 from nlclaw.problem.document import Document
 from nlclaw.scheme.model import Discretisation, Problem
@@ -46,3 +47,10 @@ class Experiment:
     @property
     def end(self) -> Fraction:
         return self.times[-1]
+
+    @property
+    def fingerprint(self) -> str:
+        """Identifies all that a level's solution depends on, however the file was written."""
+        components = tuple(sorted(self.problem.components, key=lambda component: component.name))
+        problem = replace(self.problem, components=components)
+        return fingerprint(problem, self.discretisation, self.times)

@@ -21,11 +21,9 @@ def read_kernel(reader: Reader, name: str) -> Kernel:
     if not np.isfinite(magnitude):
         cause = "the kernel is undefined or not integrable on part of its support"
         raise InputError(cause, (*key, "formula"))
-    if not section.normalize:
-        return Kernel(name, formula, support, divisor=1.0, integral=integral)
-    if abs(integral) <= 1e-9 * magnitude:
+    if section.normalize and abs(integral) <= 1e-9 * magnitude:
         raise InputError("cannot normalise a kernel whose integral is 0", (*key, "normalize"))
-    return Kernel(name, formula, support, divisor=integral, integral=1.0)
+    return Kernel(name, formula, support, section.normalize, integral)
 
 
 @lru_cache(maxsize=64)

@@ -1,4 +1,7 @@
-"""The CFL conditions, for one component along one axis. `speed` is sup σ · Lip f · sup |ν|."""
+"""The CFL conditions for one component.
+
+For each axis, `speeds` has sup σ · Lip f · sup |ν|, and `shares` the least Δx over its own.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,17 +17,21 @@ def default_theta(sigma: float, scheme: Discretisation) -> float:
     return min(1 / 3, 1 / (2 * sigma * (len(scheme.cells) if scheme.order == 2 else 1)))
 
 
-def paper_bound(flux: str, theta: float, sigma: float, speed: float) -> float:
-    """The conditions of Aggarwal, Holden and Vaidya, section 3."""
+def paper_bound(
+    flux: str, theta: float, sigma: float, speeds: Sequence[float], shares: Sequence[float]
+) -> float:
+    """The conditions of Aggarwal, Holden and Vaidya, section 3, along every axis."""
+    pairs = list(zip(speeds, shares, strict=True))
     if flux == "godunov":
-        return _over(1 / 6, speed)
-    return max(0.0, min(1, 4 - 6 * theta * sigma, 6 * theta * sigma)) / (1 + 6 * speed)
+        return min(_over(1 / 6, speed * share) for speed, share in pairs)
+    room = max(0.0, min(1, 4 - 6 * theta * sigma, 6 * theta * sigma))
+    return min(room / (1 + 6 * speed) / share for speed, share in pairs)
 
 
 def positivity_bound(
     scheme: Discretisation, theta: float, sigma: float, speeds: Sequence[float], shares: Sequence[float]
 ) -> float:
-    """The λ up to which non-negative data stay so; `shares` are the least Δx over each Δx.
+    """The λ up to which non-negative data stay so.
 
     At first order the sweeps are monotone up to this λ, which is beyond the paper's bound.
     """
@@ -42,8 +49,7 @@ def required_bound(
     """The bound that the checks ask for: the paper's, or at second order that of positivity."""
     if scheme.order == 2:
         return positivity_bound(scheme, theta, sigma, speeds, shares)
-    pairs = zip(speeds, shares, strict=True)
-    return min(paper_bound(scheme.flux, theta, sigma, speed) / share for speed, share in pairs)
+    return paper_bound(scheme.flux, theta, sigma, speeds, shares)
 
 
 def _over(numerator: float, speed: float) -> float:

@@ -1,6 +1,7 @@
 """Uniform meshes whose coordinates are the doubles nearest to their exact values."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -56,6 +57,11 @@ class Mesh:
 def level_spacings(problem: Problem, scheme: Discretisation, level: int) -> list[Fraction]:
     pairs = zip(problem.domain, scheme.cells, strict=True)
     return [(high - low) / (cells << level) for (low, high), cells in pairs]
+
+
+def spacing_shares(spacings: Sequence[Fraction]) -> list[float]:
+    """Each axis's λ over the scheme's λ."""
+    return [float(min(spacings) / spacing) for spacing in spacings]
 
 
 def level_shape(scheme: Discretisation, level: int) -> list[int]:

@@ -1,6 +1,6 @@
 """The problem and the choices of the scheme, free of any file format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from nlclaw.formulas.expression import Expression
@@ -19,8 +19,16 @@ class Kernel:
     name: str
     formula: Expression
     support: tuple[Extent, ...]
-    divisor: float
-    integral: float
+    normalized: bool
+    formula_integral: float = field(repr=False)
+
+    @property
+    def divisor(self) -> float:
+        return self.formula_integral if self.normalized else 1.0
+
+    @property
+    def integral(self) -> float:
+        return self.formula_integral / self.divisor
 
 
 @dataclass(frozen=True)
@@ -100,6 +108,14 @@ class Discretisation:
     kernel_quadrature: str
     convolution_tolerance: float
     order: int
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """θ and λ, as given or as chosen."""
+
+    theta: float
+    mesh_ratio: Fraction
 
 
 def float_box(axes: tuple[str, ...], extents: tuple[Extent, ...]) -> dict[str, tuple[float, float]]:

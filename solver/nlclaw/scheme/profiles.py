@@ -21,14 +21,14 @@ class DataTable:
     values: Array
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         digest = hashlib.sha256(repr(self.values.shape).encode())
         for array in (*self.edges, self.values):
             digest.update(np.ascontiguousarray(array))
         return digest.hexdigest()[:24]
 
     def __repr__(self) -> str:
-        return f"DataTable({self._digest})"
+        return f"DataTable({self.digest})"
 
 
 Profile = Expression | DataTable

@@ -1,7 +1,6 @@
 """Everything about one level that stays fixed while it runs."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
@@ -9,17 +8,9 @@ from nlclaw.arrays import Array
 from nlclaw.errors import InputError
 from nlclaw.scheme.convolution.plan import plan_convolutions
 from nlclaw.scheme.flux_tables import FluxTable, godunov_table, lax_friedrichs_table
-from nlclaw.scheme.mesh import Mesh
-from nlclaw.scheme.model import Component, Discretisation, Problem
+from nlclaw.scheme.mesh import Mesh, spacing_shares
+from nlclaw.scheme.model import Component, Discretisation, Parameters, Problem
 from nlclaw.scheme.profiles import Profile, at_points, over_cells
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """θ and λ, as given or as chosen."""
-
-    theta: float
-    mesh_ratio: Fraction
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +41,7 @@ class Setup:
         self.problem, self.scheme, self.mesh, self.parameters = problem, scheme, mesh, parameters
         self.time_step = parameters.mesh_ratio * min(mesh.spacings)
         self.mesh_ratios = [float(self.time_step / spacing) for spacing in mesh.spacings]
-        self.shares = [float(min(mesh.spacings) / spacing) for spacing in mesh.spacings]
+        self.shares = spacing_shares(mesh.spacings)
         self.plans = plan_convolutions(problem, scheme, mesh)
         self.coefficients = list(map(self._coefficients, problem.components, initial))
 

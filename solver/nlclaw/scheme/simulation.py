@@ -1,9 +1,9 @@
 """Time stepping: a state that moves forward, on a window that follows the mass."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,11 +13,19 @@ from nlclaw.runtime.program import Program
 from nlclaw.scheme import failures
 from nlclaw.scheme.setup import Setup
 from nlclaw.scheme.stepper import Records, Stepper
-from nlclaw.scheme.summary import summarise
-from nlclaw.scheme.window import Window, first_window, next_window, slices, steps_between_checks
+from nlclaw.scheme.storage import lift
+from nlclaw.scheme.summary import Summary, summarise
+from nlclaw.scheme.window import Window, first_window, next_window, slices, steps_between_checks, whole_mesh
 
-Observer = Callable[[int, int], None]
-"""Called after each sweep of a step, with its axis and the buffer that it read."""
+
+class Observer(Protocol):
+    """Looks at the stepper's fields between the parts of a step."""
+
+    def after_velocities(self, stepper: Stepper, buffer: int) -> None: ...
+
+    def after_sweep(self, stepper: Stepper, axis: int, source: int) -> None: ...
+
+    def after_step(self, stepper: Stepper, buffer: int) -> None: ...
 
 
 class Snapshot(NamedTuple):
@@ -38,14 +46,14 @@ def split_time(time: Fraction, time_step: Fraction) -> tuple[int, float]:
 
 
 class Simulation:
-    def __init__(self, setup: Setup, initial: list[Array], threads: int = 1) -> None:
+    def __init__(self, setup: Setup, initial: list[Array], threads: int = 1, skip_empty: bool = True) -> None:
         self.setup, self.threads = setup, threads
         self.interval = steps_between_checks(setup)
-        window = first_window(setup, initial)
+        window = first_window(setup, initial) if skip_empty else whole_mesh(setup)
         shape = (len(initial), len(window))
         nothing = Records(np.zeros((*shape, 3)), np.zeros(shape))
         self.restore(Snapshot(0, window, [values[slices(window)] for values in initial], nothing))
-        self.initial_summaries = [summarise(field.cells) for field in self.stepper.buffers[0]]
+        self.initial_summaries = self.summaries()
 
     def snapshot(self) -> Snapshot:
         """Its arrays are views, valid until the next step."""
@@ -70,14 +78,16 @@ class Simulation:
         """One step, sweep by sweep at first order. Only the last of a run may have a share below 1."""
         stepper = self.stepper
         stepper.clock[STEP_SHARE] = share
+        buffer = stepper.buffer_at(self.step)
+        self._run(Program(stepper.velocities[buffer].phases))
+        observer.after_velocities(stepper, buffer)
         if self.setup.scheme.order == 2:
             self._run(stepper.program)
         else:
-            buffer = stepper.buffer_at(self.step)
-            self._run(Program(stepper.velocities[buffer].phases))
             for axis in range(len(stepper.shape)):
                 self._run(Program(stepper.split_sweep(axis, (buffer + axis) % 2)))
-                observer(axis, (buffer + axis) % 2)
+                observer.after_sweep(stepper, axis, (buffer + axis) % 2)
+        observer.after_step(stepper, stepper.buffer_at(self.step + 1))
         self._count(1)
 
     def state_after(self, share: float = 0.0) -> Iterator[Array]:
@@ -96,14 +106,16 @@ class Simulation:
             state = later
         return map(self._on_mesh, state)
 
+    def summaries(self) -> list[Summary]:
+        return [summarise(lift(values)) for values in self.stepper.state(self.step)]
+
     def check(self) -> None:
         """Ends the run if it is unstable, though its values are still finite."""
-        fields = self.stepper.buffers[self.stepper.buffer_at(self.step)]
         crossed = self.records.crossings[..., THROUGH_LOW_SIDE:].sum(axis=(1, 2))
-        for index, (field, start) in enumerate(zip(fields, self.initial_summaries, strict=True)):
-            stable_total = start.absolute_total + crossed[index] / self.setup.mesh.cell_volume
-            summary, speeds = summarise(field.cells), self.records.speeds
-            failures.check_state(self.setup, self.step, index, summary, stable_total, speeds)
+        for index, now in enumerate(self.summaries()):
+            allowed = self.initial_summaries[index].absolute_total
+            allowed += crossed[index] / self.setup.mesh.cell_volume
+            failures.check_state(self.setup, self.step, index, now, allowed, self.records.speeds)
 
     def _on_mesh(self, values: Array) -> Array:
         whole = np.zeros(self.setup.mesh.shape)

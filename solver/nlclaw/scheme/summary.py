@@ -33,9 +33,8 @@ def summarise(values: Array | Terms) -> Summary:
     return Summary(min(least), max(greatest), sum(total), sum(absolute_total))
 
 
-def differences(values: Array, *axes: int) -> Terms:
+def differences(terms: Terms, *axes: int) -> Terms:
     """The forward difference along each of `axes` in turn."""
-    terms = [(1.0, values)]
     for axis in axes:
         ahead, behind = on_axis(axis, slice(1, None)), on_axis(axis, slice(-1))
         terms = [t for f, view in terms for t in ((f, view[ahead]), (-f, view[behind]))]

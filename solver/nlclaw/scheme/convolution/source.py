@@ -40,6 +40,10 @@ class Source:
     ratios: tuple[int, ...] = (1, 1, 1)
     """Node J of the grid lies on cell J·ratio."""
 
+    @property
+    def is_zero_outside(self) -> bool:
+        return all(ends == NOTHING_OUTSIDE for ends in self.ends)
+
     def coarsened(self, ratios: tuple[int, ...]) -> "Source":
         return replace(self, ratios=ratios)
 

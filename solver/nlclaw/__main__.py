@@ -1,0 +1,5 @@
+import sys
+
+from nlclaw.cli import main
+
+sys.exit(main())

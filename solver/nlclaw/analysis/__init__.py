@@ -1,0 +1,1 @@
+"""L¹ differences and rates, and the checks of a run against the theorem."""

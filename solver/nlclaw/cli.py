@@ -1,0 +1,89 @@
+"""The `nlclaw` command. Each subcommand imports only what it needs, so that it starts quickly."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from nlclaw.console import run_command
+from nlclaw.errors import InputError, warn
+from nlclaw.version import __version__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    return run_command(lambda: options.command(options))
+
+
+def _parser() -> argparse.ArgumentParser:
+    description = "Solves systems of nonlocal conservation laws."
+    epilog = "Exit status: 0 done, 2 the input is wrong, 1 the computation failed."
+    parser = argparse.ArgumentParser(prog="nlclaw", description=description, epilog=epilog)
+    parser.add_argument("--version", action="version", version=f"nlclaw {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    check = commands.add_parser("check", help="validate an experiment, and show how it is understood")
+    check.add_argument("file", type=Path, metavar="FILE")
+    check.set_defaults(command=_check)
+
+    solve = commands.add_parser("solve", help="solve one level into a NetCDF file")
+    solve.add_argument("file", type=Path, metavar="FILE", help="an experiment, or a solution to repeat")
+    solve.add_argument("--level", type=int, metavar="L", help="default: 0, or the solution's level")
+    solve.add_argument("--output", type=Path, metavar="F.nc", required=True)
+    solve.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+    solve.add_argument("--checkpoint-seconds", type=float, metavar="S", help="least time between checkpoints")
+    solve.set_defaults(command=_solve)
+
+    init = commands.add_parser("init", help="write a study folder with a starter experiment")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.set_defaults(command=_init)
+
+    schema = commands.add_parser("schema", help="print the experiment file's JSON schema")
+    schema.set_defaults(command=_schema)
+    return parser
+
+
+def _check(options: argparse.Namespace) -> None:
+    from nlclaw.loading import load
+    from nlclaw.output.description import describe
+
+    print("\n".join(describe(load(options.file))))
+
+
+def _solve(options: argparse.Namespace) -> None:
+    from nlclaw.loading import read_source
+    from nlclaw.output.netcdf import read_experiment
+    from nlclaw.output.solution_file import solve_to_file
+    from nlclaw.problem.build import check_size
+    from nlclaw.problem.data_files import is_netcdf
+    from nlclaw.running import available_threads, require_memory
+    from nlclaw.scheme.mesh import build_mesh
+
+    experiment, level, output = read_source(options.file), options.level, options.output
+    if level is None:
+        level = read_experiment(options.file)[2] if is_netcdf(options.file) else 0
+    with experiment.document.locating():
+        check_size(experiment, level)
+    if output.exists() and output.stat().st_size and not is_netcdf(output) and output.suffix != ".nc":
+        raise InputError(f"{output} exists and is not a NetCDF file; it is left alone", ("--output",))
+    if output.exists() and not output.is_file():
+        raise InputError(f"{output} is not a regular file", ("--output",))
+    if experiment.document.data.get("sweep"):
+        warn("this solves the file's own values; Snakemake runs the cases of its sweep")
+    threads = available_threads(options.threads)
+    require_memory(experiment, level)
+    mesh = build_mesh(experiment.problem, experiment.discretisation, level)
+    run = solve_to_file(experiment, mesh, output, threads, options.checkpoint_seconds)
+    print(f"{output}: level {level}, {' × '.join(map(str, mesh.shape))} cells, {run.steps:,} steps")
+
+
+def _init(options: argparse.Namespace) -> None:
+    from nlclaw.pipeline.starter import write_study
+
+    print(write_study(options.folder))
+
+
+def _schema(_options: argparse.Namespace) -> None:
+    from nlclaw.problem.schema import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

@@ -1,0 +1,46 @@
+"""How a command ends: messages in place of tracebacks, and the exit status."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from nlclaw.errors import ComputationError, InputError, NlclawWarning
+
+DONE, COMPUTATION_FAILED, WRONG_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def run_command(command: Callable[[], None]) -> int:
+    # The solver has threads of its own, and OpenBLAS's would only slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", NlclawWarning)
+        warnings.showwarning = _show_warning
+        try:
+            command()
+        except InputError as error:
+            return fail(str(error), WRONG_INPUT)
+        except ComputationError as error:
+            return fail(str(error), COMPUTATION_FAILED)
+        except MemoryError:
+            return fail("out of memory; 'nlclaw check' shows what each level needs", COMPUTATION_FAILED)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            return fail(f"{place}{error.strerror or error}", COMPUTATION_FAILED)
+        except KeyboardInterrupt:
+            return fail("interrupted; the same command resumes from the last checkpoint", INTERRUPTED)
+    return DONE
+
+
+def fail(message: str, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr, flush=True)
+    return status
+
+
+def _show_warning(message: Warning | str, *_details: Any, **_options: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr, flush=True)

@@ -1,0 +1,1 @@
+"""NetCDF files, checkpoints, tables, figures and the results page."""

@@ -1,0 +1,123 @@
+"""A folder beside a solution in which a long run keeps what it needs to resume.
+
+`state.npz` has the state and a JSON record; `time-N.npz` has each time stored so far, since a
+NetCDF file that was open when its writer was killed cannot be trusted. Zip checksums show damage.
+"""
+
+import fcntl
+import itertools
+import json
+import os
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlclaw.analysis.probe import ConvolutionSample, Probe, SweepSample
+from nlclaw.arrays import Array
+from nlclaw.errors import ComputationError, warn
+from nlclaw.files import replacing
+from nlclaw.output.netcdf import SolutionWriter
+from nlclaw.running import Progress
+from nlclaw.scheme.simulation import Snapshot
+from nlclaw.scheme.stepper import Records
+
+FORMAT_VERSION = 1
+_DAMAGE = (OSError, EOFError, LookupError, ValueError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
+
+
+class Checkpoints:
+    def __init__(self, output: Path, identity: str) -> None:
+        """`identity` stands for the problem, the level and the solver."""
+        self.folder = output.with_name(f"{output.name}.checkpoint")
+        self.draft = self.folder / "draft"
+        self._state, self._identity, self._times_saved = self.folder / "state.npz", identity, 0
+
+    def __enter__(self) -> "Checkpoints":
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._lock = os.open(self.folder / "lock", os.O_CREAT | os.O_RDWR, 0o666)
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(self._lock)
+            raise ComputationError(f"another run is writing {self.folder.with_suffix('')}") from None
+        except OSError:
+            pass  # Some cluster file systems have no locks.
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        """Only a run that was stopped from outside is worth resuming."""
+        os.close(self._lock)
+        if error is None or isinstance(error, ComputationError) or not self._state.exists():
+            shutil.rmtree(self.folder, ignore_errors=True)
+
+    def save(self, progress: Progress, writer: SolutionWriter) -> None:
+        snapshot = progress.snapshot
+        record = {
+            "format_version": FORMAT_VERSION,
+            "identity": self._identity,
+            "step": snapshot.step,
+            "window": [[cells.start, cells.stop] for cells in snapshot.window],
+            "stored": progress.stored,
+            "probe": vars(progress.probe),
+        }
+        for index in range(self._times_saved, progress.stored):
+            self._write(self._time_path(index), writer.read(index))
+            self._times_saved = index + 1
+        self._write(self._state, [np.array(json.dumps(record)), *snapshot.records, *snapshot.state])
+
+    def load(self) -> Progress | None:
+        """The saved progress, if it is whole and belongs to this run. Anything else is set aside."""
+        if not self._state.exists():
+            return None
+        try:
+            text, crossings, speeds, *state = _read(self._state)
+            record = json.loads(str(text))
+            if (record["format_version"], record["identity"]) != (FORMAT_VERSION, self._identity):
+                self._set_aside("is from another problem or another version of the solver")
+                return None
+            for index in range(record["stored"]):
+                self.stored_state(index)
+            window = tuple(range(*cells) for cells in record["window"])
+            snapshot = Snapshot(record["step"], window, state, Records(crossings, speeds))
+            progress = Progress(snapshot, _probe(record["probe"]), record["stored"])
+        except _DAMAGE as error:
+            self._set_aside(f"is damaged ({error})")
+            return None
+        self._times_saved = progress.stored
+        return progress
+
+    def stored_state(self, index: int) -> list[Array]:
+        return _read(self._time_path(index))
+
+    def _time_path(self, index: int) -> Path:
+        return self.folder / f"time-{index}.npz"
+
+    def _write(self, path: Path, arrays: Iterable[Array]) -> None:
+        with replacing(path, self.folder / "part") as draft, draft.open("wb") as file:
+            np.savez(file, *arrays)
+
+    def _set_aside(self, reason: str) -> None:
+        names = (self.folder.with_name(f"{self.folder.name}.set-aside-{n}") for n in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        aside.mkdir()
+        for path in self.folder.glob("*.npz"):
+            path.rename(aside / path.name)
+        warn(f"the checkpoint {reason}; it is set aside as {aside}, and the run starts anew")
+
+
+def _read(path: Path) -> list[Array]:
+    with zipfile.ZipFile(path) as archive:
+        if archive.testzip():
+            raise ValueError(f"a checksum in {path.name} is wrong")
+    with np.load(path) as arrays:
+        return [arrays[f"arr_{index}"] for index in range(len(arrays))]
+
+
+def _probe(record: dict[str, Any]) -> Probe:
+    sweeps = [SweepSample(*sample) for sample in record["sweeps"]]
+    return Probe(sweeps, [ConvolutionSample(*s) for s in record["convolutions"]], record["extremes"])

@@ -1,0 +1,144 @@
+"""Meshes and solutions in NetCDF files."""
+
+import json
+import math
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from nlclaw.arrays import Array
+from nlclaw.errors import InputError
+from nlclaw.files import replacing
+from nlclaw.output import metadata
+from nlclaw.problem.document import Document
+from nlclaw.running import Run
+from nlclaw.scheme.mesh import Axis, Mesh
+from nlclaw.scheme.profiles import DataTable
+
+_CHUNK_EDGE = {1: 2**15, 2: 128, 3: 32}
+_COMPRESSED: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
+
+
+@contextmanager
+def _created(path: Path) -> Iterator[netCDF4.Dataset]:
+    try:
+        dataset = netCDF4.Dataset(path.absolute(), "w")
+        try:
+            yield dataset
+        except BaseException:
+            with suppress(RuntimeError, OSError):
+                dataset.close()
+            raise
+        dataset.close()
+    except (RuntimeError, PermissionError) as error:
+        # The library reports a full disk as an "HDF error", or as a lack of permission.
+        if "NetCDF" not in str(error) and not isinstance(error, PermissionError):
+            raise
+        free = f"{shutil.disk_usage(path.parent).free / 1e6:.1f} MB are free"
+        raise OSError(0, f"{error}; is the disk full or the quota used up? {free}", str(path)) from None
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[netCDF4.Dataset]:
+    """A file that nlclaw wrote, in a format that this version knows."""
+    try:
+        with netCDF4.Dataset(path.absolute()) as dataset:
+            dataset.set_auto_mask(False)
+            if (found := dataset.format_version) != metadata.FORMAT_VERSION:
+                known = metadata.FORMAT_VERSION
+                raise InputError(f"{path} has format {found}, and this nlclaw reads {known}; upgrade it")
+            yield dataset
+    except (OSError, RuntimeError, AttributeError, LookupError, json.JSONDecodeError) as error:
+        raise InputError(f"{path} is damaged, or not the kind of nlclaw file expected ({error})") from None
+
+
+def _put(group: netCDF4.Dataset, variables: dict[str, metadata.Variable]) -> None:
+    for name, (dimensions, values, attributes) in variables.items():
+        for dimension, size in zip(dimensions, values.shape, strict=True):
+            if dimension not in group.dimensions:
+                group.createDimension(dimension, size)
+        variable = group.createVariable(name, "f8", dimensions, **_COMPRESSED)
+        variable.setncatts(attributes)
+        variable[...] = values
+    # This makes xarray take the bounds for coordinates, leaving the components as the only data.
+    if bounds := [name for name in variables if name.endswith("_bounds")]:
+        group.setncattr("coordinates", " ".join(bounds))
+
+
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    with replacing(path) as draft, _created(draft) as dataset:
+        _put(dataset, metadata.mesh_coordinates(mesh))
+        dataset.setncatts({"title": f"mesh of level {mesh.level}", **metadata.common_attributes(mesh.level)})
+
+
+def read_mesh(path: Path) -> Mesh:
+    with opened(path) as dataset:
+        axes = []
+        for name in filter(dataset.variables.__contains__, "xyz"):
+            centres, bounds = dataset[name], dataset[f"{name}_bounds"][:]
+            edges = np.append(bounds[:, 0], bounds[-1, 1])
+            wraps = centres.last_cell_repeats_first == "true"
+            axes.append(Axis(name, Fraction(centres.exact_spacing), centres[:], edges, wraps))
+        return Mesh(int(dataset.level), tuple(axes))
+
+
+class SolutionWriter:
+    """Takes the stored times as they come."""
+
+    def __init__(self, dataset: netCDF4.Dataset, run: Run) -> None:
+        problem = run.experiment.problem
+        _put(dataset, metadata.solution_coordinates(run))
+        for name, table in metadata.input_tables(run.experiment).items():
+            _put(dataset.createGroup(f"input/{name}"), _table_variables(table))
+        edge = _CHUNK_EDGE[len(problem.axes)]
+        chunks = [1, *(min(edge, axis.centres.size) for axis in run.mesh.axes)]
+        self._variables = []
+        for name in problem.component_names:
+            dimensions = ("time", *problem.axes)
+            variable = dataset.createVariable(name, "f8", dimensions, chunksizes=chunks, **_COMPRESSED)
+            variable.setncatts(metadata.component_attributes(name))
+            variable.set_var_chunk_cache(size=8 * math.prod(chunks))
+            variable.set_auto_mask(False)
+            self._variables.append(variable)
+
+    def write(self, index: int, state: Iterable[Array]) -> None:
+        for variable, values in zip(self._variables, state, strict=True):
+            variable[index] = values
+
+    def read(self, index: int) -> list[Array]:
+        return [variable[index] for variable in self._variables]
+
+
+@contextmanager
+def writing_solution(path: Path, run: Run) -> Iterator[SolutionWriter]:
+    """The block must finish the run."""
+    with _created(path) as dataset:
+        yield SolutionWriter(dataset, run)
+        dataset.setncatts(metadata.solution_attributes(run))
+
+
+def _table_variables(table: DataTable) -> dict[str, metadata.Variable]:
+    cells = tuple(f"{axis}_cell" for axis in "xyz"[: table.values.ndim])
+    variables = {"values": metadata.Variable(cells, table.values, {"long_name": "input data"})}
+    for axis, edges in zip("xyz", table.edges, strict=False):
+        variables[f"{axis}_edge"] = metadata.Variable((f"{axis}_edge",), edges, {"long_name": "cell edge"})
+    return variables
+
+
+def read_experiment(path: Path) -> tuple[str, Document, int]:
+    """The name, the document and the level of the run that wrote a solution."""
+    with opened(path) as dataset:
+        data = json.loads(dataset.experiment)
+        for component in data["components"].values():
+            for key in ("initial", "sigma"):
+                if isinstance(marker := component.get(key), dict):
+                    group = dataset[marker["group"]]
+                    edges = tuple(group[f"{axis}_edge"][:] for axis in "xyz"[: group["values"].ndim])
+                    component[key] = DataTable(edges, group["values"][:])
+        return dataset.experiment_name, Document(data), int(dataset.level)

@@ -1,0 +1,73 @@
+"""Solves a level into a NetCDF file, with progress reports and checkpoints."""
+
+import sys
+import time
+from pathlib import Path
+
+from nlclaw.errors import warn
+from nlclaw.files import replacing
+from nlclaw.fingerprints import fingerprint
+from nlclaw.output.checkpoints import Checkpoints
+from nlclaw.output.metadata import solver_fingerprint
+from nlclaw.output.netcdf import SolutionWriter, writing_solution
+from nlclaw.problem.experiment import Experiment
+from nlclaw.running import Run
+from nlclaw.scheme.mesh import Mesh
+
+_CHECKPOINT_SECONDS = 5.0
+_LARGEST_CHECKPOINT_SHARE = 1 / 50
+_FIRST_REPORT_SECONDS, _LONGEST_SILENCE_SECONDS = 3.0, 60.0
+
+
+def solve_to_file(
+    experiment: Experiment,
+    mesh: Mesh,
+    output: Path,
+    threads: int,
+    checkpoint_seconds: float | None = None,
+) -> Run:
+    """`output` appears only when it is complete; until then an older one is left alone."""
+    seconds = _CHECKPOINT_SECONDS if checkpoint_seconds is None else checkpoint_seconds
+    names = experiment.problem.component_names
+    identity = fingerprint(experiment.fingerprint, names, mesh.level, solver_fingerprint())
+    with Checkpoints(output, identity) as checkpoints:
+        run, saved = Run(experiment, mesh, threads), checkpoints.load()
+        with replacing(output, checkpoints.draft) as draft, writing_solution(draft, run) as writer:
+            if saved:
+                run.resume(saved)
+                _report(run, f"resuming from the checkpoint at step {saved.snapshot.step:,}")
+                for index in range(saved.stored):
+                    writer.write(index, checkpoints.stored_state(index))
+                del saved
+            for index, state in run.states(_Pauses(run, writer, checkpoints, seconds)):
+                writer.write(index, state)
+    return run
+
+
+class _Pauses:
+    """What is done between steps, when its time has come."""
+
+    def __init__(self, run: Run, writer: SolutionWriter, checkpoints: Checkpoints, seconds: float) -> None:
+        self._run, self._writer, self._checkpoints, self._seconds = run, writer, checkpoints, seconds
+        self._start, self._first_step = time.monotonic(), run.simulation.step
+        self._next_report, self._next_checkpoint = _FIRST_REPORT_SECONDS, seconds
+
+    def __call__(self) -> None:
+        elapsed, step, steps = time.monotonic() - self._start, self._run.simulation.step, self._run.steps
+        if step == steps:
+            return
+        if elapsed >= self._next_report:
+            left = elapsed * (steps - step) / (step - self._first_step)
+            _report(self._run, f"{step / steps:.0%}, step {step:,} of {steps:,}, about {left:,.0f} s left")
+            self._next_report = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
+        if elapsed >= self._next_checkpoint:
+            try:
+                self._checkpoints.save(self._run.progress, self._writer)
+            except OSError as error:
+                warn(f"cannot write a checkpoint ({error.strerror}); the run goes on without it")
+            spent = time.monotonic() - self._start - elapsed
+            self._next_checkpoint = elapsed + max(self._seconds, spent / _LARGEST_CHECKPOINT_SHARE)
+
+
+def _report(run: Run, message: str) -> None:
+    print(f"{run.experiment.name}, level {run.mesh.level}: {message}", file=sys.stderr, flush=True)
