@@ -47,11 +47,11 @@ def at_key(*key: str | int) -> Iterator[None]:
         raise
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
+def suggestion(word: str, known: Iterable[str], cutoff: float = 0.5) -> str:
     """The end of a message about an unknown word: the nearest known one, or else all of them."""
     names = sorted(known)
     by_lower_case = {name.lower(): name for name in names}
-    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.5):
+    if nearest := difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff):
         return f"; did you mean '{by_lower_case[nearest[0]]}'?"
     return f"; expected one of: {', '.join(names[:30])}" if names else ""
 

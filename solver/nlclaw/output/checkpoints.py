@@ -38,22 +38,28 @@ class Checkpoints:
         self._state, self._identity, self._times_saved = self.folder / "state.npz", identity, 0
 
     def __enter__(self) -> "Checkpoints":
-        self.folder.mkdir(parents=True, exist_ok=True)
-        self._lock = os.open(self.folder / "lock", os.O_CREAT | os.O_RDWR, 0o666)
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(self._lock)
-            raise ComputationError(f"another run is writing {self.folder.with_suffix('')}") from None
-        except OSError:
-            pass  # Some cluster file systems have no locks.
-        return self
+        lock = self.folder / "lock"
+        while True:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._lock = os.open(lock, os.O_CREAT | os.O_RDWR, 0o666)
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                warn(f"another run is writing {self.folder.with_suffix('')}; waiting for it to end")
+                fcntl.flock(self._lock, fcntl.LOCK_EX)
+                # That run may have removed the folder, and the lock with it.
+                os.close(self._lock)
+                continue
+            except OSError:
+                pass  # Some cluster file systems have no locks.
+            return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         """Only a run that was stopped from outside is worth resuming."""
-        os.close(self._lock)
-        if error is None or isinstance(error, ComputationError) or not self._state.exists():
+        finished = error is None or isinstance(error, ComputationError) or not self._state.exists()
+        if finished:
             shutil.rmtree(self.folder, ignore_errors=True)
+        os.close(self._lock)
 
     def save(self, progress: Progress, writer: SolutionWriter) -> None:
         snapshot = progress.snapshot

@@ -37,6 +37,12 @@ def solver_fingerprint() -> str:
     return source_fingerprint(*_SOLVER_SOURCE)
 
 
+def is_current(attributes: dict[str, Any], experiment: Experiment) -> bool:
+    """Whether a solution with these attributes is what this solver makes of this experiment."""
+    made_from = attributes.get("experiment_fingerprint"), attributes.get("solver_fingerprint")
+    return made_from == (experiment.fingerprint, solver_fingerprint())
+
+
 def common_attributes(level: int) -> dict[str, Any]:
     return {
         "Conventions": "CF-1.11",

@@ -1,0 +1,23 @@
+# The dependencies of pyproject.toml, for conda. Afterwards: pip install --no-deps .
+name: nlclaw
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - jinja2>=3.1
+  - llvmlite>=0.45
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - numba>=0.62
+  - numpy>=2.1
+  - pandas>=2.2
+  - pillow>=10
+  - pydantic>=2.9
+  - ruamel.yaml>=0.18
+  - snakemake>=9.20
+  - xarray>=2025.1
+  - snakemake-executor-plugin-cluster-generic>=1.0
+  - snakemake-executor-plugin-slurm>=2.0

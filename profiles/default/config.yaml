@@ -1,0 +1,4 @@
+# Snakemake reads this by itself. With these, the same command goes on after a kill.
+rerun-incomplete: true
+# The workflow takes a lock of its own, which ends with its process.
+nolock: true

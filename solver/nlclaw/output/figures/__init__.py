@@ -1,0 +1,1 @@
+"""Figures for any experiment, sized for a journal's page."""

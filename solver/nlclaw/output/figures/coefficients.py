@@ -1,0 +1,58 @@
+"""σ and the kernels."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nlclaw.formulas.expression import apply, constant
+from nlclaw.formulas.extremes import Box
+from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, literal, panels
+from nlclaw.problem.experiment import Experiment
+from nlclaw.scheme.model import float_box
+from nlclaw.scheme.profiles import Profile, at_points
+
+
+def draw_coefficients(experiment: Experiment, paths: Sequence[Path]) -> None:
+    problem = experiment.problem
+    sharing: dict[Profile, list[str]] = {}
+    for component in problem.components:
+        sharing.setdefault(component.sigma, []).append(component.name)
+    plots = [(rf"$\sigma$ of {', '.join(names)}", sigma, problem.box, False) for sigma, names in sharing.items()]
+    for kernel in problem.kernels:
+        formula = apply("divide", kernel.formula, constant(kernel.divisor))
+        plots.append((f"kernel {literal(kernel.name)}", formula, float_box(problem.axes, kernel.support), True))
+    columns = min(len(plots), 2 if len(plots) == 4 else 3)
+    rows = -(-len(plots) // columns)
+    with drawing(paths, experiment.title, TEXT_WIDTH, 2.4 * rows) as figure:
+        grid = panels(figure, rows, columns).ravel()
+        for axes, (title, profile, box, is_kernel) in zip(grid, plots, strict=False):
+            axes.set(title=title, xlabel="$x$")
+            if len(box) == 1:
+                _curve(axes, profile, box, is_kernel)
+            else:
+                _surface(axes, profile, box)
+        for axes in grid[len(plots) :]:
+            axes.remove()
+
+
+def _curve(axes: Axes, profile: Profile, box: Box, zero_outside: bool) -> None:
+    low, high = box["x"]
+    x = np.linspace(low, high, 4001)
+    values = at_points(profile, {"x": x})
+    if zero_outside:
+        margin = 0.15 * (high - low)
+        x, values = np.concatenate([[low - margin, low], x, [high, high + margin]]), np.pad(values, 2)
+    axes.plot(x, values, color="black")
+    axes.update_datalim([(low, 0)])
+    axes.margins(x=0)
+
+
+def _surface(axes: Axes, profile: Profile, box: Box) -> None:
+    """Three dimensions are cut in the middle of z."""
+    points = {a: np.linspace(*box[a], 301) if a != "z" else np.mean(box[a], keepdims=True) for a in box}
+    values = at_points(profile, points).reshape(301, 301)
+    image = axes.imshow(values.T, COLOUR_MAP, origin="lower", extent=(*box["x"], *box["y"]), aspect="auto")
+    axes.set_ylabel(f"$y$, at $z = {points['z'][0]:g}$" if "z" in box else "$y$")
+    axes.figure.colorbar(image, ax=axes)

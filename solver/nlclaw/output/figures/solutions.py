@@ -1,0 +1,128 @@
+"""Pictures of a solution: snapshots, space and time together, and an animation."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import AxesImage
+from PIL import Image
+
+from nlclaw.arrays import Array, midpoints
+from nlclaw.files import replacing
+from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, literal, new_figure, panels
+from nlclaw.problem.experiment import Experiment
+
+_MESH_STYLES = (("blue", "-"), ("red", ":"), ("black", "--"))
+_MOST_PIXELS = 1200
+_MOST_FRAMES = 200
+
+
+def draw_solution(experiment: Experiment, solutions: Sequence[xr.Dataset], paths: Sequence[Path]) -> None:
+    """In one dimension, up to three meshes; beyond, the first and last stored time of one."""
+    names, times = experiment.problem.component_names, solutions[0]["time"].to_numpy()
+    is_line = len(experiment.problem.axes) == 1
+    shown = np.unique(np.linspace(0, times.size - 1, 3 if is_line else 2).round().astype(int))
+    panel_height = 1.9 if is_line else _image_height(experiment, TEXT_WIDTH / 2)
+    with drawing(paths, experiment.title, TEXT_WIDTH, 0.6 + panel_height * len(names)) as figure:
+        grid = panels(figure, len(names), shown.size, sharex=True, sharey="row")
+        for row, name in zip(grid, names, strict=True):
+            if is_line:
+                for axes, time in zip(row, shown, strict=True):
+                    _lines(axes, solutions, name, time)
+            else:
+                images = [_image(axes, solutions[0], name, t) for axes, t in zip(row, shown, strict=True)]
+                _share_colours(images)
+                figure.colorbar(images[0], ax=row, label=_quantity(solutions[0], name), aspect=15)
+        for axes, time in zip(grid[0], shown, strict=True):
+            axes.set_title(f"$t = {times[time]:g}$")
+        for axes in grid.flat:
+            axes.label_outer()
+        if is_line:
+            figure.legend(handles=grid[0, 0].lines, loc="outside lower center", ncols=3)
+
+
+def draw_spacetime(experiment: Experiment, solution: xr.Dataset, paths: Sequence[Path]) -> None:
+    names, times = experiment.problem.component_names, solution["time"].to_numpy()
+    bands = np.concatenate([times[:1] * (times.size > 1), midpoints(times), times[-1:]])
+    stride = -(-solution.sizes["x"] // _MOST_PIXELS)
+    edges = np.append(solution["x_bounds"][::stride, 0], solution["x_bounds"][-1, 1])
+    with drawing(paths, experiment.title, TEXT_WIDTH, 0.4 + 2.4 * len(names)) as figure:
+        for axes, name in zip(panels(figure, len(names), 1, sharex=True)[:, 0], names, strict=True):
+            mesh = axes.pcolormesh(edges, bands, solution[name][:, ::stride], cmap=COLOUR_MAP, rasterized=True)
+            figure.colorbar(mesh, label=literal(name))
+            axes.set(xlabel="$x$", ylabel="$t$")
+            axes.label_outer()
+
+
+def animate(experiment: Experiment, solution: xr.Dataset, path: Path) -> None:
+    names, times = experiment.problem.component_names, solution["time"].to_numpy()
+    shown = np.unique(np.linspace(0, times.size - 1, _MOST_FRAMES).round().astype(int))
+    is_line = len(experiment.problem.axes) == 1
+    width = TEXT_WIDTH if is_line or len(names) > 1 else 0.7 * TEXT_WIDTH
+    height = 2.8 if is_line else _image_height(experiment, width / len(names))
+    with new_figure(experiment.title, width, 0.6 + height) as figure:
+        artists = []
+        for axes, name in zip(panels(figure, 1, len(names))[0], names, strict=True):
+            ranges = np.array([(v.min(), v.max()) for v in (_plane(solution, name, t) for t in shown)])
+            if is_line:
+                artists.append(axes.plot(solution["x"], _plane(solution, name, 0), color="blue")[0])
+                axes.update_datalim([(solution["x"][0], end) for end in (ranges.min(), ranges.max())])
+                axes.set(xlabel="$x$", ylabel=literal(name))
+            else:
+                artists.append(_image(axes, solution, name, 0))
+                artists[-1].set_clim(ranges.min(), ranges.max())
+                figure.colorbar(artists[-1], label=_quantity(solution, name))
+        clock, canvas, frames = figure.supxlabel("", fontsize=10), FigureCanvasAgg(figure), []
+        for time in shown:
+            clock.set_text(f"$t = {times[time]:.4g}$")
+            for artist, name in zip(artists, names, strict=True):
+                (artist.set_ydata if is_line else artist.set_data)(_plane(solution, name, time))
+            canvas.draw()
+            figure.set_layout_engine("none")
+            frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize())
+    with replacing(path) as draft:
+        duration = min(1000, max(40, 5000 // len(frames)))
+        frames[0].save(draft, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0)
+
+
+def _lines(axes: Axes, solutions: Sequence[xr.Dataset], name: str, time: int) -> None:
+    for solution, (colour, style) in zip(solutions, _MESH_STYLES, strict=False):
+        spacing = float(np.ptp(solution["x_bounds"][0].to_numpy()))
+        label = rf"$\Delta x = {spacing:.6g}$"
+        axes.plot(solution["x"], solution[name][time], color=colour, linestyle=style, label=label)
+    axes.set(xlabel="$x$", ylabel=literal(name))
+    axes.margins(x=0)
+
+
+def _plane(solution: xr.Dataset, name: str, time: int) -> Array:
+    """The values to show, with x last. Three dimensions are integrated along z."""
+    values = solution[name][time].to_numpy()
+    if values.ndim == 3:
+        values = values.sum(axis=2) * np.ptp(solution["z_bounds"][0].to_numpy())
+    return values.T
+
+
+def _quantity(solution: xr.Dataset, name: str) -> str:
+    return rf"$\int${literal(name)} d$z$" if "z" in solution.dims else literal(name)
+
+
+def _image(axes: Axes, solution: xr.Dataset, name: str, time: int) -> AxesImage:
+    (left, right), (bottom, top) = (solution[f"{a}_bounds"].to_numpy().ravel()[[0, -1]] for a in "xy")
+    axes.set(xlabel="$x$", ylabel="$y$")
+    aspect = "equal" if 1 / 5 <= (top - bottom) / (right - left) <= 2 else "auto"
+    values = _plane(solution, name, time)
+    return axes.imshow(values, COLOUR_MAP, origin="lower", extent=(left, right, bottom, top), aspect=aspect)
+
+
+def _image_height(experiment: Experiment, panel_width: float) -> float:
+    (left, right), (bottom, top), *_ = experiment.problem.box.values()
+    return 0.2 + (panel_width - 0.75) * float(np.clip((top - bottom) / (right - left), 0.3, 1.5))
+
+
+def _share_colours(images: Sequence[AxesImage]) -> None:
+    limits = [image.get_clim() for image in images]
+    for image in images:
+        image.set_clim(float(np.min(limits)), float(np.max(limits)))

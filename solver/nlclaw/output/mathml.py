@@ -1,0 +1,104 @@
+"""Formulas as they were written, in MathML, which browsers typeset without any script."""
+
+import ast
+import re
+import unicodedata
+from contextlib import suppress
+
+from markupsafe import Markup, escape
+
+from nlclaw.errors import InputError
+from nlclaw.formulas.syntax import canonical_name, syntax_tree
+
+_LOGIC, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(6)
+_SIGNS = {
+    ast.Add: "+",
+    ast.Sub: "−",
+    ast.USub: "−",
+    ast.UAdd: "+",
+    ast.Lt: "&lt;",
+    ast.LtE: "≤",
+    ast.Gt: "&gt;",
+    ast.GtE: "≥",
+    ast.Eq: "=",
+    ast.NotEq: "≠",
+    ast.And: "∧",
+    ast.Or: "∨",
+    ast.Not: "¬",
+}
+_FENCES = {"abs": "||", "floor": "⌊⌋"}
+
+
+def formula(text: str) -> Markup:
+    try:
+        return Markup(_render(syntax_tree(text), _COMPARISON + 1))
+    except (RecursionError, InputError):
+        return Markup("<mtext>{}</mtext>").format(text)
+
+
+def name(text: str) -> Markup:
+    """`eta` is a Greek letter, and the 1 of `U1` or the x of `nu_x` is a subscript."""
+    match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", text)
+    if match:
+        index = match[2] or match[3]
+        return Markup("<msub>{}{}</msub>").format(name(match[1]), Markup(f"<mn>{index}</mn>") if index.isdigit() else name(index))
+    with suppress(KeyError):
+        case = "CAPITAL" if text.istitle() else "SMALL"
+        text = unicodedata.lookup(f"GREEK {case} LETTER {text.upper().replace('LAMBDA', 'LAMDA')}")
+    return Markup("<mi>{}</mi>").format(text)
+
+
+def _fenced(inner: str, fences: str = "()") -> str:
+    return f"<mrow><mo>{fences[0]}</mo>{inner}<mo>{fences[1]}</mo></mrow>"
+
+
+def _render(node: ast.expr, least_binding: int = _LOGIC) -> str:
+    markup, binding = _parts(node)
+    if binding >= least_binding:
+        return f"<mrow>{markup}</mrow>"
+    # A condition that is used as a number gets Iverson's brackets.
+    return _fenced(markup, "[]" if binding <= _COMPARISON else "()")
+
+
+def _parts(node: ast.expr) -> tuple[str, int]:
+    match node:
+        case ast.Name(id=identifier):
+            return name(canonical_name(identifier)), _ATOM
+        case ast.UnaryOp(op=ast.Not() as sign, operand=operand):
+            return f"<mo>{_SIGNS[type(sign)]}</mo>{_render(operand, _SUM)}", _LOGIC
+        case ast.UnaryOp(op=sign, operand=operand):
+            return f"<mo>{_SIGNS[type(sign)]}</mo>{_render(operand, _PRODUCT)}", _SUM
+        case ast.BinOp(left=left, op=ast.Div(), right=right):
+            return f"<mfrac>{_render(left, _SUM)}{_render(right, _SUM)}</mfrac>", _PRODUCT
+        case ast.BinOp(left=left, op=ast.Pow(), right=right):
+            return f"<msup>{_render(left, _ATOM)}{_render(right, _SUM)}</msup>", _POWER
+        case ast.BinOp(left=left, op=ast.Mult(), right=right):
+            first = _render(left, _SUM if isinstance(left, ast.UnaryOp) else _PRODUCT)
+            return f"{first}<mo>⋅</mo>{_render(right, _PRODUCT)}", _PRODUCT
+        case ast.BinOp(left=left, op=sign, right=right):
+            return f"{_render(left, _SUM)}<mo>{_SIGNS[type(sign)]}</mo>{_render(right, _PRODUCT)}", _SUM
+        case ast.BoolOp(op=sign, values=values):
+            return f"<mo>{_SIGNS[type(sign)]}</mo>".join(_render(v, _COMPARISON) for v in values), _LOGIC
+        case ast.Compare(left=left, ops=signs, comparators=rest):
+            pairs = zip(signs, rest, strict=True)
+            tail = "".join(f"<mo>{_SIGNS[type(sign)]}</mo>{_render(term, _SUM)}" for sign, term in pairs)
+            return _render(left, _SUM) + tail, _COMPARISON
+        case ast.Call(func=ast.Name(id=function), args=arguments):
+            return _call(function, arguments), _ATOM
+    return f"<mn>{escape(ast.unparse(node))}</mn>", _ATOM
+
+
+def _call(function: str, arguments: list[ast.expr]) -> str:
+    if function == "conv":
+        return _fenced(f"{_render(arguments[0])}<mo>∗</mo>{_render(arguments[1], _POWER)}")
+    if function == "where":
+        condition, then, otherwise = _render(arguments[0]), *(_render(a, _SUM) for a in arguments[1:])
+        rows = f"<mtr><mtd>{then}</mtd><mtd><mtext>if&nbsp;</mtext>{condition}</mtd></mtr>"
+        rows += f"<mtr><mtd>{otherwise}</mtd><mtd><mtext>otherwise</mtext></mtd></mtr>"
+        return f"<mo>{{</mo><mtable>{rows}</mtable>"
+    inner = "<mo>,</mo>".join(_render(argument, _SUM) for argument in arguments)
+    if function == "sqrt":
+        return f"<msqrt>{inner}</msqrt>"
+    if function in _FENCES:
+        return _fenced(inner, _FENCES[function])
+    return f"<mi>{escape(function)}</mi>{_fenced(inner)}"

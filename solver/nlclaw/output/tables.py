@@ -1,0 +1,85 @@
+"""Tables as CSV files, and as the cells that the terminal, LaTeX and the page all show."""
+
+import json
+import math
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from nlclaw.files import write_text
+from nlclaw.problem.variants import short_key
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_FORMULA_START = ("=", "+", "-", "@")
+NOT_APPLICABLE = "n/a"
+
+
+class Column(NamedTuple):
+    name: str
+    heading: str
+    cells: list[str]
+    is_text: bool
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table.map(_inert).to_csv(index=False, lineterminator="\n") if len(table) else ",".join(table) + "\n")
+
+
+def _inert(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    is_risky = isinstance(value, str) and value.startswith(_FORMULA_START)
+    return f"'{value}" if is_risky and not _NUMBER.fullmatch(value) else value
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for name in table:
+        if _format_of(str(name)) or name in ("measured", "bound"):
+            table[name] = [float(cell or "nan") for cell in table[name]]
+        else:
+            table[name] = table[name].str.removeprefix("'")
+    return table.astype({"level": int})
+
+
+def theorem_table(records: Iterable[tuple[int, str]], components: list[str]) -> pd.DataFrame:
+    """From each level's `theorem` attribute."""
+    rows = [{"level": level, **row} for level, text in records for row in json.loads(text)]
+    rows.sort(key=lambda row: (row["level"], components.index(row["component"])))
+    words = {True: "true", False: "false", None: NOT_APPLICABLE}
+    return pd.DataFrame([row | {"holds": words[row["holds"]]} for row in rows])
+
+
+def shown_columns(table: pd.DataFrame) -> list[Column]:
+    """Swept keys first, and the components' own errors only where there are several."""
+    headings = {"published_error": "printed error", "published_rate": "printed rate"}
+    parts = [str(name) for name in table if str(name).startswith("error_")]
+    columns = []
+    for name in map(str, table):
+        if name in parts and not 1 < len(parts) <= 3:
+            continue
+        if form := _format_of(name):
+            cells = ["" if math.isnan(value) else form(value) for value in table[name]]
+            heading = headings.get(name, name.replace("error_", "error of ", 1))
+            columns.append(Column(name, heading, cells, is_text=False))
+        else:
+            columns.append(Column(name, short_key(name), list(table[name]), is_text=True))
+    return sorted(columns, key=lambda column: not column.is_text)
+
+
+def as_text(table: pd.DataFrame) -> str:
+    columns = [[column.heading, *column.cells] for column in shown_columns(table)]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join(f"  {'  '.join(row)}".rstrip() for row in zip(*padded, strict=True))
+
+
+def _format_of(name: str) -> Callable[[float], str] | None:
+    if name in ("level", "dx"):
+        return "{:.6g}".format
+    if name in ("rate", "published_rate"):
+        return "{:z.2f}".format
+    if name == "published_error":
+        return lambda value: re.sub(r"\.?0*e", "e", f"{value:.5e}")
+    return "{:.3e}".format if name == "error" or name.startswith("error_") else None

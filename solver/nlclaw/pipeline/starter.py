@@ -1,0 +1,38 @@
+"""`nlclaw init`: a study folder in which Snakemake works."""
+
+import json
+import shlex
+from pathlib import Path
+
+from nlclaw.errors import InputError
+from nlclaw.files import write_text
+from nlclaw.pipeline.shipped import SHIPPED
+from nlclaw.problem.schema import json_schema
+
+_STARTER = Path(__file__).with_name("starter_files")
+
+
+def write_study(folder: Path) -> str:
+    """Overwrites nothing. Returns what to tell the user."""
+    sources = {
+        "Snakefile": SHIPPED / "Snakefile",
+        ".gitignore": _STARTER / "gitignore",
+        "config/config.yaml": _STARTER / "config.yaml",
+        "config/experiments/starter.yaml": _STARTER / "starter.yaml",
+        **{str(path.relative_to(SHIPPED)): path for path in SHIPPED.glob("profiles/*/*.yaml")},
+    }
+    texts = {name: source.read_text(encoding="utf-8") for name, source in sources.items()}
+    texts["config/experiment.schema.json"] = json.dumps(json_schema(), indent=2) + "\n"
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} exists and is not a folder")
+    if (folder / ".gitignore").exists():
+        del texts[".gitignore"]
+    if taken := [name for name in texts if (folder / name).exists()]:
+        raise InputError(f"{folder} already has {taken[0]}, so nothing was written")
+    for name, text in texts.items():
+        write_text(folder / name, text)
+    return (
+        f"Wrote a study in {folder}. Its experiment is config/experiments/starter.yaml. To run it:\n"
+        f"  cd {shlex.quote(str(folder))}\n"
+        "  snakemake --cores 8"
+    )

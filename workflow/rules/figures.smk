@@ -1,0 +1,146 @@
+rule solution_figures:
+    """The solution, σ and the kernels."""
+    input:
+        plan.drawn_solutions,
+    output:
+        report("results/{study}/solution.png", category="{study}"),
+        "results/{study}/solution.pdf",
+        report("results/{study}/coefficients.png", category="{study}"),
+        "results/{study}/coefficients.pdf",
+    log:
+        "logs/{study}/solution_figures.log",
+    wildcard_constraints:
+        study=plan.studies,
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=plan.memory,
+        runtime=plan.reading_minutes,
+    params:
+        depends_on=plan.depends_on("solution_figures"),
+        command=plan.command("solution_figures"),
+    shell:
+        JOB
+
+
+rule convergence_figure:
+    """The errors over Δx, with guide slopes."""
+    input:
+        "results/{study}/convergence.csv",
+    output:
+        report("results/{study}/convergence.png", category="{study}"),
+        "results/{study}/convergence.pdf",
+    log:
+        "logs/{study}/convergence_figure.log",
+    wildcard_constraints:
+        study=plan.studies,
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=800,
+        runtime=10,
+    params:
+        depends_on=plan.depends_on("convergence_figure"),
+        command=plan.command("convergence_figure"),
+    shell:
+        JOB
+
+
+rule sweep_figure:
+    """The errors of all a sweep's cases."""
+    input:
+        plan.of_cases("convergence.csv"),
+    output:
+        report("results/{study}/convergence.png", category="{study}"),
+        "results/{study}/convergence.pdf",
+    log:
+        "logs/{study}/sweep_figure.log",
+    wildcard_constraints:
+        study=plan.sweeps,
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=800,
+        runtime=10,
+    params:
+        depends_on=plan.depends_on("sweep_figure"),
+        command=plan.command("sweep_figure"),
+    shell:
+        JOB
+
+
+rule theorem_figure:
+    """Each check's measured value over its bound."""
+    input:
+        "results/{study}/theorem.csv",
+    output:
+        report("results/{study}/theorem.png", category="{study}"),
+        "results/{study}/theorem.pdf",
+    log:
+        "logs/{study}/theorem_figure.log",
+    wildcard_constraints:
+        study=plan.studies,
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=800,
+        runtime=10,
+    params:
+        depends_on=plan.depends_on("theorem_figure"),
+        command=plan.command("theorem_figure"),
+    shell:
+        JOB
+
+
+rule spacetime:
+    """Optional: a one-dimensional solution over x and t."""
+    input:
+        plan.finest_solution,
+    output:
+        report("results/{study}/spacetime.png", category="{study}"),
+        "results/{study}/spacetime.pdf",
+    log:
+        "logs/{study}/spacetime.log",
+    wildcard_constraints:
+        study=plan.studies_on_a_line,
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=plan.memory,
+        runtime=plan.reading_minutes,
+    params:
+        depends_on=plan.depends_on("spacetime"),
+        command=plan.command("spacetime"),
+    shell:
+        JOB
+
+
+rule animation:
+    """Optional: the stored times, one after another."""
+    input:
+        plan.finest_solution,
+    output:
+        report("results/{study}/animation.gif", category="{study}"),
+    log:
+        "logs/{study}/animation.log",
+    wildcard_constraints:
+        study=plan.studies,
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=plan.memory,
+        runtime=plan.reading_minutes,
+    params:
+        depends_on=plan.depends_on("animation"),
+        command=plan.command("animation"),
+    shell:
+        JOB
