@@ -32,10 +32,10 @@ def compile_loop(loop: Loop, layout: Layout, symbol: str) -> Any:
         lambda builder, words: builder.load(builder.bitcast(words, in_memory)), record, types.voidptr
     )
 
-    def entry(words: Any, task: int, tasks: int, step: int) -> Any:
-        return function(Work(task, tasks, step), *unpack(words))
+    def entry(words: Any, task: int, tasks: int, step: int, thread: int) -> Any:
+        return function(Work(task, tasks, step, thread), *unpack(words))
 
-    signature = types.int64(types.voidptr, types.int64, types.int64, types.int64)
+    signature = types.int64(types.voidptr, *[types.int64] * len(Work._fields))
     compiled = numba.cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(entry)
     module = llvm.parse_assembly(compiled.inspect_llvm())
     module.get_function(compiled.native_name).name = symbol

@@ -18,8 +18,8 @@ def _call(builder: Any, address: Any, *arguments: Any) -> Any:
     return builder.call(builder.inttoptr(address, function), arguments)
 
 
-_call_loop = primitive(_call, *[types.int64] * 6)
-_take_next = primitive(
+_call_loop = primitive(_call, *[types.int64] * 7)
+_count_one = primitive(
     lambda builder, at, i: builder.atomic_rmw("add", builder.gep(at, [i]), _WORD(1), "acq_rel"),
     types.int64,
     _INTEGERS,
@@ -35,13 +35,14 @@ _yield_processor = types.ExternalFunction("sched_yield", types.int32())
 
 
 @inlined
-def _may_start(counters: Pointer, earlier_tasks: int) -> bool:
-    """Waits for the earlier phases, and tells whether they all went well."""
+def _meet(counters: Pointer, threads: int, phases: int) -> bool:
+    """Waits until all threads have done that many phases, and tells whether those went well."""
+    _count_one(counters, program.ARRIVALS)
     spins = 0
     while True:
-        ready = _read(counters, program.TASKS_DONE) >= earlier_tasks
+        ready = _read(counters, program.ARRIVALS) >= threads * phases
         stop = _read(counters, program.STOP)
-        if stop != 0 and stop <= earlier_tasks:
+        if stop != 0 and stop <= phases:
             return False
         if ready:
             return True
@@ -52,23 +53,23 @@ def _may_start(counters: Pointer, earlier_tasks: int) -> bool:
 
 @inlined
 def run(work: Work, table: Pointer, calls: int, counters: Pointer) -> int:
-    """Takes `work.tasks` steps from `work.step`. Tasks are numbered in order and drawn as tickets."""
-    ticket = _take_next(counters, program.NEXT_TASK)
-    first_of_call = first_of_phase = 0
+    """Takes `work.tasks` steps from `work.step`.
+
+    A thread always gets the same part of the mesh, which therefore stays in its core's cache.
+    """
+    threads, phases = counters[program.THREADS], 0
     for step in range(work.step, work.step + work.tasks):
         for call in range(calls):
             row = ((step & 1) * calls + call) * program.COLUMNS
-            tasks = table[row + program.TASKS]
             if table[row + program.STARTS_PHASE]:
-                first_of_phase = first_of_call
-            while ticket < first_of_call + tasks:
-                if not _may_start(counters, first_of_phase):
+                phases += 1
+                if not _meet(counters, threads, phases):
                     return 0
-                function, arguments = table[row + program.FUNCTION], table[row + program.ARGUMENTS]
-                if _call_loop(function, arguments, ticket - first_of_call, tasks, step):
+            function, arguments = table[row + program.FUNCTION], table[row + program.ARGUMENTS]
+            tasks = table[row + program.TASKS]
+            seat = (work.thread + call * (tasks < threads)) % threads
+            for task in range(tasks * seat // threads, tasks * (seat + 1) // threads):
+                if _call_loop(function, arguments, task, tasks, step, work.thread):
                     table[row + program.FAILED_AT] = step
-                    counters[program.STOP] = first_of_phase + 1
-                _take_next(counters, program.TASKS_DONE)
-                ticket = _take_next(counters, program.NEXT_TASK)
-            first_of_call += tasks
+                    counters[program.STOP] = phases + 1
     return 0

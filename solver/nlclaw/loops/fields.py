@@ -4,7 +4,7 @@ from typing import Any
 
 from nlclaw.loops.elementary import compile_formula, greater
 from nlclaw.loops.packs import absolute, address_of, inlined, load, store, where
-from nlclaw.loops.rows import before, mix_row, portion, row_at
+from nlclaw.loops.rows import before, item, mix_row, portion, row_at
 from nlclaw.runtime.arguments import LANES, STEP_LENGTH, STEP_SHARE, Grid, Input, Pointer, Work
 
 
@@ -32,10 +32,10 @@ def evaluate(source: str) -> Any:
         for index in range(first_row, stop_row):
             plane, row = divmod(index, target.rows)
             for k in range(len(inputs)):
-                grid, mix = inputs[k]
+                grid, mix = item(inputs, k)
                 line = row_at(grid, plane, row)
                 if mix.taps:
-                    line = row_at(scratch, work.task, k)
+                    line = row_at(scratch, work.thread, k)
                     mix_row(line, grid, plane, mix, row, stop)
                 addresses[slot + k] = address_of(line)
             new = row_at(target, plane, row)

@@ -153,6 +153,22 @@ def _slide(builder: Any, window: Any, following: Any) -> Any:
     return _shuffle(builder, window, widened, range(LANES, WIDE + LANES))
 
 
+def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stride: Any) -> None:
+    def start(row: int, stride: Any) -> Any:
+        return builder.mul(stride, stride.type(row))
+
+    addresses = (_address(builder, source, start(r, old_stride), _PACK.llvm) for r in range(LANES))
+    rows = [builder.load(address, align=8) for address in addresses]
+    for size in (1, 2, 4):
+        upper = [i + (LANES - size) * bool(i & size) for i in range(LANES)]
+        for r in (r for r in range(LANES) if not r & size):
+            pair = rows[r], rows[r + size]
+            rows[r] = _shuffle(builder, *pair, upper)
+            rows[r + size] = _shuffle(builder, *pair, [i + size for i in upper])
+    for r, row in enumerate(rows):
+        _store(builder, target, start(r, new_stride), row)
+
+
 def _power_of_two(builder: Any, exponent: Any) -> Any:
     biased = builder.fadd(exponent, exponent.type([2.0**52 + 1023] * LANES))
     bits = builder.bitcast(biased, ir.VectorType(ir.IntType(64), LANES))
@@ -186,6 +202,8 @@ one_lane_back = primitive(
     lambda builder, a, b: _shuffle(builder, a, b, range(LANES - 1, 2 * LANES - 1)), *[_PACK] * 3
 )
 """From two packs in a row: the last lane of the first, then all but the last of the second."""
+transpose = primitive(_transpose, types.void, _FLOATS, types.int64, _FLOATS, types.int64)
+"""Copies an 8 × 8 tile: (target, its row stride, source, its row stride)."""
 offset = primitive(lambda builder, at, by: builder.gep(at, [by]), _FLOATS, _FLOATS, types.int64)
 address_of = primitive(lambda builder, at: builder.ptrtoint(at, ir.IntType(64)), types.int64, _FLOATS)
 pointer_at = primitive(

@@ -1,7 +1,7 @@
 """Moving values between a mesh, the space outside it, and a coarser grid."""
 
 from nlclaw.loops.packs import inlined, lane, load, multiply_add, offset, splat, store, total
-from nlclaw.loops.rows import mix_row, portion, row_at
+from nlclaw.loops.rows import mix_row, portion, row_at, share_of
 from nlclaw.runtime.arguments import LANES, RowEnds, Grid, Pointer, RowMix, Work
 
 
@@ -18,8 +18,7 @@ def assign(work: Work, target: Grid, source: Grid, copies: int, value: float) ->
 
 @inlined
 def mix_rows(work: Work, target: Grid, source: Grid, mix: RowMix) -> int:
-    rows = target.planes * target.rows
-    for index in range(rows * work.task // work.tasks, rows * (work.task + 1) // work.tasks):
+    for index in share_of(work, target.planes * target.rows):
         plane, row = divmod(index, target.rows)
         mix_row(row_at(target, plane, row), source, plane, mix, row, target.width)
     return 0
@@ -84,7 +83,7 @@ def spread_rows(
         new, old = row_at(target, plane, row), row_at(source, plane, row)
         line = offset(old, cell)
         if cell < 0 or cell + span > source.width:
-            line = row_at(scratch, 0, work.task)
+            line = row_at(scratch, work.thread, 0)
             _extend(line, old, source.width, ends, cell, span)
         for column in range(start, stop, 4):
             at = offset(line, (column - start) * ratio)

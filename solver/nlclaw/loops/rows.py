@@ -1,5 +1,10 @@
 """How a task finds its cells, and reads rows that are mixed from others."""
 
+from typing import Any
+
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
 from nlclaw.loops.packs import (
     Pack,
     inlined,
@@ -11,6 +16,22 @@ from nlclaw.loops.packs import (
     store,
 )
 from nlclaw.runtime.arguments import WIDE, Grid, Pointer, RowMix, Work
+
+
+@intrinsic
+def item(_typing: Any, items: Any, index: Any) -> Any:
+    """items[index], without the IndexError that a loop could not raise."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        slots = cgutils.alloca_once_value(builder, arguments[0])
+        return builder.load(builder.gep(slots, [cgutils.int32_t(0), arguments[1]]))
+
+    return items.dtype(items, types.int64), emit
+
+
+@inlined
+def share_of(work: Work, count: int) -> range:
+    return range(count * work.task // work.tasks, count * (work.task + 1) // work.tasks)
 
 
 @inlined

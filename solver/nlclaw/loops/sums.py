@@ -13,7 +13,7 @@ from nlclaw.loops.packs import (
     splat_wide,
     store,
 )
-from nlclaw.loops.rows import portion, row_at
+from nlclaw.loops.rows import portion, row_at, share_of
 from nlclaw.runtime.arguments import LANES, WIDE, Grid, Pointer, Work
 
 
@@ -56,13 +56,12 @@ def running_sums(
     S[0] is the source, and S[m + 1][i] is the sum of S[m] before i. The sums start afresh in
     each block, which bounds their size and so their round-off.
     """
-    blocks = (target.width + block - 1) // block
-    for index in range(blocks * work.task // work.tasks, blocks * (work.task + 1) // work.tasks):
+    for index in share_of(work, (target.width + block - 1) // block):
         start = index * block
         count = min(block, target.width - start)
         previous = line = offset(source.data, start)
         for order in range(scratch.rows):
-            sums = row_at(scratch, work.task, order)
+            sums = row_at(scratch, work.thread, order)
             carry = splat(0.0)
             for column in range(0, count + source.width - target.width, LANES):
                 within = running_total(load(previous, column))
@@ -72,7 +71,7 @@ def running_sums(
         for column in range(0, count, WIDE):
             value = splat_wide(0.0)
             for k in range(taps):
-                series = row_at(scratch, work.task, orders[k] - 1) if orders[k] else line
+                series = row_at(scratch, work.thread, orders[k] - 1) if orders[k] else line
                 value = multiply_add(load_wide(series, column + offsets[k]), weights[k], value)
             store(target.data, start + column, value)
     return 0

@@ -10,6 +10,9 @@ LANES = 8
 WIDE = 4 * LANES
 """Sums use four packs at a time, which hides the latency of a multiply-add."""
 
+COMPLEX = 2 * LANES
+MOST_THREADS = 64
+
 Pointer = Any
 """A C pointer inside a loop; a NumPy array outside."""
 
@@ -20,6 +23,7 @@ class Work(NamedTuple):
     task: int
     tasks: int
     step: int
+    thread: int
 
 
 class Grid(NamedTuple):
@@ -81,7 +85,20 @@ class Faces(NamedTuple):
     flux: FluxData
 
 
-RECORDS = {record.__name__: record for record in (Grid, RowMix, RowEnds, Input, FluxData, Faces)}
+class Schedule(NamedTuple):
+    """The passes of a Fourier transform of one size."""
+
+    size: int
+    passes: int
+    table: Pointer
+    """For each pass: the radix r, the length m of the parts, its first block of r·m and the one
+    after its last, and where the twiddles of block 0 would be."""
+    twiddles: Pointer
+    """For each block: the complex ρ, ρ² and ρ³."""
+
+
+PASS_COLUMNS, TWIDDLES = 5, 6
+RECORDS = {r.__name__: r for r in (Grid, RowMix, RowEnds, Input, FluxData, Faces, Schedule)}
 NO_MIX = RowMix(0, np.zeros(1, np.int64), np.zeros(1), np.zeros(1))
 
 Layout = str | tuple[Any, ...]

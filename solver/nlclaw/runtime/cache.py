@@ -57,7 +57,7 @@ def target_machine() -> Any:
 
 @cache
 def loop_address(loop: Loop, layout: Layout) -> int:
-    """The address of `int64 loop(arguments, task, tasks, step)`."""
+    """The address of `int64 loop(arguments, task, tasks, step, thread)`."""
     symbol = f"loop_{fingerprint(loop, layout, _toolchain())}"
     with _llvm_lock:
         engine = _engine()

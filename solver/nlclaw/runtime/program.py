@@ -1,34 +1,34 @@
 """A time step as a list of calls, which a compiled driver repeats without returning to Python.
 
 A program is a sequence of phases. The calls in a phase are independent, and each is cut into
-tasks that any thread may take. The cuts depend on the mesh alone, so results do not depend on
+tasks that the threads share. The cuts depend on the mesh alone, so results do not depend on
 the number of threads.
 """
 
 import ctypes
 import itertools
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlclaw.arrays import Array
-from nlclaw.runtime.arguments import lay_out
+from nlclaw.runtime.arguments import MOST_THREADS, lay_out
 from nlclaw.runtime.cache import Loop, loop_address
 
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *[ctypes.c_int64] * 3)
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *[ctypes.c_int64] * 4)
 _CELLS_PER_TASK = 8192
-_MOST_TASKS = 64
 
 # The driver's table has one row for each call. Its counters lie on separate cache lines.
 FUNCTION, ARGUMENTS, TASKS, STARTS_PHASE, FAILED_AT, COLUMNS = range(6)
-NEXT_TASK, TASKS_DONE, STOP, COUNTERS = range(0, 64, 16)
+THREADS, ARRIVALS, STOP, COUNTERS = range(0, 64, 16)
 
 
 def task_count(cells: float) -> int:
     """A power of two, which two, four or eight threads share evenly."""
-    return min(_MOST_TASKS, 1 << max(0, int(cells // _CELLS_PER_TASK).bit_length() - 1))
+    return min(MOST_THREADS, 1 << max(0, int(cells // _CELLS_PER_TASK).bit_length() - 1))
 
 
 class Call:
@@ -46,30 +46,7 @@ class Call:
         """Does all the tasks, in this thread."""
         function, words = _ENTRY(self.address), self.words.ctypes.data
         for task in range(self.tasks):
-            function(words, task, self.tasks, step)
-
-
-class PythonCall(Call):
-    """A Python function of the task's number, for work that a library does best."""
-
-    def __init__(self, function: Callable[[int], None], tasks: int) -> None:
-        errors: list[Exception] = []
-
-        def entry(_words: int, task: int, _tasks: int, _step: int) -> int:
-            try:
-                # A sweep reports values that are not finite, with the component and the time.
-                with np.errstate(all="ignore"):
-                    function(task)
-            except Exception as error:
-                errors.append(error)
-                return 1
-            return 0
-
-        self.errors = errors
-        self._callback = _ENTRY(entry)
-        self.address = ctypes.c_void_p.from_buffer(self._callback).value or 0
-        self.words = np.zeros(1, np.int64)
-        self.tasks = tasks
+            function(words, task, self.tasks, step, 0)
 
 
 Phase = list[Call]
@@ -98,23 +75,19 @@ class Program:
         self._counters = np.zeros(COUNTERS, np.int64)
         self._driver = Call(Loop("driver.run"), self._table, len(entries) // 2, self._counters)
         self._useful_threads = max((call.tasks for call in self._calls), default=1)
-        self._calls_python = any(isinstance(call, PythonCall) for call in self._calls)
 
     def run(self, first_step: int, steps: int, threads: int) -> Failure | None:
         """Stops after the first phase in which a call fails, and returns that call."""
+        threads = min(threads, self._useful_threads)
         self._counters[:] = 0
+        self._counters[THREADS] = threads
         self._table[:, FAILED_AT] = -1
-        drive, arguments = _ENTRY(self._driver.address), self._driver.words.ctypes.data
-        # A callback in the main thread would swallow Ctrl-C, so that thread then only waits.
-        helpers = [
-            threading.Thread(target=drive, args=(arguments, 0, steps, first_step))
-            for _ in range(min(threads, self._useful_threads) - 1 + self._calls_python)
-        ]
+        drive = partial(_ENTRY(self._driver.address), self._driver.words.ctypes.data, 0, steps, first_step)
+        helpers = [threading.Thread(target=drive, args=[thread]) for thread in range(1, threads)]
         try:
             for helper in helpers:
                 helper.start()
-            if not self._calls_python:
-                drive(arguments, 0, steps, first_step)
+            drive(0)
             for helper in helpers:
                 helper.join()
         finally:
@@ -122,7 +95,5 @@ class Program:
             for helper in filter(threading.Thread.is_alive, helpers):
                 helper.join()
         for row in np.flatnonzero(self._table[:, FAILED_AT] >= 0):
-            if isinstance(call := self._calls[row], PythonCall):
-                raise call.errors[0]
-            return Failure(call, int(self._table[row, FAILED_AT]))
+            return Failure(self._calls[row], int(self._table[row, FAILED_AT]))
         return None

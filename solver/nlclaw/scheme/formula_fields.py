@@ -10,7 +10,7 @@ from nlclaw.runtime.arguments import LANES, NO_MIX, Input
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.formula_code import formula_code
 from nlclaw.runtime.program import Call, task_count
-from nlclaw.scheme.storage import lifted, work_array, work_copy
+from nlclaw.scheme.storage import lifted, scratch_array, work_copy
 
 _PARAMETERS = "addresses, slot, column, outer, middle, inner, time"
 _POSITIONS = ("splat(outer)", "splat(middle)", "load(inner, column)")
@@ -49,7 +49,7 @@ class FormulaCall(Call):
             code.constants,
             np.zeros(2) if clock is None else clock,
             stage,
-            work_array(tasks, len(inputs), target.shape[2] if mixes else 1),
+            scratch_array(len(inputs), target.shape[2] if mixes else 1),
             np.zeros((tasks, len(inputs) + LANES), np.int64),
             self.peaks,
             tasks=tasks,

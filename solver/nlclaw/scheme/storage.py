@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from nlclaw.arrays import Array, round_up
-from nlclaw.runtime.arguments import LANES, WIDE
+from nlclaw.runtime.arguments import LANES, MOST_THREADS, WIDE
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ def lifted(per_axis: Sequence[T], unused: T) -> tuple[T, ...]:
     return (*[unused] * (3 - len(per_axis)), *per_axis)
 
 
-def _aligned_zeros(size: int) -> Array:
+def aligned_zeros(size: int) -> Array:
     """Starts on a cache line, and has room for loads that run past its end."""
     buffer = np.zeros(size + LANES + _SLACK)
     return buffer[-buffer.ctypes.data // 8 % LANES :]
@@ -38,7 +38,12 @@ def work_array(*shape: int) -> Array:
     # Rows a multiple of a page apart would compete for the same few cache lines.
     stride += LANES * (stride % 256 == 0)
     size = planes * rows * stride
-    return _aligned_zeros(size)[:size].reshape(planes, rows, stride)[..., :width]
+    return aligned_zeros(size)[:size].reshape(planes, rows, stride)[..., :width]
+
+
+def scratch_array(rows: int, width: int) -> Array:
+    """A plane for each thread. Those of threads that never run are never given memory."""
+    return work_array(MOST_THREADS, rows, width)
 
 
 def work_copy(values: Array) -> Array:
@@ -60,7 +65,7 @@ class Field:
         plane_stride = row_stride * (self.shape[1] + 2 * ghosts[1])
         self._strides = (plane_stride, row_stride, 1)
         self._origin = LANES + ghosts[0] * plane_stride + ghosts[1] * row_stride
-        self._buffer = _aligned_zeros(LANES + plane_stride * (self.shape[0] + 2 * ghosts[0]))
+        self._buffer = aligned_zeros(LANES + plane_stride * (self.shape[0] + 2 * ghosts[0]))
         self.cells = self.span(2, 0, self.shape[2])
 
     def span(self, axis: int, start: int, stop: int) -> Array:

@@ -1,24 +1,40 @@
 """The full sum by the fast Fourier transform.
 
-The transform goes axis by axis in pieces that fit the cache, and skips rows that are known to be
-zero or are not needed. Each real array shares its memory with its half spectrum.
+A lone row is first cut into overlapping pieces, because the transform works on many rows at once.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from nlclaw.arrays import Array, on_axis
-from nlclaw.runtime.arguments import NO_MIX, Input
-from nlclaw.runtime.program import PythonCall
+from nlclaw.arrays import Array, round_up
+from nlclaw.runtime.arguments import COMPLEX, LANES, NO_MIX, Input
+from nlclaw.scheme.convolution.filters import Filters
 from nlclaw.scheme.convolution.method import Wiring
+from nlclaw.scheme.convolution.schedule import fast_size
 from nlclaw.scheme.convolution.source import Source
 from nlclaw.scheme.convolution.stencils import Stencils
 from nlclaw.scheme.storage import work_array
 
-_VALUES_PER_PIECE = 2**15
+# Longer lines do not fit a core's own cache.
+_CACHED_LINE = 4096
+
+
+class _Cut(NamedTuple):
+    """A lone row as `pieces` rows that start `stride` apart, and its kernel in rows of `taps`."""
+
+    pieces: int
+    stride: int
+    taps: int
+    sizes: tuple[int, ...]
+
+    @property
+    def cost(self) -> float:
+        return _transform_cost(self.sizes) * (self.pieces if self.sizes[1] == 1 else 1)
 
 
 class FourierSum:
@@ -28,101 +44,95 @@ class FourierSum:
     def __init__(self, stencils: Stencils) -> None:
         self._stencils = stencils
         # Every g that meets this kernel uses the same spectra.
-        self._spectra = lru_cache(maxsize=2)(partial(_spectra, stencils))
+        self._row_filters = lru_cache(maxsize=1)(partial(_row_filters, stencils))
+        self._box_filters = lru_cache(maxsize=1)(partial(_box_filters, stencils))
 
     def cost(self, shape: Sequence[int]) -> float:
-        size = math.prod(n + len(o) - 1 for n, o in zip(shape, self._stencils.offsets, strict=True))
-        return 30_000 + 4.5 * size * (1 + len(self._stencils.weights))
+        if self._is_lone_row(shape):
+            return 0.4 * shape[2] + 2 * _best_cut(shape[2], self._stencils.size).cost
+        sizes = [n + len(o) - 1 for n, o in zip(shape, self._stencils.offsets, strict=True)]
+        sizes[1] = round_up(sizes[1], COMPLEX)
+        return _transform_cost(sizes) * (1 + len(self._stencils.weights))
 
     def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
+        if self._is_lone_row([len(cells) for cells in outputs]):
+            return self._wire_row(source, outputs)
         inputs = source.nonzero_part(self._stencils.inputs_for(outputs))
-        periods = tuple(map(_period, self._stencils.offsets, inputs, outputs))
-        sizes = [size for size, _, _ in periods]
-        spectra = self._spectra(periods)
-        forward = _Rows(inputs, sizes[2])
-        backward = [_Rows(outputs, sizes[2]) for _ in spectra]
-        columns = _pieces(sizes[2] // 2 + 1, 2 * sizes[0] * sizes[1])
-        outer_axes = [axis for axis in (1, 0) if sizes[axis] > 1]
+        multiples = (1, COMPLEX, 1)
+        used, wanted, sizes = zip(*map(_period, self._stencils.offsets, inputs, outputs, multiples), strict=True)
+        width = max(len(inputs[2]), len(outputs[2]))
+        spaces = [work_array(*sizes[:2], width) for _ in self._stencils.weights]
+        values, filling = source.view(inputs), []
+        if values is None:
+            values = spaces[-1][tuple(slice(len(cells)) for cells in inputs)]
+            filling = source.write(values, inputs)
+        phases, results = self._box_filters(used, sizes).on_all_axes(values, spaces, wanted)
+        return Wiring([*filling, *phases], [Input(result, NO_MIX) for result in results])
 
-        def filter_columns(task: int) -> None:
-            block = forward.spectrum[..., columns[task]]
-            for axis in outer_axes:
-                block = _padded(block, axis, sizes[axis])
-                np.fft.fft(block, axis=axis, out=block)
-            for rows, spectrum in zip(backward, spectra, strict=True):
-                product = block * spectrum[..., columns[task]]
-                for axis in reversed(outer_axes):
-                    np.fft.ifft(product, axis=axis, out=product, norm="forward")
-                    product = product[on_axis(axis, slice(len(outputs[axis])))]
-                rows.spectrum[..., columns[task]] = product
+    def _is_lone_row(self, shape: Sequence[int]) -> bool:
+        weights, *others = self._stencils.weights
+        return not others and max(*shape[:2], *weights.shape[:2]) == 1
 
-        phases = [
-            *source.write(forward.values, inputs),
-            [PythonCall(forward.transform, len(forward.pieces))],
-            [PythonCall(filter_columns, len(columns))],
-            [PythonCall(rows.invert, len(rows.pieces)) for rows in backward],
-        ]
-        return Wiring(phases, [Input(rows.values, NO_MIX) for rows in backward])
-
-
-class _Rows:
-    """Real rows that are transformed in place."""
-
-    def __init__(self, nodes: Sequence[range], size: int) -> None:
-        planes, rows, self._width = map(len, nodes)
-        storage = work_array(1, planes * rows, 2 * (size // 2 + 1))[0]
-        self._real, self._complex = storage[:, :size], storage.view(complex)
-        self.values = storage.reshape(planes, rows, -1)[..., : self._width]
-        self.spectrum = self._complex.reshape(planes, rows, -1)
-        self.pieces = _pieces(planes * rows, size)
-
-    def transform(self, task: int) -> None:
-        real = self._real[self.pieces[task]]
-        real[:, self._width :] = 0
-        self._complex[self.pieces[task]] = np.fft.rfft(real)
-
-    def invert(self, task: int) -> None:
-        spectrum = self._complex[self.pieces[task]]
-        self._real[self.pieces[task]] = np.fft.irfft(spectrum, self._real.shape[1], norm="forward")
+    def _wire_row(self, source: Source, outputs: Sequence[range]) -> Wiring:
+        inputs, count = self._stencils.inputs_for(outputs), len(outputs[2])
+        cut = _best_cut(count, self._stencils.size)
+        filters, kernel_rows = self._row_filters(cut.taps, cut.sizes), -(-self._stencils.size // cut.taps)
+        front, width = kernel_rows * cut.taps - self._stencils.size, cut.stride + cut.taps - 1
+        rows = cut.pieces + kernel_rows - 1
+        extended = work_array(1, 1, (rows - 1) * cut.stride + width)
+        phases = source.write(extended[..., front : front + len(inputs[2])], inputs)
+        pieces = sliding_window_view(extended[0], width, axis=1)[:, :: cut.stride]
+        result = work_array(1, 1, cut.pieces * cut.stride)
+        result_rows = result.reshape(1, cut.pieces, cut.stride)
+        if kernel_rows == 1:
+            phases.append([filters.along_rows(pieces, [result_rows], cut.taps - 1)])
+        else:
+            wanted = (range(1), range(kernel_rows - 1, rows), range(cut.taps - 1, width))
+            space = work_array(*cut.sizes[:2], width)
+            filtering, (values,) = filters.on_all_axes(pieces, [space], wanted)
+            phases += [*filtering, *Source(values).write(result_rows, list(map(range, values.shape)))]
+        return Wiring(phases, [Input(result[..., :count], NO_MIX)])
 
 
-def _period(offsets: range, inputs: range, outputs: range) -> tuple[int, int, range]:
-    """Along one axis: a period free of aliasing, the offsets' shift, and those that matter."""
-    shift = inputs.start - outputs.start
-    used = range(max(offsets.start, 1 - len(inputs) - shift), min(offsets.stop, len(outputs) - shift))
-    needed = max(len(inputs), len(outputs))
-    if used:
-        needed = max(needed, len(outputs) - used.start - shift, used[-1] + shift + len(inputs))
-    return fast_size(needed), shift, used
+def _transform_cost(sizes: Sequence[int]) -> float:
+    values = math.prod(sizes)
+    return values * (0.5 + 0.06 * math.log2(values)) * max(1, max(sizes) / _CACHED_LINE) ** 0.3
 
 
-def _spectra(stencils: Stencils, periods: tuple[tuple[int, int, range], ...]) -> list[Array]:
-    sizes = [size for size, _, _ in periods]
-    places = np.ix_(*((np.array(used, int) + shift) % size for size, shift, used in periods))
-    picks = np.ix_(*(np.array(used, int) - o.start for (_, _, used), o in zip(periods, stencils.offsets, strict=True)))
-    spectra = []
-    for weights in stencils.weights:
-        wrapped = np.zeros(sizes)
-        np.add.at(wrapped, places, weights[picks] / math.prod(sizes))
-        spectrum = np.fft.rfft(wrapped)
-        spectra.append(np.fft.fftn(spectrum, axes=(0, 1), out=spectrum))
-    return spectra
+def _best_cut(count: int, taps: int) -> _Cut:
+    def cuts() -> Iterator[_Cut]:
+        for pieces in (COMPLEX << power for power in range(max(1, count.bit_length() - 10))):
+            stride = round_up(-(-count // pieces), LANES)
+            yield _Cut(pieces, stride, taps, (1, 1, fast_size(stride + taps - 1)))
+        stride = 1 << max(3, (count + taps).bit_length() // 2 - 1)
+        if taps > stride:
+            pieces = -(-count // stride)
+            rows = fast_size(pieces - (-taps // stride) - 1, COMPLEX)
+            yield _Cut(pieces, stride, stride, (1, rows, 2 * stride))
+
+    return min(cuts(), key=lambda cut: cut.cost)
 
 
-def fast_size(needed: int) -> int:
-    """The least size with no prime factor beyond 5."""
-    odd_parts = (3**i * 5**j for i in range(5) for j in range(4))
-    return min(odd << (-(-needed // odd) - 1).bit_length() for odd in odd_parts)
+def _row_filters(stencils: Stencils, taps: int, sizes: tuple[int, ...]) -> Filters:
+    (weights,) = stencils.weights
+    return Filters([np.pad(weights.ravel(), (0, -weights.size % taps)).reshape(1, -1, taps)], sizes)
 
 
-def _pieces(count: int, values_in_each: int) -> list[slice]:
-    length = max(1, _VALUES_PER_PIECE // values_in_each)
-    length += length % 2
-    return [slice(start, start + length) for start in range(0, count, length)]
+def _period(offsets: range, inputs: range, outputs: range, multiple: int) -> tuple[range, range, int]:
+    """Along one axis: the offsets that matter, where the outputs fall, and a size without aliasing."""
+    start = min(max(offsets.start, outputs.start - inputs[-1]), outputs.start - inputs.start)
+    stop = max(start + 1, min(offsets.stop, outputs.stop - inputs.start))
+    first = outputs.start - inputs.start - start
+    needed = max(len(inputs), first + len(outputs), stop - start + len(inputs) - 1 - first)
+    return range(start, stop), range(first, first + len(outputs)), fast_size(needed, multiple)
 
 
-def _padded(block: Array, axis: int, size: int) -> Array:
-    """NumPy can pad as it transforms, but then takes one line at a time."""
-    result = np.zeros([size if a == axis else n for a, n in enumerate(block.shape)], complex)
-    result[on_axis(axis, slice(block.shape[axis]))] = block
-    return result
+def _box_filters(stencils: Stencils, used: tuple[range, ...], sizes: tuple[int, ...]) -> Filters:
+    def kernel(weights: Array) -> Array:
+        for axis, (part, offsets) in enumerate(zip(used, stencils.offsets, strict=True)):
+            indices = np.array(part) - offsets.start
+            weights = weights.take(indices, axis, mode="clip")
+            weights.swapaxes(0, axis)[(indices < 0) | (indices >= len(offsets))] = 0
+        return weights
+
+    return Filters([kernel(weights) for weights in stencils.weights], sizes)

@@ -18,7 +18,7 @@ from nlclaw.runtime.program import Call, task_count
 from nlclaw.scheme.convolution.method import Wiring
 from nlclaw.scheme.convolution.source import Source
 from nlclaw.scheme.convolution.stencils import Stencils
-from nlclaw.scheme.storage import work_array
+from nlclaw.scheme.storage import scratch_array, work_array
 
 DEGREES = range(4)
 _MOST_PIECES = 24
@@ -52,7 +52,7 @@ class RunningSums:
         length = min(self._block, result.size) + self._stencils.size + WIDE
         orders, offsets = np.array(list(self._taps), np.int64).reshape(-1, 2).T.copy()
         taps = (len(self._taps), orders, offsets, np.array(list(self._taps.values())))
-        arguments = (result, extended, self._block, *taps, work_array(tasks, self._depth, length))
+        arguments = (result, extended, self._block, *taps, scratch_array(self._depth, length))
         call = Call(Loop("sums.running_sums"), *arguments, tasks=tasks)
         return Wiring([*source.write(extended, inputs), [call]], [Input(result, NO_MIX)])
 

@@ -14,7 +14,7 @@ from nlclaw.runtime.arguments import LANES, WIDE, RowEnds, RowMix
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.program import Call, Phase, task_count
 from nlclaw.scheme.convolution.lagrange import REACH, spreading_weights
-from nlclaw.scheme.storage import work_array, work_copy
+from nlclaw.scheme.storage import scratch_array, work_array, work_copy
 
 NOTHING_OUTSIDE = RowEnds(0, 0, 0, 0.0, 0.0)
 
@@ -36,7 +36,7 @@ def mixed_along(axis: int, values: Array, mix: RowMix) -> Mixed:
 @dataclass(frozen=True, eq=False)
 class Source:
     values: Array
-    ends: tuple[RowEnds, ...]
+    ends: tuple[RowEnds, ...] = (NOTHING_OUTSIDE,) * 3
     ratios: tuple[int, ...] = (1, 1, 1)
     """Node J of the grid lies on cell J·ratio."""
 
@@ -61,6 +61,13 @@ class Source:
                 stop = max(min(stop, (self.values.shape[axis] - 1) // ratio + reach + 1), start + 1)
             parts.append(range(start, stop))
         return tuple(parts)
+
+    def view(self, nodes: Sequence[range]) -> Array | None:
+        """The values at `nodes`, if they are there already."""
+        pairs = zip(nodes, self.values.shape, strict=True)
+        if max(self.ratios) > 1 or any(n.start < 0 or n.stop > count for n, count in pairs):
+            return None
+        return self.values[tuple(slice(n.start, n.stop) for n in nodes)]
 
     def write(self, target: Array, nodes: Sequence[range]) -> list[Phase]:
         """Phases that fill `target`, and none of its padding, with the values at `nodes`."""
@@ -98,6 +105,6 @@ class Source:
         padded = work_copy(np.pad(weights, (0, round_up(weights.size, LANES) - weights.size)))
         width = target.shape[2]
         longest = width // tasks + 2 * WIDE if target.size == width else width
-        scratch = work_array(1, tasks, (longest + 3) * ratio + padded.size)
+        scratch = scratch_array(1, (longest + 3) * ratio + padded.size)
         arguments = (target, values, ends, first + start * ratio, ratio, padded, scratch)
         return Call(Loop("resample.spread_rows"), *arguments, tasks=tasks)
