@@ -46,6 +46,12 @@ def full_sums(stencils, source, outputs):
     return [signal.convolve(values, weights, "valid") for weights in stencils.weights]
 
 
+def read(result, shape):
+    values = work_array(*shape)
+    FormulaCall(values, variable("c"), {"c": result}).run()
+    return values
+
+
 def relative_error(method, stencils, source, dimensions):
     shape = source.values.shape
     outputs = [range(n + (axis >= 3 - dimensions)) for axis, n in enumerate(shape)]
@@ -55,9 +61,7 @@ def relative_error(method, stencils, source, dimensions):
     assert program.run(0, 2, threads=2) is None
     expected = full_sums(stencils, source, outputs)
     for result, exact, weights in zip(results, expected, stencils.weights, strict=True):
-        values = work_array(*exact.shape)
-        FormulaCall(values, variable("c"), {"c": result}).run()
-        errors.append(abs(values - exact).max() / abs(weights).sum())
+        errors.append(abs(read(result, exact.shape) - exact).max() / abs(weights).sum())
     return max(errors)
 
 
@@ -124,7 +128,7 @@ def test_coarse_bound_is_reached_by_the_worst_data_in_one_dimension():
     for impulse in np.eye(cells):
         source.values[...] = impulse
         Program(phases).run(0, 1, 1)
-        errors += abs(result.grid[..., : cells + 1] - full_sums(faces, source, outputs)[0]).ravel()
+        errors += abs(read(result, (1, 1, cells + 1)) - full_sums(faces, source, outputs)[0]).ravel()
     assert errors.max() / abs(faces.weights[0]).sum() == pytest.approx(grid.error_bound, rel=1e-6)
 
 

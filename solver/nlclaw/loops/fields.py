@@ -4,8 +4,18 @@ from typing import Any
 
 from nlclaw.loops.elementary import compile_formula, greater
 from nlclaw.loops.packs import absolute, address_of, inlined, load, store, where
-from nlclaw.loops.rows import before, item, mix_row, portion, row_at
-from nlclaw.runtime.arguments import LANES, STEP_LENGTH, STEP_SHARE, Grid, Input, Pointer, Work
+from nlclaw.loops.rows import before, item, mix_row, portion, row_at, stretch_row
+from nlclaw.runtime.arguments import LANES, STEP_LENGTH, STEP_SHARE, STRETCH_LENGTH, Grid, Input, Pointer, Work
+
+
+@inlined
+def _row(field: Input, plane: int, row: int, start: int, stop: int, spare: Pointer) -> Pointer:
+    """A row that is valid between two columns."""
+    if field.mix.taps:
+        return mix_row(spare, field.grid, plane, field.mix, row, start, stop)
+    if field.stretch.taps:
+        return stretch_row(spare, field.grid.data, field.stretch, start, stop)
+    return row_at(field.grid, plane, row)
 
 
 def evaluate(source: str) -> Any:
@@ -31,19 +41,19 @@ def evaluate(source: str) -> Any:
         first_row, stop_row, start, stop = portion(work, target, target.width)
         for index in range(first_row, stop_row):
             plane, row = divmod(index, target.rows)
-            for k in range(len(inputs)):
-                grid, mix = item(inputs, k)
-                line = row_at(grid, plane, row)
-                if mix.taps:
-                    line = row_at(scratch, work.thread, k)
-                    mix_row(line, grid, plane, mix, row, stop)
-                addresses[slot + k] = address_of(line)
             new = row_at(target, plane, row)
             outer, middle = coordinates[0][plane], coordinates[1][row]
-            for column in range(start, stop, LANES):
-                value = formula(addresses, slot, column, outer, middle, coordinates[2], time, constants)
-                store(new, column, value)
-                peak = greater(where(before(column, stop), absolute(value), 0.0), peak)
+            for first in range(start, stop, STRETCH_LENGTH):
+                end = min(stop, first + STRETCH_LENGTH)
+                for k in range(len(inputs)):
+                    spare = row_at(scratch, work.thread, k)
+                    addresses[slot + k] = address_of(_row(item(inputs, k), plane, row, first, end, spare))
+                for column in range(first, end, LANES):
+                    value = formula(addresses, slot, column, outer, middle, coordinates[2], time, constants)
+                    store(new, column, value)
+                    if column + LANES > end:
+                        value = where(before(column, end), value, 0.0)
+                    peak = greater(absolute(value), peak)
         store(peaks, work.task * LANES, peak)
         return 0
 

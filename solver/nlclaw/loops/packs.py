@@ -141,6 +141,16 @@ def _total(builder: Any, value: Any) -> Any:
     return builder.extract_element(value, _INT32(0))
 
 
+def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def fold(left: Any, right: Any, size: int) -> Any:
+        picks = [i + (LANES - size) * bool(i & size) for i in range(LANES)]
+        parts = (_shuffle(builder, left, right, [i + shift for i in picks]) for shift in (0, size))
+        return builder.fadd(*parts)
+
+    halves = fold(fold(a, b, 1), fold(c, d, 1), 2)
+    return fold(halves, halves, 4)
+
+
 def _running_total(builder: Any, value: Any) -> Any:
     for shift in (1, 2, 4):
         picks = range(LANES - shift, 2 * LANES - shift)
@@ -187,6 +197,8 @@ either = primitive(ir.IRBuilder.or_, _MASK, _MASK, _MASK)
 inverse = primitive(ir.IRBuilder.not_, _MASK, _MASK)
 any_lane = primitive(_any, types.boolean, _MASK)
 total = primitive(_total, types.float64, None)
+totals = primitive(_totals, *[_PACK] * 5)
+"""The totals of four packs, in the first four lanes."""
 running_total = primitive(_running_total, _PACK, _PACK)
 multiply_add = primitive(_llvm("fmuladd"), None, None, None, None)
 absolute, sqrt, floor, nearest, log, library_sin, library_cos = (

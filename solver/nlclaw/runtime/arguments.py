@@ -56,11 +56,30 @@ class RowEnds(NamedTuple):
     high_value: float
 
 
+class Stretch(NamedTuple):
+    """Interpolation along a row, whose pattern repeats after `period` cells and `step` nodes."""
+
+    taps: int
+    period: int
+    step: int
+    first_nodes: Pointer
+    """For each pack of a period, the first node that it draws on."""
+    weights: Pointer
+    """For each pack of a period, a pack for each tap."""
+
+
+NO_MIX = RowMix(0, np.zeros(1, np.int64), np.zeros(1), np.zeros(1))
+NO_STRETCH = Stretch(0, 0, 0, np.zeros(1, np.int64), np.zeros(1))
+STRETCH_LENGTH = 2048
+"""A formula takes this many cells at a time, so that stretched values stay in the fastest cache."""
+
+
 class Input(NamedTuple):
-    """A field that a formula reads, mixed from a few rows of `grid` as it is needed."""
+    """A field that a formula reads: `grid` itself, or else rows made from it as they are needed."""
 
     grid: Any
-    mix: RowMix
+    mix: RowMix = NO_MIX
+    stretch: Stretch = NO_STRETCH
 
 
 class FluxData(NamedTuple):
@@ -98,8 +117,7 @@ class Schedule(NamedTuple):
 
 
 PASS_COLUMNS, TWIDDLES = 5, 6
-RECORDS = {r.__name__: r for r in (Grid, RowMix, RowEnds, Input, FluxData, Faces, Schedule)}
-NO_MIX = RowMix(0, np.zeros(1, np.int64), np.zeros(1), np.zeros(1))
+RECORDS = {r.__name__: r for r in (Grid, RowMix, RowEnds, Stretch, Input, FluxData, Faces, Schedule)}
 
 Layout = str | tuple[Any, ...]
 

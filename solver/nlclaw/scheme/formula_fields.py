@@ -6,7 +6,7 @@ import numpy as np
 
 from nlclaw.arrays import Array
 from nlclaw.formulas.expression import Expression
-from nlclaw.runtime.arguments import LANES, NO_MIX, Input
+from nlclaw.runtime.arguments import LANES, STRETCH_LENGTH, Input
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.formula_code import formula_code
 from nlclaw.runtime.program import Call, task_count
@@ -37,9 +37,9 @@ class FormulaCall(Call):
         for index, symbol in enumerate(symbols):
             reads[symbol] = f"load(pointer_at(addresses[slot + {index}]), column)"
         code = formula_code(formula, _PARAMETERS, reads)
-        inputs = tuple(fields[symbol] for symbol in symbols) or (Input(target, NO_MIX),)
+        inputs = tuple(fields[symbol] for symbol in symbols) or (Input(target),)
         tasks = task_count(target.size)
-        mixes = any(field.mix.taps for field in inputs)
+        spare = STRETCH_LENGTH + 8 * max(field.stretch.period for field in inputs)
         self.peaks = np.zeros((tasks, LANES))
         super().__init__(
             Loop("fields.evaluate", (code.source,)),
@@ -49,7 +49,7 @@ class FormulaCall(Call):
             code.constants,
             np.zeros(2) if clock is None else clock,
             stage,
-            scratch_array(len(inputs), target.shape[2] if mixes else 1),
+            scratch_array(len(inputs), spare),
             np.zeros((tasks, len(inputs) + LANES), np.int64),
             self.peaks,
             tasks=tasks,

@@ -45,7 +45,9 @@ class Stepper:
         components, axes = setup.problem.components, range(len(window))
         self.clock = np.array([float(setup.time_step), 1.0])
         self.buffers = [[Field(self.shape) for _ in components] for _ in range(2)]
-        self.sigmas = [self._sigma_field(coefficients) for coefficients in setup.coefficients]
+        distinct = {c.sigma: k for c, k in zip(components, setup.coefficients, strict=True)}
+        sigmas = {sigma: self._sigma_field(coefficients) for sigma, coefficients in distinct.items()}
+        self.sigmas = [sigmas[component.sigma] for component in components]
         self._velocity_fields = {
             (axis, nu): Field(self.shape) for axis in axes for nu in setup.problem.velocities(axis)
         }

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from nlclaw.arrays import Array
 from nlclaw.formulas.expression import Expression, apply, constant
 from nlclaw.formulas.extremes import largest_magnitude
-from nlclaw.runtime.arguments import NO_MIX, Input, RowEnds
+from nlclaw.runtime.arguments import Input, RowEnds
 from nlclaw.runtime.program import Phase, side_by_side
 from nlclaw.scheme.convolution.source import NOTHING_OUTSIDE, Source
 from nlclaw.scheme.formula_fields import FormulaCall
@@ -34,7 +34,7 @@ class Velocities:
         self._setup, self._window = setup, window
         self._boundary = window_boundary(setup, window)
         self._components = {
-            name: Input(field.cells, NO_MIX)
+            name: Input(field.cells)
             for name, field in zip(setup.problem.component_names, state, strict=True)
         }
         self._integrand_calls: Phase = []

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlclaw.arrays import Array
-from nlclaw.runtime.arguments import NO_MIX, Input, RowMix
+from nlclaw.arrays import Array, round_up
+from nlclaw.runtime.arguments import LANES, Input, RowMix, Stretch
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.program import Call, Phase, side_by_side, task_count
 from nlclaw.scheme.convolution.coarse_error import error_bound, sampled
@@ -24,6 +24,8 @@ from nlclaw.scheme.storage import work_array, work_copy
 
 # The candidates, as coarse cells across the kernel's support.
 _RESOLUTIONS = [8 * 2 ** (step / 4) for step in range(41)]
+# Beyond this, the coarse sum is too cheap to matter.
+_LARGEST_RATIO = 64
 
 
 class CoarseGrid:
@@ -84,23 +86,37 @@ class CoarseGrid:
         return Wiring(phases, [result for _, result in interpolations])
 
     def _coarse_shape(self, shape: Sequence[int]) -> list[int]:
+        # A pack that straddles nodes reads them all, and even with weight zero they must be finite.
+        taps = (len(NODES), len(NODES), _stretch(interpolation_weights(self._ratios[2])).taps)
         return [
-            (count - 1) // self._ratios[axis] + len(NODES) if axis in self._real_axes else 1
+            (count - 1) // self._ratios[axis] + taps[axis] if axis in self._real_axes else 1
             for axis, count in enumerate(shape)
         ]
 
     def _interpolation(self, coarse: Array, counts: list[int], target: int) -> tuple[list[Phase], Input]:
-        """The middle axis is left to the reader, who interpolates each row as it needs it."""
+        """The last of the axes to be interpolated is left to the reader, who does so row by row."""
         weights = [interpolation_weights(r, 0.5 * (a == target)) for a, r in enumerate(self._ratios)]
-        planes, rows, nodes = coarse.shape
-        values = work_array(planes, rows, (nodes - len(NODES) + 1) * self._ratios[2])
-        arguments = (values, coarse, work_copy(weights[2]))
-        phases = [[Call(Loop("resample.interpolate_rows"), *arguments, tasks=task_count(values.size))]]
+        stretch = _stretch(weights[2])
+        if len(self._real_axes) == 1:
+            return [], Input(coarse, stretch=stretch)
+        values = work_array(*coarse.shape[:2], round_up(counts[2], 4 * stretch.period))
+        loop, tasks = Loop("resample.stretch_rows"), task_count(values.size)
+        phases = [[Call(loop, values, coarse, stretch, tasks=tasks)]]
         if 0 in self._real_axes:
             values, call = mixed_along(0, values, _interpolating_mix(weights[0], counts[0]))
             phases.append([call])
-        mix = _interpolating_mix(weights[1], counts[1]) if 1 in self._real_axes else NO_MIX
-        return phases, Input(values, mix)
+        return phases, Input(values, _interpolating_mix(weights[1], counts[1]))
+
+
+def _stretch(weights: Array) -> Stretch:
+    ratio = weights.shape[1]
+    period = math.lcm(ratio, LANES)
+    nodes, phases = np.divmod(np.arange(period).reshape(-1, LANES), ratio)
+    taps = (nodes - nodes[:, :1])[:, None] + np.arange(len(NODES))[:, None]
+    packs = np.zeros((len(nodes), taps.max() + 1, LANES))
+    np.put_along_axis(packs, taps, weights[:, phases].swapaxes(0, 1), axis=1)
+    aligned = work_copy(packs.ravel())[0, 0]
+    return Stretch(packs.shape[1], period, period // ratio, nodes[:, 0].copy(), aligned)
 
 
 def _interpolating_mix(weights: Array, count: int) -> RowMix:
@@ -139,4 +155,4 @@ def coarsest_grid(
 
 def _efficient_ratio(most: float) -> int:
     """Beyond one pack, a whole number of packs."""
-    return max(1, int(most) if most < 8 else int(most) // 8 * 8)
+    return max(1, int(most) if most < LANES else min(int(most) // LANES * LANES, _LARGEST_RATIO))

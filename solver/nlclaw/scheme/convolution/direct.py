@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlclaw.arrays import round_up
-from nlclaw.runtime.arguments import NO_MIX, WIDE, Input
+from nlclaw.runtime.arguments import WIDE, Input
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.program import Call, task_count
 from nlclaw.scheme.convolution.method import Wiring
@@ -37,4 +37,4 @@ class DirectSum:
             Call(Loop("sums.direct"), result, extended, np.flip(weights).copy(), tasks=tasks)
             for result, weights in zip(results, self._stencils.weights, strict=True)
         ]
-        return Wiring([*source.write(extended, inputs), sums], [Input(r, NO_MIX) for r in results])
+        return Wiring([*source.write(extended, inputs), sums], [Input(r) for r in results])

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from nlclaw.arrays import Array, round_up
-from nlclaw.runtime.arguments import COMPLEX, LANES, NO_MIX, Input
+from nlclaw.runtime.arguments import COMPLEX, LANES, Input
 from nlclaw.scheme.convolution.filters import Filters
 from nlclaw.scheme.convolution.method import Wiring
 from nlclaw.scheme.convolution.schedule import fast_size
@@ -67,7 +67,7 @@ class FourierSum:
             values = spaces[-1][tuple(slice(len(cells)) for cells in inputs)]
             filling = source.write(values, inputs)
         phases, results = self._box_filters(used, sizes).on_all_axes(values, spaces, wanted)
-        return Wiring([*filling, *phases], [Input(result, NO_MIX) for result in results])
+        return Wiring([*filling, *phases], [Input(result) for result in results])
 
     def _is_lone_row(self, shape: Sequence[int]) -> bool:
         weights, *others = self._stencils.weights
@@ -91,7 +91,7 @@ class FourierSum:
             space = work_array(*cut.sizes[:2], width)
             filtering, (values,) = filters.on_all_axes(pieces, [space], wanted)
             phases += [*filtering, *Source(values).write(result_rows, list(map(range, values.shape)))]
-        return Wiring(phases, [Input(result[..., :count], NO_MIX)])
+        return Wiring(phases, [Input(result[..., :count])])
 
 
 def _transform_cost(sizes: Sequence[int]) -> float:

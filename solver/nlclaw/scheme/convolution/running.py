@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from nlclaw.arrays import Array, round_up
-from nlclaw.runtime.arguments import LANES, NO_MIX, WIDE, Input
+from nlclaw.runtime.arguments import LANES, WIDE, Input
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.program import Call, task_count
 from nlclaw.scheme.convolution.method import Wiring
@@ -54,7 +54,7 @@ class RunningSums:
         taps = (len(self._taps), orders, offsets, np.array(list(self._taps.values())))
         arguments = (result, extended, self._block, *taps, scratch_array(self._depth, length))
         call = Call(Loop("sums.running_sums"), *arguments, tasks=tasks)
-        return Wiring([*source.write(extended, inputs), [call]], [Input(result, NO_MIX)])
+        return Wiring([*source.write(extended, inputs), [call]], [Input(result)])
 
 
 def running_sums(stencils: Stencils, degree: int, tolerance: float) -> RunningSums | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlclaw.arrays import Array, on_axis, round_up
-from nlclaw.runtime.arguments import LANES, WIDE, RowEnds, RowMix
+from nlclaw.runtime.arguments import LANES, RowEnds, RowMix
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.program import Call, Phase, task_count
 from nlclaw.scheme.convolution.lagrange import REACH, spreading_weights
@@ -103,8 +103,6 @@ class Source:
             return Call(Loop("resample.extend_rows"), target, values, ends, start, tasks=tasks)
         first, weights = self._taps(2)
         padded = work_copy(np.pad(weights, (0, round_up(weights.size, LANES) - weights.size)))
-        width = target.shape[2]
-        longest = width // tasks + 2 * WIDE if target.size == width else width
-        scratch = scratch_array(1, (longest + 3) * ratio + padded.size)
+        scratch = scratch_array(1, 3 * ratio + padded.size)
         arguments = (target, values, ends, first + start * ratio, ratio, padded, scratch)
         return Call(Loop("resample.spread_rows"), *arguments, tasks=tasks)
