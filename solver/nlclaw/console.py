@@ -1,5 +1,7 @@
 """How a command ends: messages in place of tracebacks, and the exit status."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -14,6 +16,9 @@ DONE, COMPUTATION_FAILED, WRONG_INPUT, INTERRUPTED = 0, 1, 2, 130
 def run_command(command: Callable[[], None]) -> int:
     # The solver has threads of its own, and OpenBLAS's would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Most objects are made by imports and never freed, so frequent searches for garbage only delay.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():

@@ -25,6 +25,14 @@ _count_one = primitive(
     _INTEGERS,
     types.int64,
 )
+_exchange = primitive(
+    lambda builder, at, i, new: builder.atomic_rmw("xchg", builder.gep(at, [i]), new, "acq_rel"),
+    types.int64,
+    _INTEGERS,
+    types.int64,
+    types.int64,
+)
+_skip = primitive(lambda builder, at, by: builder.gep(at, [by]), _INTEGERS, _INTEGERS, types.int64)
 _read = primitive(
     lambda builder, at, i: builder.load_atomic(builder.gep(at, [i]), "acquire", 8),
     types.int64,
@@ -52,24 +60,37 @@ def _meet(counters: Pointer, threads: int, phases: int) -> bool:
 
 
 @inlined
+def _do_tasks(work: Work, row: Pointer, counters: Pointer, phase: int, tasks: range) -> None:
+    """Goes on until it meets a task that another thread has claimed in this phase."""
+    for task in tasks:
+        if _exchange(row, program.CLAIMS + task, phase) == phase:
+            return
+        function, arguments = row[program.FUNCTION], row[program.ARGUMENTS]
+        if _call_loop(function, arguments, task, row[program.TASKS], work.step, work.thread):
+            row[program.FAILED_AT] = work.step
+            counters[program.STOP] = phase + 1
+
+
+@inlined
 def run(work: Work, table: Pointer, calls: int, counters: Pointer) -> int:
     """Takes `work.tasks` steps from `work.step`.
 
-    A thread always gets the same part of the mesh, which therefore stays in its core's cache.
+    A thread starts with the same part of the mesh each time, which therefore stays in its core's
+    cache. If it finishes early, it helps the others from the far end of their parts.
     """
-    threads, phases = counters[program.THREADS], 0
+    threads, phase = counters[program.THREADS], 0
     for step in range(work.step, work.step + work.tasks):
+        now = Work(0, 1, step, work.thread)
         for call in range(calls):
-            row = ((step & 1) * calls + call) * program.COLUMNS
-            if table[row + program.STARTS_PHASE]:
-                phases += 1
-                if not _meet(counters, threads, phases):
+            row = _skip(table, ((step & 1) * calls + call) * program.COLUMNS)
+            if row[program.STARTS_PHASE]:
+                phase += 1
+                if not _meet(counters, threads, phase):
                     return 0
-            function, arguments = table[row + program.FUNCTION], table[row + program.ARGUMENTS]
-            tasks = table[row + program.TASKS]
-            seat = (work.thread + call * (tasks < threads)) % threads
-            for task in range(tasks * seat // threads, tasks * (seat + 1) // threads):
-                if _call_loop(function, arguments, task, tasks, step, work.thread):
-                    table[row + program.FAILED_AT] = step
-                    counters[program.STOP] = phases + 1
+            tasks = row[program.TASKS]
+            for turn in range(threads if tasks >= 4 * threads else 1):
+                seat = (work.thread + turn + call * (tasks < threads)) % threads
+                first, stop = tasks * seat // threads, tasks * (seat + 1) // threads
+                part = range(stop - 1, first - 1, -1) if turn else range(first, stop)
+                _do_tasks(now, row, counters, phase, part)
     return 0

@@ -69,7 +69,7 @@ def loop_address(loop: Loop, layout: Layout) -> int:
 
 @cache
 def _toolchain() -> str:
-    source = source_fingerprint("loops/*.py", "runtime/arguments.py", "runtime/cache.py")
+    source = source_fingerprint("loops/*.py", "runtime/*.py")
     return fingerprint(source, host(), version("numba"), llvm.llvm_version_info)
 
 

@@ -21,8 +21,11 @@ from nlclaw.runtime.cache import Loop, loop_address
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *[ctypes.c_int64] * 4)
 _CELLS_PER_TASK = 8192
 
-# The driver's table has one row for each call. Its counters lie on separate cache lines.
-FUNCTION, ARGUMENTS, TASKS, STARTS_PHASE, FAILED_AT, COLUMNS = range(6)
+# The driver's table has one row for each call, which ends with the phase in which each task
+# was last claimed. Its counters lie on separate cache lines.
+FUNCTION, ARGUMENTS, TASKS, STARTS_PHASE, FAILED_AT = range(5)
+CLAIMS = 16
+COLUMNS = CLAIMS + MOST_THREADS
 THREADS, ARRIVALS, STOP, COUNTERS = range(0, 64, 16)
 
 
@@ -68,10 +71,9 @@ class Program:
         """`odd` serves the odd steps, where two buffers trade places."""
         entries = [(c, i == 0) for phase in (*even, *(odd or even)) for i, c in enumerate(phase)]
         self._calls = [call for call, _ in entries]
-        self._table: Array = np.array(
-            [(c.address, c.words.ctypes.data, c.tasks, starts, -1) for c, starts in entries],
-            np.int64,
-        ).reshape(-1, COLUMNS)
+        self._table: Array = np.zeros((len(entries), COLUMNS), np.int64)
+        for row, (call, starts) in zip(self._table, entries, strict=True):
+            row[:FAILED_AT] = call.address, call.words.ctypes.data, call.tasks, starts
         self._counters = np.zeros(COUNTERS, np.int64)
         self._driver = Call(Loop("driver.run"), self._table, len(entries) // 2, self._counters)
         self._useful_threads = max((call.tasks for call in self._calls), default=1)
@@ -81,7 +83,7 @@ class Program:
         threads = min(threads, self._useful_threads)
         self._counters[:] = 0
         self._counters[THREADS] = threads
-        self._table[:, FAILED_AT] = -1
+        self._table[:, FAILED_AT:] = -1
         drive = partial(_ENTRY(self._driver.address), self._driver.words.ctypes.data, 0, steps, first_step)
         helpers = [threading.Thread(target=drive, args=[thread]) for thread in range(1, threads)]
         try:
