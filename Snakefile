@@ -1,4 +1,4 @@
-"""Convergence studies for nonlocal conservation laws: snakemake --cores 8"""
+# Convergence studies for nonlocal conservation laws: snakemake --cores 8
 
 from nlclaw.pipeline.plan import Plan
 from nlclaw.pipeline.shipped import WORKFLOW

@@ -43,7 +43,9 @@ def whole_process(data: dict[str, Any], level: int, threads: int = 1) -> Process
         # A plain fork would count this process's memory as the child's peak.
         launcher = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
         report = subprocess.run(launcher, capture_output=True, text=True, check=True)
-        return Process(time.perf_counter() - start, int(report.stdout.split()[-1]) * _PEAK_UNIT / 1e6)
+        return Process(
+            time.perf_counter() - start, int(report.stdout.split()[-1]) * _PEAK_UNIT / 1e6
+        )
 
 
 _LAUNCHER = """

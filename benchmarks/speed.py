@@ -9,14 +9,22 @@ import time
 from functools import partial
 
 import numpy as np
-import yardstick
-from measuring import medians, prepared, print_heading, print_row, stepping_seconds, variant, whole_process
-from rivals import bare_sweep_seconds, traffic_in_numpy
 
 import nlclaw
+import yardstick
+from measuring import (
+    medians,
+    prepared,
+    print_heading,
+    print_row,
+    stepping_seconds,
+    variant,
+    whole_process,
+)
 from nlclaw.running import state_bytes
 from nlclaw.scheme.setup import initial_state
 from nlclaw.scheme.simulation import Simulation
+from rivals import bare_sweep_seconds, traffic_in_numpy
 
 # Every step of the yardstick costs the same, so it times these many and scales up.
 YARDSTICK_STEPS = {"kk-1d": 1000, "kk-2d": 10}
@@ -31,18 +39,35 @@ def process_seconds(data: dict, level: int, threads: int = 1) -> float:
 
 
 def processes() -> None:
-    print_heading("Whole process, one thread", ["Case", "Tolerance", "Yardstick", "nlclaw", "Ratio"])
-    for name, level, tolerance in [("kk-1d", 7, 1e-6), ("kk-2d", 5, 1e-6), ("kk-1d", 6, 0), ("kk-2d", 5, 0)]:
+    print_heading(
+        "Whole process, one thread", ["Case", "Tolerance", "Yardstick", "nlclaw", "Ratio"]
+    )
+    for name, level, tolerance in [
+        ("kk-1d", 7, 1e-6),
+        ("kk-2d", 5, 1e-6),
+        ("kk-1d", 6, 0),
+        ("kk-2d", 5, 0),
+    ]:
         data = variant(name, scheme={"convolution_tolerance": tolerance})
         process_seconds(data, level)  # Fills the cache.
-        theirs, ours = medians(3, partial(yardstick_seconds, name, level), partial(process_seconds, data, level))
-        print_row(f"`{name}` level {level}", f"{tolerance:g}", f"{theirs:.0f} s", f"{ours:.1f} s", f"{theirs / ours:.1f}×")
+        theirs, ours = medians(
+            3, partial(yardstick_seconds, name, level), partial(process_seconds, data, level)
+        )
+        print_row(
+            f"`{name}` level {level}",
+            f"{tolerance:g}",
+            f"{theirs:.0f} s",
+            f"{ours:.1f} s",
+            f"{theirs / ours:.1f}×",
+        )
 
 
 def threads() -> None:
     print_heading("Whole process, two threads", ["Case", "One thread", "Two threads", "Ratio"])
     for name, level, rounds in [("kk-2d", 5, 9), ("kk-2d", 6, 1), ("kk-1d", 7, 3)]:
-        one, two = medians(rounds, *(partial(process_seconds, variant(name), level, n) for n in (1, 2)))
+        one, two = medians(
+            rounds, *(partial(process_seconds, variant(name), level, n) for n in (1, 2))
+        )
         print_row(f"`{name}` level {level}", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}×")
 
 
@@ -68,33 +93,73 @@ def stepping() -> None:
 
 
 def levels() -> None:
-    print_heading("Nanoseconds per cell and step, with no space skipped", ["Case", "Cells", "Method", "Time"])
+    print_heading(
+        "Nanoseconds per cell and step, with no space skipped", ["Case", "Cells", "Method", "Time"]
+    )
     for name, chosen in [("kk-1d", range(5, 10)), ("kk-2d", range(2, 7))]:
         for level in chosen:
             setup = prepared(variant(name), level).setup
-            simulation = Simulation(setup, initial_state(setup.problem, setup.scheme, setup.mesh), skip_empty=False)
+            simulation = Simulation(
+                setup, initial_state(setup.problem, setup.scheme, setup.mesh), skip_empty=False
+            )
             cells = math.prod(setup.mesh.shape)
             steps = min(1000, max(8, 10**8 // cells))
             (seconds,) = medians(3, partial(stepping_seconds, simulation, steps))
             method = setup.plans["mu"].method.name
-            print_row(f"`{name}` level {level}", f"{cells:,}", method, f"{seconds / steps / cells * 1e9:.1f}")
+            print_row(
+                f"`{name}` level {level}",
+                f"{cells:,}",
+                method,
+                f"{seconds / steps / cells * 1e9:.1f}",
+            )
 
 
 def traffic() -> None:
-    print_heading("Traffic, time stepping alone", ["Case", "NumPy", "nlclaw", "Ratio", "Largest difference"])
+    print_heading(
+        "Traffic, time stepping alone", ["Case", "NumPy", "nlclaw", "Ratio", "Largest difference"]
+    )
     level = 9
-    theirs, ours = medians(3, lambda: traffic_in_numpy(level)[1], partial(whole_run_of_steps, "traffic-block", level))
-    difference = abs(nlclaw.solve(variant("traffic-block"), level)["rho"][-1] - traffic_in_numpy(level)[0]).max()
-    print_row(f"`traffic-block` level {level}", f"{theirs:.1f} s", f"{ours:.2f} s", f"{theirs / ours:.1f}×", f"{difference:.0e}")
+    theirs, ours = medians(
+        3, lambda: traffic_in_numpy(level)[1], partial(whole_run_of_steps, "traffic-block", level)
+    )
+    difference = abs(
+        nlclaw.solve(variant("traffic-block"), level)["rho"][-1] - traffic_in_numpy(level)[0]
+    ).max()
+    print_row(
+        f"`traffic-block` level {level}",
+        f"{theirs:.1f} s",
+        f"{ours:.2f} s",
+        f"{theirs / ours:.1f}×",
+        f"{difference:.0e}",
+    )
 
 
 def memory() -> None:
-    print_heading("Peak memory", ["Case", "Tolerance", "Stored times", "One state", "Peak", "12 states + 400 MB"])
-    for level, tolerance, times in [(5, 1e-6, 2), (5, 1e-6, 41), (5, 0, 2), (6, 1e-6, 2), (6, 0, 2)]:
+    print_heading(
+        "Peak memory",
+        ["Case", "Tolerance", "Stored times", "One state", "Peak", "12 states + 400 MB"],
+    )
+    for level, tolerance, times in [
+        (5, 1e-6, 2),
+        (5, 1e-6, 41),
+        (5, 0, 2),
+        (6, 1e-6, 2),
+        (6, 0, 2),
+    ]:
         outputs = [f"{k}/{10 * (times - 1)}" for k in range(times)]
-        data = variant("kk-2d", scheme={"convolution_tolerance": tolerance}, time={"outputs": outputs})
-        state, peak = state_bytes(nlclaw.load(data), level) / 1e6, whole_process(data, level, 2).megabytes
-        print_row(f"`kk-2d` level {level}", f"{tolerance:g}", times, *(f"{mb:.0f} MB" for mb in (state, peak, 12 * state + 400)))
+        data = variant(
+            "kk-2d", scheme={"convolution_tolerance": tolerance}, time={"outputs": outputs}
+        )
+        state, peak = (
+            state_bytes(nlclaw.load(data), level) / 1e6,
+            whole_process(data, level, 2).megabytes,
+        )
+        print_row(
+            f"`kk-2d` level {level}",
+            f"{tolerance:g}",
+            times,
+            *(f"{mb:.0f} MB" for mb in (state, peak, 12 * state + 400)),
+        )
 
 
 def checked_seconds(name: str, level: int) -> float:
@@ -106,12 +171,27 @@ def checked_seconds(name: str, level: int) -> float:
 
 
 def checks() -> None:
-    print_heading("The theorem's checks, over all levels", ["Experiment", "Checks", "Solver processes", "Share"])
+    print_heading(
+        "The theorem's checks, over all levels",
+        ["Experiment", "Checks", "Solver processes", "Share"],
+    )
     for name in ["kk-1d", "kk-2d"]:
-        measures = (checked_seconds, whole_run_of_steps, lambda n, level: process_seconds(variant(n), level))
-        rows = [medians(3, *(partial(measure, name, level) for measure in measures)) for level in range(5)]
+        measures = (
+            checked_seconds,
+            whole_run_of_steps,
+            lambda n, level: process_seconds(variant(n), level),
+        )
+        rows = [
+            medians(3, *(partial(measure, name, level) for measure in measures))
+            for level in range(5)
+        ]
         checked, bare, whole = np.sum(rows, axis=0)
-        print_row(f"`{name}`", f"{checked - bare:.2f} s", f"{whole:.1f} s", f"{(checked - bare) / whole:.0%}")
+        print_row(
+            f"`{name}`",
+            f"{checked - bare:.2f} s",
+            f"{whole:.1f} s",
+            f"{(checked - bare) / whole:.0%}",
+        )
 
 
 SECTIONS = {f.__name__: f for f in (processes, threads, stepping, levels, traffic, memory, checks)}

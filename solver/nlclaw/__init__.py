@@ -8,7 +8,15 @@ from nlclaw.version import __version__
 if TYPE_CHECKING:
     from nlclaw.api import convergence, load, solve
 
-__all__ = ["ComputationError", "InputError", "NlclawWarning", "__version__", "convergence", "load", "solve"]
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "NlclawWarning",
+    "__version__",
+    "convergence",
+    "load",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> Any:

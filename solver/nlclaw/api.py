@@ -24,7 +24,7 @@ __all__ = ["convergence", "load", "solve"]
 
 
 def solve(experiment: Source, level: int = 0, *, threads: int | None = None) -> "xr.Dataset":
-    """The solution on one level, as `solution.nc` would hold it. The level may exceed `mesh.levels`.
+    """What `solution.nc` would hold for a level, which may exceed `mesh.levels`.
 
     Raises `InputError` for a mistake, and `ComputationError` if the solution breaks down.
     """
@@ -43,19 +43,26 @@ def solve(experiment: Source, level: int = 0, *, threads: int | None = None) -> 
         for array, values in zip(arrays.values(), state, strict=True):
             array[index] = values
     return xr.Dataset(
-        {n: (("time", *problem.axes), a, metadata.component_attributes(n)) for n, a in arrays.items()},
-        coords={name: tuple(variable) for name, variable in metadata.solution_coordinates(run).items()},
+        {
+            n: (("time", *problem.axes), a, metadata.component_attributes(n))
+            for n, a in arrays.items()
+        },
+        coords={
+            name: tuple(variable) for name, variable in metadata.solution_coordinates(run).items()
+        },
         attrs=metadata.solution_attributes(run),
     )
 
 
 def convergence(experiment: Source, *, threads: int | None = None) -> "pd.DataFrame":
-    """Solves every level, and returns the table of `convergence.csv`; for a sweep, the combined one."""
+    """Solves every level, and returns the table of `convergence.csv`, a sweep's too."""
     from nlclaw.analysis.convergence import convergence_table, sweep_table
 
     experiment = load(experiment)
     if cases := sweep_cases(experiment):
-        return sweep_table(cases, [convergence(case.experiment(experiment), threads=threads) for case in cases])
+        return sweep_table(
+            cases, [convergence(case.experiment(experiment), threads=threads) for case in cases]
+        )
     reference = reference_of(experiment)
     references = _final_states(reference, threads) if reference else None
     return convergence_table(experiment, _final_states(experiment, threads), references)

@@ -41,3 +41,13 @@ def remap(values: Array, old_edges: Array, new_edges: Array, axis: int) -> Array
     shares = np.diff(edges) / np.diff(new_edges)[cell_of(new_edges, centres)]
     pieces = np.take(values, cell_of(old_edges, centres), axis) * along(shares, axis, values.ndim)
     return np.add.reduceat(pieces, np.searchsorted(edges, new_edges[:-1]), axis)
+
+
+def power(base: Any, exponent: Any) -> Array:
+    """Small whole powers by multiplication: NumPy's are slow on bases that are zero or negative."""
+    if np.ndim(exponent) or exponent not in range(2, 9):
+        return np.power(base, exponent)
+    result = np.multiply(base, base)
+    for _ in range(int(exponent) - 2):
+        result *= base
+    return result

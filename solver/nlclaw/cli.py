@@ -22,16 +22,22 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"nlclaw {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    check = commands.add_parser("check", help="validate an experiment, and show how it is understood")
+    check = commands.add_parser(
+        "check", help="validate an experiment, and show how it is understood"
+    )
     check.add_argument("file", type=Path, metavar="FILE")
     check.set_defaults(command=_check)
 
     solve = commands.add_parser("solve", help="solve one level into a NetCDF file")
-    solve.add_argument("file", type=Path, metavar="FILE", help="an experiment, or a solution to repeat")
+    solve.add_argument(
+        "file", type=Path, metavar="FILE", help="an experiment, or a solution to repeat"
+    )
     solve.add_argument("--level", type=int, metavar="L", help="default: 0, or the solution's level")
     solve.add_argument("--output", type=Path, metavar="F.nc", required=True)
     solve.add_argument("--threads", type=int, metavar="N", help="default: all cores")
-    solve.add_argument("--checkpoint-seconds", type=float, metavar="S", help="least time between checkpoints")
+    solve.add_argument(
+        "--checkpoint-seconds", type=float, metavar="S", help="least time between checkpoints"
+    )
     solve.set_defaults(command=_solve)
 
     init = commands.add_parser("init", help="write a study folder with a starter experiment")
@@ -64,8 +70,15 @@ def _solve(options: argparse.Namespace) -> None:
         level = read_experiment(options.file)[2] if is_netcdf(options.file) else 0
     with experiment.document.locating():
         check_size(experiment, level)
-    if output.exists() and output.stat().st_size and not is_netcdf(output) and output.suffix != ".nc":
-        raise InputError(f"{output} exists and is not a NetCDF file; it is left alone", ("--output",))
+    if (
+        output.exists()
+        and output.stat().st_size
+        and not is_netcdf(output)
+        and output.suffix != ".nc"
+    ):
+        raise InputError(
+            f"{output} exists and is not a NetCDF file; it is left alone", ("--output",)
+        )
     if output.exists() and not output.is_file():
         raise InputError(f"{output} is not a regular file", ("--output",))
     if experiment.document.data.get("sweep"):

@@ -31,14 +31,18 @@ def run_command(command: Callable[[], None]) -> int:
         except ComputationError as error:
             return fail(str(error), COMPUTATION_FAILED)
         except MemoryError:
-            return fail("out of memory; 'nlclaw check' shows what each level needs", COMPUTATION_FAILED)
+            return fail(
+                "out of memory; 'nlclaw check' shows what each level needs", COMPUTATION_FAILED
+            )
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             return fail(f"{place}{error.strerror or error}", COMPUTATION_FAILED)
         except KeyboardInterrupt:
-            return fail("interrupted; the same command resumes from the last checkpoint", INTERRUPTED)
+            return fail(
+                "interrupted; the same command resumes from the last checkpoint", INTERRUPTED
+            )
     return DONE
 
 

@@ -34,11 +34,12 @@ def read_source(source: Source) -> Experiment:
 def load(source: Source) -> Experiment:
     """Reads and validates an experiment, with every case of its sweep.
 
-    `source` is the path of an experiment file or of a `solution.nc`, or a dict with the file's keys.
+    `source` is the path of an experiment file or of a `solution.nc`, or a dict of the same keys.
     Raises `InputError` for a mistake.
     """
     experiment = read_source(source)
     if experiment is not source:
-        for study in [case.experiment(experiment) for case in sweep_cases(experiment)] or [experiment]:
+        cases = [case.experiment(experiment) for case in sweep_cases(experiment)]
+        for study in cases or [experiment]:
             reference_of(study)
     return experiment

@@ -33,7 +33,9 @@ class Progress(NamedTuple):
 def available_threads(wanted: int | None = None) -> int:
     if wanted is not None and wanted < 1:
         raise InputError(f"the number of threads must be at least 1, not {wanted}")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     return min(wanted or cores, cores)
 
 
@@ -47,7 +49,9 @@ def require_memory(experiment: Experiment, level: int, states: int = 3) -> None:
     needed = states * state_bytes(experiment, level)
     present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if needed > present:
-        sizes = f"at least {needed / 1e9:.0f} GB of memory, and this machine has {present / 1e9:.0f}"
+        sizes = (
+            f"at least {needed / 1e9:.0f} GB of memory, and this machine has {present / 1e9:.0f}"
+        )
         raise ComputationError(f"level {level} needs {sizes}")
 
 
@@ -74,12 +78,18 @@ class Run:
         self.simulation.restore(progress.snapshot)
         self._probe, self._stored = progress.probe, progress.stored
 
-    def states(self, pause: Callable[[], None] = lambda: None) -> Iterator[tuple[int, Iterator[Array]]]:
+    def states(
+        self, pause: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, Iterator[Array]]]:
         """Each stored time's index and components. `pause` is called now and then between steps."""
         simulation, times = self.simulation, self.experiment.times
         while self._stored < len(times):
             is_last = self._stored == len(times) - 1
-            goal, share = (self.steps, 0.0) if is_last else split_time(times[self._stored], self.setup.time_step)
+            goal, share = (
+                (self.steps, 0.0)
+                if is_last
+                else split_time(times[self._stored], self.setup.time_step)
+            )
             while simulation.step < goal:
                 self._advance(goal)
                 pause()
@@ -98,7 +108,9 @@ class Run:
         if step < next_sample:
             self.simulation.advance(min(goal, next_sample))
         else:
-            self.simulation.observed_step(self._probe, self._last_share if step == self.steps - 1 else 1.0)
+            self.simulation.observed_step(
+                self._probe, self._last_share if step == self.steps - 1 else 1.0
+            )
 
     def _warn_of_lost_mass(self) -> None:
         problem, simulation = self.experiment.problem, self.simulation
@@ -114,6 +126,6 @@ class Run:
             ]
             if sides:
                 warn(
-                    f"on level {self.mesh.level}, mass of {component.name} reaches the zero boundary "
-                    f"at {' and '.join(sides)}; widen the domain if it stands for the whole space"
+                    f"on level {self.mesh.level}, mass of {component.name} reaches the zero "
+                    f"boundary at {' and '.join(sides)}; widen the domain if that is not meant"
                 )

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy import signal
-from support.problems import bump
 
 import nlclaw
 from nlclaw.formulas.expression import variable
@@ -18,6 +17,7 @@ from nlclaw.scheme.convolution.stencils import Stencils, kernel_stencils
 from nlclaw.scheme.formula_fields import FormulaCall
 from nlclaw.scheme.mesh import build_mesh
 from nlclaw.scheme.storage import lifted, work_array, work_copy
+from support.problems import bump
 
 ENDS = [
     NOTHING_OUTSIDE,
@@ -36,7 +36,9 @@ def rough_source(rng, shape):
 
 def full_sums(stencils, source, outputs):
     values = source.values
-    for axis, (ends, cells) in enumerate(zip(source.ends, stencils.inputs_for(outputs), strict=True)):
+    for axis, (ends, cells) in enumerate(
+        zip(source.ends, stencils.inputs_for(outputs), strict=True)
+    ):
         indices, count = np.array(cells), values.shape[axis]
         values = values.take(indices, axis, mode="wrap" if ends.periodic else "clip")
         if not ends.periodic and not ends.low_continues:
@@ -85,7 +87,10 @@ def stencils_of(formula, supports, cells):
         bump(
             {
                 "domain": {axis: [0, 1] for axis in axes},
-                "kernels.k": {"formula": formula, "support": dict(zip(axes, supports, strict=True))},
+                "kernels.k": {
+                    "formula": formula,
+                    "support": dict(zip(axes, supports, strict=True)),
+                },
                 "components.a.velocity": dict.fromkeys(axes, "conv(k, a)"),
                 "mesh": {"dx": f"1/{cells}", "levels": 1},
             }
@@ -128,7 +133,9 @@ def test_coarse_bound_is_reached_by_the_worst_data_in_one_dimension():
     for impulse in np.eye(cells):
         source.values[...] = impulse
         Program(phases).run(0, 1, 1)
-        errors += abs(read(result, (1, 1, cells + 1)) - full_sums(faces, source, outputs)[0]).ravel()
+        errors += abs(
+            read(result, (1, 1, cells + 1)) - full_sums(faces, source, outputs)[0]
+        ).ravel()
     assert errors.max() / abs(faces.weights[0]).sum() == pytest.approx(grid.error_bound, rel=1e-6)
 
 
@@ -137,7 +144,9 @@ def test_coarse_grid_declines_a_jump_that_it_cannot_resolve():
     assert coarsest_grid(centres, faces, [2], (1, 1, 4000), 1e-6) is None
 
 
-@pytest.mark.parametrize("formula", ["1", "0.31 + x", "0.1 - x^2", "where(x < -0.1, 2, -1)", "abs(x + 0.2)"])
+@pytest.mark.parametrize(
+    "formula", ["1", "0.31 + x", "0.1 - x^2", "where(x < -0.1, 2, -1)", "abs(x + 0.2)"]
+)
 @pytest.mark.parametrize("cells", [333, 20_000])
 def test_running_sums_keep_their_bound(formula, cells):
     _, faces = stencils_of(formula, [[-0.31, 0.003]], cells)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from support.naive import Naive
 from support.problems import random_problem, solve_quietly
 

@@ -14,7 +14,9 @@ EXPERIMENTS = ROOT / "config" / "experiments"
 
 _BUMP = {
     "domain": {"x": [-2, 2]},
-    "kernels": {"k": {"formula": "(1 - 16*x^2)^3", "support": {"x": [-0.25, 0.25]}, "normalize": True}},
+    "kernels": {
+        "k": {"formula": "(1 - 16*x^2)^3", "support": {"x": [-0.25, 0.25]}, "normalize": True}
+    },
     "components": {"a": {"initial": "0.8*(-0.5 < x < 0.3)", "velocity": "1 - conv(k, a)"}},
     "time": {"end": 0.2},
     "scheme": {"lambda": "1/8"},

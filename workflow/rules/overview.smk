@@ -25,15 +25,15 @@ rule verify:
     """Fails if a table differs from the one in results/expected."""
     input:
         plan.tables(),
+    log:
+        "logs/verify.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=800,
         runtime=10,
-    log:
-        "logs/verify.log",
-    conda:
-        ENVIRONMENT
     params:
         command=plan.overview_command("verify"),
     shell:

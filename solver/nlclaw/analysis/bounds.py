@@ -68,11 +68,15 @@ class SweepBounds:
     def entropy(self) -> Inequality:
         flux = self._setup.problem.components[self._sample.component].flux[self._sample.axis]
         offset = abs(float(flux.evaluate({"u": self._sample.value_range[0]})))
-        size = self._size / self._least_sigma + self._sample.mesh_ratio * self._sample.speed * offset
+        size = (
+            self._size / self._least_sigma + self._sample.mesh_ratio * self._sample.speed * offset
+        )
         return Inequality(self._sample.entropy_residual, SLACK * size)
 
 
-def convolution_difference(setup: Setup, kernel_name: str, sample: ConvolutionSample, order: int) -> Inequality:
+def convolution_difference(
+    setup: Setup, kernel_name: str, sample: ConvolutionSample, order: int
+) -> Inequality:
     """The lemma's bound on the first or second difference, over Δx or Δx²: a term of K₁ or K₂."""
     kernel, plan = setup.problem.kernel(kernel_name), setup.plans[kernel_name]
     spacings = zip(kernel.support, setup.mesh.spacings, strict=True)

@@ -40,9 +40,13 @@ def convergence_table(
                 other = _final_state(experiment, (references or solutions)(partner), name)
                 errors[level, index] = mesh_difference(ours, other, study.difference)
         labelled = partner if study.label == "fine" else level
-        spacings.append(min(level_spacings(experiment.problem, experiment.discretisation, labelled)))
+        spacings.append(
+            min(level_spacings(experiment.problem, experiment.discretisation, labelled))
+        )
     total = errors.sum(axis=1)
-    table = pd.DataFrame({"level": np.array(levels, int), "dx": np.array(spacings, float), "error": total})
+    table = pd.DataFrame(
+        {"level": np.array(levels, int), "dx": np.array(spacings, float), "error": total}
+    )
     meaningful = table["error"].where(total > _NOISE * norms)
     table["rate"] = np.log2(meaningful / meaningful.shift(-1))
     for index, name in enumerate(names):
@@ -71,7 +75,9 @@ def _final_state(experiment: Experiment, solution: "xr.Dataset", name: str) -> P
 
 def _against_exact(experiment: Experiment, solution: Piecewise, index: int) -> float:
     exact = experiment.study.exact[index].substitute({"t": constant(experiment.end)})
-    error = formula_difference(solution, exact, experiment.problem.axes, experiment.study.difference)
+    error = formula_difference(
+        solution, exact, experiment.problem.axes, experiment.study.difference
+    )
     if not np.isfinite(error):
         key = ("components", experiment.problem.component_names[index], "exact")
         with experiment.document.locating():

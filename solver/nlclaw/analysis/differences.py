@@ -43,7 +43,9 @@ def mesh_difference(coarse: Piecewise, fine: Piecewise, kind: str) -> float:
     return total
 
 
-def formula_difference(solution: Piecewise, exact: Expression, axes: Sequence[str], kind: str) -> float:
+def formula_difference(
+    solution: Piecewise, exact: Expression, axes: Sequence[str], kind: str
+) -> float:
     """Against a formula of the axes: pointwise, or against its cell averages if `averaged`."""
     if kind != "averaged" and len(axes) == 1:
         (edges,), gap = solution.edges, apply("abs", apply("subtract", exact, variable(" ")))

@@ -19,7 +19,8 @@ def is_twice_differentiable(kernel: Kernel, axes: tuple[str, ...]) -> bool:
     """A numerical test: k″ is continuous if third differences over h² shrink with h."""
     box = float_box(axes, kernel.support)
     return all(
-        _roughness(kernel, box, name, 4096) <= 0.45 * _roughness(kernel, box, name, 256) for name in axes
+        _roughness(kernel, box, name, 4096) <= 0.45 * _roughness(kernel, box, name, 256)
+        for name in axes
     )
 
 
@@ -33,7 +34,10 @@ def _roughness(kernel: Kernel, box: Box, name: str, count: int) -> float:
     }
     values = np.moveaxis(kernel.formula.evaluate(points), list(box).index(name), -1)
     with np.errstate(invalid="ignore"):
-        return float(abs(np.diff(np.pad(values.reshape(-1, count), [(0, 0), (3, 3)]), 3)).max()) * count**2
+        return (
+            float(abs(np.diff(np.pad(values.reshape(-1, count), [(0, 0), (3, 3)]), 3)).max())
+            * count**2
+        )
 
 
 @lru_cache(maxsize=32)
@@ -46,7 +50,8 @@ def kernel_derivatives(kernel: Kernel, axes: tuple[str, ...], axis: int) -> tupl
 
 def may_break(formula: Expression, box: Box) -> bool:
     """Whether a jump or a kink cannot be ruled out in the box."""
-    return bool(enclose(formula, {name: tuple(map(np.float64, box[name])) for name in formula.symbols}).broken)
+    ends = {name: (np.float64(box[name][0]), np.float64(box[name][1])) for name in formula.symbols}
+    return bool(enclose(formula, ends).broken)
 
 
 def has_jump(flux: Expression, low: float, high: float) -> bool:

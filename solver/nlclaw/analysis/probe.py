@@ -114,10 +114,14 @@ class Probe:
     ) -> ConvolutionSample:
         velocities, lifted = stepper.velocities[buffer], stepper.lifted_axis(axis)
         values = work_array(*stepper.velocity(0, axis).faces(lifted).shape)
-        FormulaCall(values, variable("c"), {"c": velocities.convolutions[axis][convolution.symbol]}).run()
+        FormulaCall(
+            values, variable("c"), {"c": velocities.convolutions[axis][convolution.symbol]}
+        ).run()
         source = velocities.sources[convolution.operands[0]]
         integrand, faces = summarise(source.values), [(1.0, values)]
-        outside = (abs(value) for ends in source.ends for value in (ends.low_value, ends.high_value))
+        outside = (
+            abs(value) for ends in source.ends for value in (ends.low_value, ends.high_value)
+        )
         return ConvolutionSample(
             convolution.symbol,
             axis,
@@ -125,7 +129,9 @@ class Probe:
             list(summarise(faces)[:2]),
             summarise(differences(faces, lifted)).magnitude,
             summarise(differences(faces, lifted, lifted)).magnitude,
-            integrand.absolute_total * stepper.setup.mesh.cell_volume if source.is_zero_outside else math.inf,
+            integrand.absolute_total * stepper.setup.mesh.cell_volume
+            if source.is_zero_outside
+            else math.inf,
             max(integrand.magnitude, *outside),
         )
 
@@ -143,7 +149,10 @@ def _weighted(stepper: Stepper, buffer: int, index: int, axis: int, start: int, 
 def _entropy_residual(
     stepper: Stepper, index: int, axis: int, source: int, ratio: float, alphas: Array
 ) -> float:
-    loop, results = Loop("measures.entropy_residual", stepper.flux_options(index, axis)), np.empty(LANES)
+    loop, results = (
+        Loop("measures.entropy_residual", stepper.flux_options(index, axis)),
+        np.empty(LANES),
+    )
     new = stepper.buffers[1 - source][index].cells
     Call(loop, new, stepper.faces(index, axis, source), ratio, alphas.size, alphas, results).run()
     return float(results.max())

@@ -43,7 +43,9 @@ def sampled_steps(steps: int, cells: int) -> list[int]:
 
 def verdicts(simulation: Simulation, probe: Probe) -> list[Verdict]:
     components = range(len(simulation.setup.coefficients))
-    return [verdict for index in components for verdict in _Judge(simulation, probe, index).verdicts()]
+    return [
+        verdict for index in components for verdict in _Judge(simulation, probe, index).verdicts()
+    ]
 
 
 class _Judge:
@@ -55,7 +57,9 @@ class _Judge:
         self._component = self._setup.problem.components[index]
         self._coefficients = self._setup.coefficients[index]
         self._sweeps = [sample for sample in probe.sweeps if sample.component == index]
-        self._convolutions = {c.symbol: c for nu in self._component.velocity for c in nu.convolutions}
+        self._convolutions = {
+            c.symbol: c for nu in self._component.velocity for c in nu.convolutions
+        }
         values = [value for step in probe.extremes for value in step[index][1:]]
         values += [value for sample in self._sweeps for value in sample.value_range]
         speeds = tuple(simulation.records.speeds[index])
@@ -118,11 +122,13 @@ class _Judge:
         for name in kernels:
             if not hypotheses.is_twice_differentiable(problem.kernel(name), problem.axes):
                 yield f"the kernel {name} is not C²", (*_ESTIMATES, *LEMMA)
-        if any(hypotheses.may_break(velocity, self._visited_box()) for velocity in component.velocity):
+        if any(
+            hypotheses.may_break(velocity, self._visited_box()) for velocity in component.velocity
+        ):
             yield "the velocity may not be C²", _ESTIMATES
 
     def _visited_box(self) -> dict[str, tuple[float, float]]:
-        seen = defaultdict(list)
+        seen: dict[str, list[float]] = defaultdict(list)
         for sample in self._probe.convolutions:
             seen[sample.symbol] += sample.value_range
         # A switch in time alone does the estimates no harm, so one instant stands for all.

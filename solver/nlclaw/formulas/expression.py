@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from nlclaw.arrays import Array
+from nlclaw.arrays import Array, power
 
 T = TypeVar("T")
 
@@ -23,7 +23,8 @@ def _indicator(comparison: Callable[..., Any]) -> Callable[..., Any]:
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "negative")},
-    **{name: getattr(np, name) for name in (*UNARY_FUNCTIONS, "power")},
+    **{name: getattr(np, name) for name in UNARY_FUNCTIONS},
+    "power": power,
     **{name: _indicator(getattr(np, name)) for name in COMPARISONS},
     "min": np.minimum,
     "max": np.maximum,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlclaw.arrays import Array
+from nlclaw.arrays import Array, power
 from nlclaw.formulas.expression import Expression
 
 
@@ -74,7 +74,7 @@ def _power(base: Enclosure, exponent: Enclosure) -> tuple[Array, Array]:
             base = _magnitude(base)
         elif n < 0:
             base, n = _reciprocal(base), -n
-        return _hull(base.low**n, base.high**n)
+        return _hull(power(base.low, n), power(base.high, n))
     low, high = _hull(*(b**e for b in _non_negative(base)[:2] for e in exponent[:2]))
     size = _hull(*(b**e for b in _magnitude(base)[:2] for e in exponent[:2]))[1]
     return np.where(base.low < 0, -size, low), np.where(base.low < 0, size, high)

@@ -29,7 +29,9 @@ def compile_loop(loop: Loop, layout: Layout, symbol: str) -> Any:
     record = _numba_type(layout)
     in_memory = numba.core.datamodel.default_manager[record].get_value_type().as_pointer()
     unpack = primitive(
-        lambda builder, words: builder.load(builder.bitcast(words, in_memory)), record, types.voidptr
+        lambda builder, words: builder.load(builder.bitcast(words, in_memory)),
+        record,
+        types.voidptr,
     )
 
     def entry(words: Any, task: int, tasks: int, step: int, thread: int) -> Any:
@@ -56,6 +58,8 @@ def _drop_all_but(module: Any, symbol: str) -> None:
             value.linkage = "internal"
     builder = llvm.create_pass_builder(target_machine(), llvm.PipelineTuningOptions(speed_level=1))
     builder.getModulePassManager().run(module, builder)
-    needed = {f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")}
+    needed = {
+        f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")
+    }
     if needed - _C_LIBRARY:
         raise TypeError(f"a loop may not allocate or raise, but this one calls {sorted(needed)}")

@@ -5,7 +5,16 @@ from typing import Any
 from nlclaw.loops.elementary import compile_formula, greater
 from nlclaw.loops.packs import absolute, address_of, inlined, load, store, where
 from nlclaw.loops.rows import before, item, mix_row, portion, row_at, stretch_row
-from nlclaw.runtime.arguments import LANES, STEP_LENGTH, STEP_SHARE, STRETCH_LENGTH, Grid, Input, Pointer, Work
+from nlclaw.runtime.arguments import (
+    LANES,
+    STEP_LENGTH,
+    STEP_SHARE,
+    STRETCH_LENGTH,
+    Grid,
+    Input,
+    Pointer,
+    Work,
+)
 
 
 @inlined
@@ -47,9 +56,13 @@ def evaluate(source: str) -> Any:
                 end = min(stop, first + STRETCH_LENGTH)
                 for k in range(len(inputs)):
                     spare = row_at(scratch, work.thread, k)
-                    addresses[slot + k] = address_of(_row(item(inputs, k), plane, row, first, end, spare))
+                    addresses[slot + k] = address_of(
+                        _row(item(inputs, k), plane, row, first, end, spare)
+                    )
                 for column in range(first, end, LANES):
-                    value = formula(addresses, slot, column, outer, middle, coordinates[2], time, constants)
+                    value = formula(
+                        addresses, slot, column, outer, middle, coordinates[2], time, constants
+                    )
                     store(new, column, value)
                     if column + LANES > end:
                         value = where(before(column, end), value, 0.0)

@@ -23,6 +23,8 @@ def summarise(
         plane, row = divmod(index, grids[0].rows)
         a, b = row_at(grids[0], plane, row), row_at(grids[1], plane, row)
         c, d = row_at(grids[2], plane, row), row_at(grids[3], plane, row)
+        # One long sum would gather more round-off than the scheme that it is to check.
+        row_total = splat(0.0)
         for column in range(start, stop, LANES):
             value = factors[0] * load(a, column)
             if terms > 1:
@@ -33,7 +35,8 @@ def summarise(
             least = where(inside, lesser(value, least), least)
             greatest = where(inside, greater(value, greatest), greatest)
             value = where(inside, value, 0.0)
-            signed, unsigned = signed + value, unsigned + absolute(value)
+            row_total, unsigned = row_total + value, unsigned + absolute(value)
+        signed += row_total
     for k, result in enumerate((least, greatest, signed, unsigned)):
         store(results, (4 * work.task + k) * LANES, result)
     return 0
@@ -50,7 +53,13 @@ def entropy_residual(flux_name: str, flux_source: str, sigma_varies: bool) -> An
 
     @inlined
     def loop(
-        work: Work, new: Grid, faces: Faces, ratio: float, count: int, alphas: Pointer, results: Pointer
+        work: Work,
+        new: Grid,
+        faces: Faces,
+        ratio: float,
+        count: int,
+        alphas: Pointer,
+        results: Pointer,
     ) -> int:
         """The largest left side of the theorem's discrete entropy inequality, for one sweep."""
         stride, worst = stride_of(faces), splat(-math.inf)
@@ -60,7 +69,11 @@ def entropy_residual(flux_name: str, flux_source: str, sigma_varies: bool) -> An
             for column in range(start, stop, LANES):
                 at = row_start(new, plane, row) + column
                 sigma = load(faces.sigma.data, at) if sigma_varies else splat(faces.sigma.data[0])
-                left, old, right = read(faces, at - stride), read(faces, at), read(faces, at + stride)
+                left, old, right = (
+                    read(faces, at - stride),
+                    read(faces, at),
+                    read(faces, at + stride),
+                )
                 low, high = load(faces.velocity.data, at), load(faces.velocity.data, at + stride)
                 after, inverse_sigma = sigma * load(new.data, at), 1.0 / sigma
                 for k in range(count):

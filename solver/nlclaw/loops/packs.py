@@ -20,7 +20,11 @@ from nlclaw.runtime.arguments import LANES, WIDE
 Pack = Any
 
 inlined: Callable[[Callable[..., Any]], Any] = numba.njit(
-    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+    forceinline=True,
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    _nrt=False,
 )
 
 
@@ -96,7 +100,9 @@ def _llvm(name: str) -> Callable[..., Any]:
         vector = values[0].type
         signature = ir.FunctionType(vector, [vector] * len(values))
         full_name = f"llvm.{name}.v{vector.count}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, full_name), values
+        )
 
     return emit
 
@@ -217,7 +223,9 @@ one_lane_back = primitive(
 transpose = primitive(_transpose, types.void, _FLOATS, types.int64, _FLOATS, types.int64)
 """Copies an 8 × 8 tile: (target, its row stride, source, its row stride)."""
 offset = primitive(lambda builder, at, by: builder.gep(at, [by]), _FLOATS, _FLOATS, types.int64)
-address_of = primitive(lambda builder, at: builder.ptrtoint(at, ir.IntType(64)), types.int64, _FLOATS)
+address_of = primitive(
+    lambda builder, at: builder.ptrtoint(at, ir.IntType(64)), types.int64, _FLOATS
+)
 pointer_at = primitive(
     lambda builder, address: builder.inttoptr(address, ir.DoubleType().as_pointer()),
     _FLOATS,

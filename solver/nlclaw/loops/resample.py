@@ -2,7 +2,7 @@
 
 from nlclaw.loops.packs import inlined, lane, load, multiply_add, offset, splat, store, totals
 from nlclaw.loops.rows import mix_row, portion, row_at, share_of, stretch_row
-from nlclaw.runtime.arguments import LANES, RowEnds, Grid, Pointer, RowMix, Stretch, Work
+from nlclaw.runtime.arguments import LANES, Grid, Pointer, RowEnds, RowMix, Stretch, Work
 
 
 @inlined
@@ -34,7 +34,9 @@ def _copy(target: Pointer, source: Pointer, count: int) -> None:
 
 
 @inlined
-def _extend(target: Pointer, row: Pointer, width: int, ends: RowEnds, first: int, count: int) -> None:
+def _extend(
+    target: Pointer, row: Pointer, width: int, ends: RowEnds, first: int, count: int
+) -> None:
     """Writes `count` cells of a row from the cell `first`, which may lie outside it."""
     done = 0
     while done < count:
@@ -107,5 +109,7 @@ def stretch_rows(work: Work, target: Grid, source: Grid, stretch: Stretch) -> in
     """The target's rows hold whole blocks."""
     for index in share_of(work, target.planes * target.rows):
         plane, row = divmod(index, target.rows)
-        stretch_row(row_at(target, plane, row), row_at(source, plane, row), stretch, 0, target.width)
+        stretch_row(
+            row_at(target, plane, row), row_at(source, plane, row), stretch, 0, target.width
+        )
     return 0

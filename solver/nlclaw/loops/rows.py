@@ -64,7 +64,9 @@ def before(column: int, stop: int) -> Pack:
 
 
 @inlined
-def mix_row(target: Pointer, source: Grid, plane: int, mix: RowMix, row: int, start: int, stop: int) -> Pointer:
+def mix_row(
+    target: Pointer, source: Grid, plane: int, mix: RowMix, row: int, start: int, stop: int
+) -> Pointer:
     """Writes the wide packs that hold these columns. Returns where column 0 would be."""
     target = offset(target, -start)
     for column in range(start, stop, WIDE):
@@ -77,8 +79,10 @@ def mix_row(target: Pointer, source: Grid, plane: int, mix: RowMix, row: int, st
 
 
 @inlined
-def stretch_row(target: Pointer, nodes: Pointer, stretch: Stretch, start: int, stop: int) -> Pointer:
-    """Writes the blocks of four periods that hold these columns. Returns where column 0 would be."""
+def stretch_row(
+    target: Pointer, nodes: Pointer, stretch: Stretch, start: int, stop: int
+) -> Pointer:
+    """Writes these columns, in whole blocks of four periods. Returns where column 0 would be."""
     period, step = stretch.period, stretch.step
     first = start // (4 * period) * 4
     for phase in range(0, period, LANES):

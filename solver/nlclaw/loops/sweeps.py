@@ -116,7 +116,11 @@ def sweep(flux_name: str, flux_source: str, sigma_varies: bool, order: int) -> A
             for column in range(start, stop, LANES):
                 at, inside = origin + column, before(column, stop)
                 previous, high = high, low_face_flux(faces, at + stride, stride)
-                low = one_lane_back(previous, high) if along_rows else low_face_flux(faces, at, stride)
+                low = (
+                    one_lane_back(previous, high)
+                    if along_rows
+                    else low_face_flux(faces, at, stride)
+                )
                 if order == 1:
                     old = load(faces.state.data, at)
                 else:

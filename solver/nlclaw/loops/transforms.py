@@ -1,4 +1,4 @@
-"""Fourier transforms along the axes of an array. A pair of grids is a real and an imaginary part."""
+"""Fourier transforms along the axes of an array. Grids pair up as real and imaginary parts."""
 
 from nlclaw.loops.butterflies import get, put, times, transform
 from nlclaw.loops.packs import inlined, load, offset, splat, store, transpose
@@ -61,7 +61,9 @@ def filter_rows(
         for part in range(2):
             old, lanes = row_at(source, plane, row + part * half), offset(line, part * LANES)
             for column in range(0, source.width, LANES):
-                transpose(offset(lanes, COMPLEX * column), COMPLEX, offset(old, column), source.row_stride)
+                transpose(
+                    offset(lanes, COMPLEX * column), COMPLEX, offset(old, column), source.row_stride
+                )
             _clear(lanes, source.width, schedule.size)
         transform(line, schedule, 1)
         for k in range(len(filters)):
@@ -78,5 +80,10 @@ def filter_rows(
                 new = row_at(target, plane, row + part * half)
                 lanes = offset(product, COMPLEX * first + part * LANES)
                 for column in range(0, target.width, LANES):
-                    transpose(offset(new, column), target.row_stride, offset(lanes, COMPLEX * column), COMPLEX)
+                    transpose(
+                        offset(new, column),
+                        target.row_stride,
+                        offset(lanes, COMPLEX * column),
+                        COMPLEX,
+                    )
     return 0

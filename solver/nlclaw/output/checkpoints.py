@@ -27,7 +27,16 @@ from nlclaw.scheme.simulation import Snapshot
 from nlclaw.scheme.stepper import Records
 
 FORMAT_VERSION = 1
-_DAMAGE = (OSError, EOFError, LookupError, ValueError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    LookupError,
+    ValueError,
+    TypeError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 class Checkpoints:
@@ -77,7 +86,7 @@ class Checkpoints:
         self._write(self._state, [np.array(json.dumps(record)), *snapshot.records, *snapshot.state])
 
     def load(self) -> Progress | None:
-        """The saved progress, if it is whole and belongs to this run. Anything else is set aside."""
+        """The saved progress, if it is whole and this run's. Anything else is set aside."""
         if not self._state.exists():
             return None
         try:
@@ -108,7 +117,9 @@ class Checkpoints:
             np.savez(file, *arrays)
 
     def _set_aside(self, reason: str) -> None:
-        names = (self.folder.with_name(f"{self.folder.name}.set-aside-{n}") for n in itertools.count(1))
+        names = (
+            self.folder.with_name(f"{self.folder.name}.set-aside-{n}") for n in itertools.count(1)
+        )
         aside = next(name for name in names if not name.exists())
         aside.mkdir()
         for path in self.folder.glob("*.npz"):
@@ -126,4 +137,6 @@ def _read(path: Path) -> list[Array]:
 
 def _probe(record: dict[str, Any]) -> Probe:
     sweeps = [SweepSample(*sample) for sample in record["sweeps"]]
-    return Probe(sweeps, [ConvolutionSample(*s) for s in record["convolutions"]], record["extremes"])
+    return Probe(
+        sweeps, [ConvolutionSample(*s) for s in record["convolutions"]], record["extremes"]
+    )

@@ -35,7 +35,10 @@ def side_text(side: Side) -> str:
 def _problem(experiment: Experiment) -> Iterator[str]:
     problem = experiment.problem
     yield f"Domain    {_box(problem.axes, problem.domain)}"
-    sides = (f"{a}: {' | '.join(map(side_text, pair))}" for a, pair in zip(problem.axes, problem.boundary, strict=True))
+    sides = (
+        f"{a}: {' | '.join(map(side_text, pair))}"
+        for a, pair in zip(problem.axes, problem.boundary, strict=True)
+    )
     yield f"Boundary  {', '.join(sides)}"
     yield f"Times     {', '.join(f'{float(time):g}' for time in experiment.times)}"
     for kernel in problem.kernels:
@@ -47,7 +50,9 @@ def _problem(experiment: Experiment) -> Iterator[str]:
         yield f"\n∂t {component.name} + {terms} = 0"
         yield f"  initial     {_profile(component.initial)}"
         yield f"  σ           {_profile(component.sigma)}"
-        for axis, flux, velocity in zip(problem.axes, component.flux, component.velocity, strict=True):
+        for axis, flux, velocity in zip(
+            problem.axes, component.flux, component.velocity, strict=True
+        ):
             yield f"  f along {axis}   {as_text(flux)}"
             yield f"  ν along {axis}   {as_text(velocity)}"
 

@@ -48,14 +48,20 @@ _REPLACEMENTS = {
         }.items()
     },
 }
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True))
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _HEADINGS = {"dx": r"$\Delta x$"}
 _ROWS_PER_PAGE = 36
 
 
 def escape(text: str) -> str:
-    """Text that prints as itself. A character that the basic fonts lack prints as its code point."""
+    """Text that prints as itself. What the basic fonts lack prints as its code point."""
     escaped = "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
     # A lone hyphen needs no braces; two in a row would become a dash.
     return re.sub(r"(?<![-}])\{-\}(?![-{])", "-", escaped)
@@ -66,8 +72,9 @@ def _escape_character(character: str) -> str:
         return _REPLACEMENTS[character]
     if character.isascii():
         return character if character.isprintable() else " "
-    base, *marks = unicodedata.normalize("NFKD", character)
-    if script := {"<super>": "^", "<sub>": "_"}.get(unicodedata.decomposition(character).split(" ")[0]):
+    base, *marks = list(unicodedata.normalize("NFKD", character))
+    kind = unicodedata.decomposition(character).split(" ")[0]
+    if script := {"<super>": "^", "<sub>": "_"}.get(kind):
         return f"${script}{{\\mbox{{\\scriptsize {_escape_character(base)}}}}}$"
     if base in _GREEK and not marks:
         name = unicodedata.name(base).split()[-1].lower().replace("lamda", "lambda")
@@ -84,14 +91,16 @@ def latex_table(experiment: Experiment, table: pd.DataFrame) -> str:
         columns = [column for column in columns if not column.name.startswith("error_")]
     heading = " & ".join(_HEADINGS.get(column.name) or escape(column.heading) for column in columns)
     rows = [" & ".join(row) + r" \\" for row in zip(*map(_cells, columns), strict=True)]
+    alignment = "".join("l" if column.is_text else "r" for column in columns)
     lines = [r"% Needs \usepackage{booktabs}."]
     for first in range(0, max(1, len(rows)), _ROWS_PER_PAGE):
         caption = f"{experiment.title}, continued." if first else table_caption(experiment)
         lines += [
             r"\begin{table}[htbp]",
-            r"\centering" + (r"\footnotesize\setlength{\tabcolsep}{3pt}" if len(columns) > 5 else ""),
+            r"\centering"
+            + (r"\footnotesize\setlength{\tabcolsep}{3pt}" if len(columns) > 5 else ""),
             rf"\caption{{{escape(caption)}}}",
-            rf"\begin{{tabular}}{{{''.join('l' if column.is_text else 'r' for column in columns)}}}",
+            rf"\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
             heading + r" \\",
             r"\midrule",
@@ -106,5 +115,7 @@ def latex_table(experiment: Experiment, table: pd.DataFrame) -> str:
 def _cells(column: Column) -> list[str]:
     if column.is_text:
         return list(map(escape, column.cells))
-    powers = (re.sub(r"e([-+]\d+)", lambda m: rf"\times 10^{{{int(m[1])}}}", c) for c in column.cells)
+    powers = (
+        re.sub(r"e([-+]\d+)", lambda m: rf"\times 10^{{{int(m[1])}}}", c) for c in column.cells
+    )
     return [f"${cell}$" if cell else "" for cell in powers]

@@ -1,14 +1,12 @@
 """Formulas as they were written, in MathML, which browsers typeset without any script."""
 
 import ast
-import re
-import unicodedata
-from contextlib import suppress
 
 from markupsafe import Markup, escape
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.syntax import canonical_name, syntax_tree
+from nlclaw.output.names import letter, symbol_and_index
 
 _LOGIC, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(6)
 _SIGNS = {
@@ -37,15 +35,12 @@ def formula(text: str) -> Markup:
 
 
 def name(text: str) -> Markup:
-    """`eta` is a Greek letter, and the 1 of `U1` or the x of `nu_x` is a subscript."""
-    match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", text)
-    if match:
-        index = match[2] or match[3]
-        return Markup("<msub>{}{}</msub>").format(name(match[1]), Markup(f"<mn>{index}</mn>") if index.isdigit() else name(index))
-    with suppress(KeyError):
-        case = "CAPITAL" if text.istitle() else "SMALL"
-        text = unicodedata.lookup(f"GREEK {case} LETTER {text.upper().replace('LAMBDA', 'LAMDA')}")
-    return Markup("<mi>{}</mi>").format(text)
+    symbol, index = symbol_and_index(text)
+    base = Markup("<mi>{}</mi>").format(letter(symbol))
+    if not index:
+        return base
+    subscript = Markup("<mn>{}</mn>").format(index) if index.isdigit() else name(index)
+    return Markup("<msub>{}{}</msub>").format(base, subscript)
 
 
 def _fenced(inner: str, fences: str = "()") -> str:
@@ -76,12 +71,19 @@ def _parts(node: ast.expr) -> tuple[str, int]:
             first = _render(left, _SUM if isinstance(left, ast.UnaryOp) else _PRODUCT)
             return f"{first}<mo>⋅</mo>{_render(right, _PRODUCT)}", _PRODUCT
         case ast.BinOp(left=left, op=sign, right=right):
-            return f"{_render(left, _SUM)}<mo>{_SIGNS[type(sign)]}</mo>{_render(right, _PRODUCT)}", _SUM
+            return (
+                f"{_render(left, _SUM)}<mo>{_SIGNS[type(sign)]}</mo>{_render(right, _PRODUCT)}",
+                _SUM,
+            )
         case ast.BoolOp(op=sign, values=values):
-            return f"<mo>{_SIGNS[type(sign)]}</mo>".join(_render(v, _COMPARISON) for v in values), _LOGIC
+            return f"<mo>{_SIGNS[type(sign)]}</mo>".join(
+                _render(v, _COMPARISON) for v in values
+            ), _LOGIC
         case ast.Compare(left=left, ops=signs, comparators=rest):
             pairs = zip(signs, rest, strict=True)
-            tail = "".join(f"<mo>{_SIGNS[type(sign)]}</mo>{_render(term, _SUM)}" for sign, term in pairs)
+            tail = "".join(
+                f"<mo>{_SIGNS[type(sign)]}</mo>{_render(term, _SUM)}" for sign, term in pairs
+            )
             return _render(left, _SUM) + tail, _COMPARISON
         case ast.Call(func=ast.Name(id=function), args=arguments):
             return _call(function, arguments), _ATOM
@@ -92,7 +94,10 @@ def _call(function: str, arguments: list[ast.expr]) -> str:
     if function == "conv":
         return _fenced(f"{_render(arguments[0])}<mo>∗</mo>{_render(arguments[1], _POWER)}")
     if function == "where":
-        condition, then, otherwise = _render(arguments[0]), *(_render(a, _SUM) for a in arguments[1:])
+        condition, then, otherwise = (
+            _render(arguments[0]),
+            *(_render(a, _SUM) for a in arguments[1:]),
+        )
         rows = f"<mtr><mtd>{then}</mtd><mtd><mtext>if&nbsp;</mtext>{condition}</mtd></mtr>"
         rows += f"<mtr><mtd>{otherwise}</mtd><mtd><mtext>otherwise</mtext></mtd></mtr>"
         return f"<mo>{{</mo><mtable>{rows}</mtable>"

@@ -87,7 +87,10 @@ def solution_attributes(run: Run) -> dict[str, Any]:
     plans = {name: plan.method for name, plan in setup.plans.items() if name != NEIGHBOUR_MEAN}
     methods = "; ".join(f"{name}: {method.name}" for name, method in plans.items())
     verdicts = [
-        {key: None if isinstance(v, float) and math.isnan(v) else v for key, v in row._asdict().items()}
+        {
+            key: None if isinstance(v, float) and math.isnan(v) else v
+            for key, v in row._asdict().items()
+        }
         for row in run.verdicts()
     ]
     viscous = experiment.discretisation.flux == "lax-friedrichs"
@@ -95,7 +98,9 @@ def solution_attributes(run: Run) -> dict[str, Any]:
         **common_attributes(run.mesh.level),
         "title": experiment.title,
         "experiment_name": experiment.name,
-        "experiment": json.dumps(experiment.document.data, ensure_ascii=False, default=_table_marker),
+        "experiment": json.dumps(
+            experiment.document.data, ensure_ascii=False, default=_table_marker
+        ),
         "experiment_fingerprint": experiment.fingerprint,
         "solver_fingerprint": solver_fingerprint(),
         "lambda": float(setup.parameters.mesh_ratio),

@@ -41,7 +41,9 @@ def _created(path: Path) -> Iterator[netCDF4.Dataset]:
         if "NetCDF" not in str(error) and not isinstance(error, PermissionError):
             raise
         free = f"{shutil.disk_usage(path.parent).free / 1e6:.1f} MB are free"
-        raise OSError(0, f"{error}; is the disk full or the quota used up? {free}", str(path)) from None
+        raise OSError(
+            0, f"{error}; is the disk full or the quota used up? {free}", str(path)
+        ) from None
 
 
 @contextmanager
@@ -52,10 +54,14 @@ def opened(path: Path) -> Iterator[netCDF4.Dataset]:
             dataset.set_auto_mask(False)
             if (found := dataset.format_version) != metadata.FORMAT_VERSION:
                 known = metadata.FORMAT_VERSION
-                raise InputError(f"{path} has format {found}, and this nlclaw reads {known}; upgrade it")
+                raise InputError(
+                    f"{path} has format {found}, and this nlclaw reads {known}; upgrade it"
+                )
             yield dataset
     except (OSError, RuntimeError, AttributeError, LookupError, json.JSONDecodeError) as error:
-        raise InputError(f"{path} is damaged, or not the kind of nlclaw file expected ({error})") from None
+        raise InputError(
+            f"{path} is damaged, or not the kind of nlclaw file expected ({error})"
+        ) from None
 
 
 def _put(group: netCDF4.Dataset, variables: dict[str, metadata.Variable]) -> None:
@@ -74,7 +80,9 @@ def _put(group: netCDF4.Dataset, variables: dict[str, metadata.Variable]) -> Non
 def write_mesh(path: Path, mesh: Mesh) -> None:
     with replacing(path) as draft, _created(draft) as dataset:
         _put(dataset, metadata.mesh_coordinates(mesh))
-        dataset.setncatts({"title": f"mesh of level {mesh.level}", **metadata.common_attributes(mesh.level)})
+        dataset.setncatts(
+            {"title": f"mesh of level {mesh.level}", **metadata.common_attributes(mesh.level)}
+        )
 
 
 def read_mesh(path: Path) -> Mesh:
@@ -101,7 +109,9 @@ class SolutionWriter:
         self._variables = []
         for name in problem.component_names:
             dimensions = ("time", *problem.axes)
-            variable = dataset.createVariable(name, "f8", dimensions, chunksizes=chunks, **_COMPRESSED)
+            variable = dataset.createVariable(
+                name, "f8", dimensions, chunksizes=chunks, **_COMPRESSED
+            )
             variable.setncatts(metadata.component_attributes(name))
             variable.set_var_chunk_cache(size=8 * math.prod(chunks))
             variable.set_auto_mask(False)
@@ -127,7 +137,9 @@ def _table_variables(table: DataTable) -> dict[str, metadata.Variable]:
     cells = tuple(f"{axis}_cell" for axis in "xyz"[: table.values.ndim])
     variables = {"values": metadata.Variable(cells, table.values, {"long_name": "input data"})}
     for axis, edges in zip("xyz", table.edges, strict=False):
-        variables[f"{axis}_edge"] = metadata.Variable((f"{axis}_edge",), edges, {"long_name": "cell edge"})
+        variables[f"{axis}_edge"] = metadata.Variable(
+            (f"{axis}_edge",), edges, {"long_name": "cell edge"}
+        )
     return variables
 
 
@@ -139,6 +151,8 @@ def read_experiment(path: Path) -> tuple[str, Document, int]:
             for key in ("initial", "sigma"):
                 if isinstance(marker := component.get(key), dict):
                     group = dataset[marker["group"]]
-                    edges = tuple(group[f"{axis}_edge"][:] for axis in "xyz"[: group["values"].ndim])
+                    edges = tuple(
+                        group[f"{axis}_edge"][:] for axis in "xyz"[: group["values"].ndim]
+                    )
                     component[key] = DataTable(edges, group["values"][:])
         return dataset.experiment_name, Document(data), int(dataset.level)

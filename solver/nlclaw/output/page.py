@@ -38,7 +38,9 @@ def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
         version=__version__,
         has=lambda folder, name: f"{folder}/{name}" in files,
         error_definition=error_definition,
-        convergence=lambda folder: tables.shown_columns(tables.read_csv(results / folder / "convergence.csv")),
+        convergence=lambda folder: tables.shown_columns(
+            tables.read_csv(results / folder / "convergence.csv")
+        ),
         checks=lambda folder: _checks(tables.read_csv(results / folder / "theorem.csv")),
     )
 

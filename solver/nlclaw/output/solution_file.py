@@ -47,18 +47,32 @@ def solve_to_file(
 class _Pauses:
     """What is done between steps, when its time has come."""
 
-    def __init__(self, run: Run, writer: SolutionWriter, checkpoints: Checkpoints, seconds: float) -> None:
-        self._run, self._writer, self._checkpoints, self._seconds = run, writer, checkpoints, seconds
+    def __init__(
+        self, run: Run, writer: SolutionWriter, checkpoints: Checkpoints, seconds: float
+    ) -> None:
+        self._run, self._writer, self._checkpoints, self._seconds = (
+            run,
+            writer,
+            checkpoints,
+            seconds,
+        )
         self._start, self._first_step = time.monotonic(), run.simulation.step
         self._next_report, self._next_checkpoint = _FIRST_REPORT_SECONDS, seconds
 
     def __call__(self) -> None:
-        elapsed, step, steps = time.monotonic() - self._start, self._run.simulation.step, self._run.steps
+        elapsed, step, steps = (
+            time.monotonic() - self._start,
+            self._run.simulation.step,
+            self._run.steps,
+        )
         if step == steps:
             return
         if elapsed >= self._next_report:
             left = elapsed * (steps - step) / (step - self._first_step)
-            _report(self._run, f"{step / steps:.0%}, step {step:,} of {steps:,}, about {left:,.0f} s left")
+            _report(
+                self._run,
+                f"{step / steps:.0%}, step {step:,} of {steps:,}, about {left:,.0f} s left",
+            )
             self._next_report = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
         if elapsed >= self._next_checkpoint:
             try:

@@ -25,7 +25,12 @@ class Column(NamedTuple):
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_text(path, table.map(_inert).to_csv(index=False, lineterminator="\n") if len(table) else ",".join(table) + "\n")
+    write_text(
+        path,
+        table.map(_inert).to_csv(index=False, lineterminator="\n")
+        if len(table)
+        else ",".join(table.columns) + "\n",
+    )
 
 
 def _inert(value: Any) -> Any:

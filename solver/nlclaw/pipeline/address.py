@@ -32,4 +32,6 @@ class Address:
 
 
 def changed_while_running(source: Path) -> InputError:
-    return InputError(f"{source} or nlclaw changed after Snakemake started; run the same command again")
+    return InputError(
+        f"{source} or nlclaw changed after Snakemake started; run the same command again"
+    )

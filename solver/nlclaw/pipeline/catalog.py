@@ -58,7 +58,9 @@ class Catalog:
 
     def files(self, extras: list[str]) -> list[str]:
         """Every result, with the optional figures in `extras`."""
-        files = [f"{f}/level-{level}/{n}.nc" for f, level in self.levels() for n in ("mesh", "solution")]
+        files = [
+            f"{f}/level-{level}/{n}.nc" for f, level in self.levels() for n in ("mesh", "solution")
+        ]
         for folder in [*self.studies, *self.sweeps]:
             names, figures = ["convergence.csv", "convergence.tex", "theorem.csv"], ["convergence"]
             if not self.entries[folder].cases:
@@ -103,7 +105,9 @@ def _find(choice: str, folders: list[Path]) -> Path:
     if Path(choice).is_file():
         return Path(choice)
     known = {path.stem for folder in folders for s in _SUFFIXES for path in folder.glob(f"*{s}")}
-    raise InputError(f"there is no experiment or file '{choice}'{suggestion(choice, known)}", ("experiments",))
+    raise InputError(
+        f"there is no experiment or file '{choice}'{suggestion(choice, known)}", ("experiments",)
+    )
 
 
 def _distinct(sources: Iterable[Path]) -> list[Path]:
@@ -115,5 +119,7 @@ def _distinct(sources: Iterable[Path]) -> list[Path]:
             raise InputError(f"'{source.stem}' cannot name a folder of results; rename {source}")
         if not by_name.setdefault(name, source).samefile(source):
             both = f"{by_name[name]} and {source}"
-            raise InputError(f"two experiments have the name '{source.stem}': {both}", ("experiments",))
+            raise InputError(
+                f"two experiments have the name '{source.stem}': {both}", ("experiments",)
+            )
     return list(by_name.values())

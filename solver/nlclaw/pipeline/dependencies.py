@@ -12,7 +12,7 @@ from nlclaw.output.metadata import solver_fingerprint
 from nlclaw.problem.experiment import Experiment
 
 _TABLES = ("output/tables.py", "pipeline/jobs.py")
-_FIGURES = ("output/figures/*.py", "pipeline/jobs.py")
+_FIGURES = ("output/figures/*.py", "output/names.py", "pipeline/jobs.py")
 
 
 def _mesh(experiment: Experiment) -> object:
@@ -47,7 +47,8 @@ _DEPENDENCIES: dict[str, Callable[[Experiment], object]] = {
     "latex_table": lambda e: (table_caption(e), source_fingerprint("output/latex.py", *_TABLES)),
     "sweep_figure": lambda e: (_sweep(e), _figure(e)),
     **dict.fromkeys(
-        ("solution_figures", "convergence_figure", "theorem_figure", "spacetime", "animation"), _figure
+        ("solution_figures", "convergence_figure", "theorem_figure", "spacetime", "animation"),
+        _figure,
     ),
 }
 
@@ -58,4 +59,6 @@ def job_fingerprint(job: str, experiment: Experiment) -> str:
 
 def page_fingerprint(experiments: list[Experiment]) -> str:
     shown = [(experiment.name, experiment.document.data) for experiment in experiments]
-    return fingerprint(shown, source_fingerprint("output/*.py", "output/templates/*", "pipeline/jobs.py"))
+    return fingerprint(
+        shown, source_fingerprint("output/*.py", "output/templates/*", "pipeline/jobs.py")
+    )

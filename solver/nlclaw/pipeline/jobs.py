@@ -41,13 +41,19 @@ def solve(job: Job) -> None:
 
     experiment, stored = job.experiment, read_mesh(job.inputs[0])
     expected = build_mesh(experiment.problem, experiment.discretisation, job.level)
-    if (stored.level, stored.shape, stored.spacings) != (job.level, expected.shape, expected.spacings) or not all(
+    if (stored.level, stored.shape, stored.spacings) != (
+        job.level,
+        expected.shape,
+        expected.spacings,
+    ) or not all(
         np.array_equal(a.edges, b.edges) and np.array_equal(a.centres, b.centres)
         for a, b in zip(stored.axes, expected.axes, strict=True)
     ):
         raise InputError(f"{job.inputs[0]} is not this experiment's mesh; delete it and run again")
     require_memory(experiment, job.level)
-    solve_to_file(experiment, stored, job.outputs[0], available_threads(job.threads), job.checkpoint_seconds)
+    solve_to_file(
+        experiment, stored, job.outputs[0], available_threads(job.threads), job.checkpoint_seconds
+    )
 
 
 def differences(job: Job) -> None:
@@ -57,7 +63,9 @@ def differences(job: Job) -> None:
     experiment, levels = job.experiment, job.experiment.study.levels
     reference = reference_of(experiment)
     solutions = cache(lambda level: _solution(job.inputs[level], experiment))
-    references = reference and cache(lambda level: _solution(job.inputs[levels + level], reference))
+    references = None
+    if reference:
+        references = cache(lambda level: _solution(job.inputs[levels + level], reference))
     write_csv(job.outputs[0], convergence_table(experiment, solutions, references))
 
 
@@ -65,7 +73,9 @@ def theorem_table(job: Job) -> None:
     from nlclaw.output import tables
 
     records = list(enumerate(_current(path, job.experiment)["theorem"] for path in job.inputs))
-    tables.write_csv(job.outputs[0], tables.theorem_table(records, job.experiment.problem.component_names))
+    tables.write_csv(
+        job.outputs[0], tables.theorem_table(records, job.experiment.problem.component_names)
+    )
 
 
 def sweep_tables(job: Job) -> None:
@@ -88,7 +98,9 @@ def solution_figures(job: Job) -> None:
     from nlclaw.output.figures.solutions import draw_solution
 
     solutions = [_solution(path, job.experiment) for path in job.inputs]
-    draw_solution(job.experiment, solutions, [path for path in job.outputs if path.stem == "solution"])
+    draw_solution(
+        job.experiment, solutions, [path for path in job.outputs if path.stem == "solution"]
+    )
     draw_coefficients(job.experiment, [path for path in job.outputs if path.stem == "coefficients"])
 
 
@@ -103,7 +115,9 @@ def sweep_figure(job: Job) -> None:
     from nlclaw.output.figures.errors import draw_sweep
     from nlclaw.output.tables import read_csv
 
-    draw_sweep(job.experiment, sweep_cases(job.experiment), list(map(read_csv, job.inputs)), job.outputs)
+    draw_sweep(
+        job.experiment, sweep_cases(job.experiment), list(map(read_csv, job.inputs)), job.outputs
+    )
 
 
 def theorem_figure(job: Job) -> None:

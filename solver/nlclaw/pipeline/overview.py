@@ -22,9 +22,13 @@ _ROUND_OFF = 1e-13
 def write_page(catalog: Catalog, extras: list[str], output: Path) -> None:
     def section(folder: str) -> Section:
         entry = catalog.entries[folder]
-        return Section(entry.experiment, folder, [(label, section(c)) for c, label in entry.cases.items()])
+        return Section(
+            entry.experiment, folder, [(label, section(c)) for c, label in entry.cases.items()]
+        )
 
-    write_text(output, render_page(RESULTS, list(map(section, catalog.names)), set(catalog.files(extras))))
+    write_text(
+        output, render_page(RESULTS, list(map(section, catalog.names)), set(catalog.files(extras)))
+    )
 
 
 def summary(catalog: Catalog, made: set[str]) -> Iterator[str]:
@@ -46,7 +50,7 @@ def summary(catalog: Catalog, made: set[str]) -> Iterator[str]:
 
 
 def verify(catalog: Catalog) -> None:
-    """Compares each table with the one in results/expected: the study's own, or else a shipped one."""
+    """Compares each table with the one in results/expected: the study's own, or a shipped one."""
     compared, failed = 0, []
     for name in catalog.names:
         source = catalog.entries[name].address.source
@@ -57,20 +61,26 @@ def verify(catalog: Catalog) -> None:
             continue
         compared += 1
         try:
-            found = differences(tables.read_csv(RESULTS / name / "convergence.csv"), tables.read_csv(expected))
+            found = differences(
+                tables.read_csv(RESULTS / name / "convergence.csv"), tables.read_csv(expected)
+            )
         except (ValueError, KeyError) as error:
             found = [f"the expected table cannot be read ({error})"]
-        print(f"{name}: {'differs from' if found else 'agrees with'} {expected}", *found, sep="\n  ")
+        print(
+            f"{name}: {'differs from' if found else 'agrees with'} {expected}", *found, sep="\n  "
+        )
         failed += [name] * bool(found)
     if failed:
         raise ComputationError(f"not as expected: {', '.join(failed)}")
     if not compared:
-        raise ComputationError("nothing to verify: copy NAME/convergence.csv to results/expected/NAME.csv")
+        raise ComputationError(
+            "nothing to verify: copy NAME/convergence.csv to results/expected/NAME.csv"
+        )
 
 
 def differences(table: pd.DataFrame, expected: pd.DataFrame) -> list[str]:
     if set(table) != set(expected) or len(table) != len(expected):
-        shapes = [f"{len(each)} rows of {', '.join(each)}" for each in (table, expected)]
+        shapes = [f"{len(each)} rows of {', '.join(each.columns)}" for each in (table, expected)]
         return [", expected ".join(shapes)]
     found = []
     for name in map(str, table):
@@ -81,5 +91,8 @@ def differences(table: pd.DataFrame, expected: pd.DataFrame) -> list[str]:
             same = np.isclose(ours, theirs, 0, RATE_TOLERANCE, equal_nan=True)
         else:
             same = np.isclose(ours, theirs, ERROR_TOLERANCE, _ROUND_OFF, equal_nan=True)
-        found += [f"row {row + 1}, {name}: {ours[row]}, expected {theirs[row]}" for row in np.flatnonzero(~same)]
+        found += [
+            f"row {row + 1}, {name}: {ours[row]}, expected {theirs[row]}"
+            for row in np.flatnonzero(~same)
+        ]
     return found

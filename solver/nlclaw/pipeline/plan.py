@@ -31,7 +31,9 @@ class Plan:
         roots = dict.fromkeys([Path(), Path(study_folder), SHIPPED])
         try:
             self._settings = read_settings(config)
-            self._catalog = Catalog(self._settings.experiments, [r / "config" / "experiments" for r in roots])
+            self._catalog = Catalog(
+                self._settings.experiments, [r / "config" / "experiments" for r in roots]
+            )
         except InputError as error:
             sys.exit(fail(str(error), WRONG_INPUT))
         self.extras = self._settings.extras
@@ -58,7 +60,9 @@ class Plan:
     def levels(self, quick: bool | None = None) -> str:
         """All levels; or those that are, or are not, too quick to be worth a cluster's queue."""
         limit = self._settings.local_seconds
-        return _one_of(run for run, size in self._workloads.items() if quick in (None, size.seconds < limit))
+        return _one_of(
+            run for run, size in self._workloads.items() if quick in (None, size.seconds < limit)
+        )
 
     # Input files.
 
@@ -71,11 +75,15 @@ class Plan:
 
     def solutions(self, wildcards: Wildcards, folder: str | None = None) -> list[str]:
         levels = range(self._entry(wildcards).experiment.study.levels)
-        return [f"{RESULTS}/{folder or wildcards.study}/level-{level}/solution.nc" for level in levels]
+        return [
+            f"{RESULTS}/{folder or wildcards.study}/level-{level}/solution.nc" for level in levels
+        ]
 
     def compared_solutions(self, wildcards: Wildcards) -> list[str]:
         reference = self._entry(wildcards).reference
-        return self.solutions(wildcards) + (self.solutions(wildcards, reference) if reference else [])
+        return self.solutions(wildcards) + (
+            self.solutions(wildcards, reference) if reference else []
+        )
 
     def finest_solution(self, wildcards: Wildcards) -> list[str]:
         return self.solutions(wildcards)[-1:]
@@ -85,7 +93,9 @@ class Plan:
         return self.solutions(wildcards)[:3] if on_a_line else self.finest_solution(wildcards)
 
     def of_cases(self, *names: str) -> Callable[[Wildcards], list[str]]:
-        return lambda wildcards: [f"{RESULTS}/{c}/{name}" for name in names for c in self._entry(wildcards).cases]
+        return lambda wildcards: [
+            f"{RESULTS}/{c}/{name}" for name in names for c in self._entry(wildcards).cases
+        ]
 
     # Parameters. Snakemake does not track one whose function takes `input`, which keeps paths
     # and settings that do not affect the results from causing reruns.
@@ -107,7 +117,9 @@ class Plan:
         return command
 
     def page_depends_on(self, _wildcards: Wildcards) -> str:
-        return page_fingerprint([self._catalog.entries[name].experiment for name in self._catalog.names])
+        return page_fingerprint(
+            [self._catalog.entries[name].experiment for name in self._catalog.names]
+        )
 
     def overview_command(self, job: str) -> Callable[..., str]:
         sources = [self._catalog.entries[name].address.source for name in self._catalog.names]
@@ -148,7 +160,9 @@ class Plan:
         sizes = {}
         for folder, level in self._catalog.levels():
             experiment = self._catalog.entries[folder].experiment
-            parameters = estimated_parameters(experiment.problem, experiment.discretisation, experiment.end)
+            parameters = estimated_parameters(
+                experiment.problem, experiment.discretisation, experiment.end
+            )
             sizes[f"{folder}/level-{level}"] = workload(experiment, level, parameters.mesh_ratio)
         return sizes
 

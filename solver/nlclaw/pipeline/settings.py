@@ -27,7 +27,12 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
     with at_key("extras"):
         extras = [choice(word, ("animation", "spacetime")) for word in _words(config, "extras")]
     local_seconds = _seconds(config, "local_seconds")
-    return Settings(experiments, extras, 10.0 if local_seconds is None else local_seconds, _seconds(config, "checkpoint_seconds"))
+    return Settings(
+        experiments,
+        extras,
+        10.0 if local_seconds is None else local_seconds,
+        _seconds(config, "checkpoint_seconds"),
+    )
 
 
 def _words(config: Mapping[str, Any], key: str) -> list[str]:

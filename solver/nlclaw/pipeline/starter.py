@@ -32,7 +32,7 @@ def write_study(folder: Path) -> str:
     for name, text in texts.items():
         write_text(folder / name, text)
     return (
-        f"Wrote a study in {folder}. Its experiment is config/experiments/starter.yaml. To run it:\n"
+        f"Wrote a study in {folder}, with the experiment config/experiments/starter.yaml. Run it:\n"
         f"  cd {shlex.quote(str(folder))}\n"
         "  snakemake --cores 8"
     )

@@ -12,6 +12,7 @@ _RULES = ("zero", "outflow", "wall", "periodic")
 
 def read_boundary(reader: Reader) -> Boundary:
     rules = reader.file.boundary
+    entries: list[tuple[Key, Any]]
     if isinstance(rules, dict) and set(rules) & (set(AXES) - set(reader.file.components)):
         entries = reader.per_axis(("boundary",), dict.fromkeys(reader.axes, "zero") | rules)
     else:

@@ -67,10 +67,14 @@ def check_size(experiment: Experiment, level: int, key: Key = ()) -> None:
             raise InputError(f"the cells of level {level} are too narrow for double precision", key)
     for kernel in problem.kernels:
         widths = zip(kernel.support, spacings, strict=True)
-        reach = math.prod(int(max(high - low, abs(low), abs(high)) / dx) + 1 for (low, high), dx in widths)
+        reach = math.prod(
+            int(max(high - low, abs(low), abs(high)) / dx) + 1 for (low, high), dx in widths
+        )
         support = ("kernels", kernel.name, "support")
         limits.enforce(reach, limits.KERNEL_CELLS, f"cells in its reach on level {level}", support)
-    check_steps(experiment, int(level), estimated_parameters(problem, scheme, experiment.end).mesh_ratio)
+    check_steps(
+        experiment, int(level), estimated_parameters(problem, scheme, experiment.end).mesh_ratio
+    )
 
 
 def check_steps(experiment: Experiment, level: int, mesh_ratio: Fraction) -> None:

@@ -45,7 +45,9 @@ def read_component(
     sigma = profile("sigma", f"sigma_{name}")
     least, greatest = profile_range(sigma, box)
     if not least > 0 or not math.isfinite(greatest):
-        cause = f"σ must be positive and bounded, but it reaches {greatest if least > 0 else least:g}"
+        cause = (
+            f"σ must be positive and bounded, but it reaches {greatest if least > 0 else least:g}"
+        )
         raise InputError(cause, (*key, "sigma"))
     if len(reader.axes) > 1 and isinstance(section.velocity, str):
         cause = f"give one formula for each axis: {', '.join(reader.axes)}"
@@ -62,7 +64,9 @@ def read_component(
 def _velocity(reader: Reader, key: Key, text: str) -> Expression:
     components = reader.file.components
     velocity = reader.formula(key, text, ["conv", *components, *reader.axes, "t"])
-    return velocity.substitute({name: convolution(NEIGHBOUR_MEAN, variable(name)) for name in components})
+    return velocity.substitute(
+        {name: convolution(NEIGHBOUR_MEAN, variable(name)) for name in components}
+    )
 
 
 def _checked(formula: Expression, box: Box) -> Expression:
@@ -71,7 +75,9 @@ def _checked(formula: Expression, box: Box) -> Expression:
     fractions = (np.arange(count) + 2**-0.5) / count
     points = {axis: low + (high - low) * fractions for axis, (low, high) in box.items()}
     if (undefined := np.argwhere(~np.isfinite(at_points(formula, points)))).size:
-        where = ", ".join(f"{a} = {points[a][i]:.4g}" for a, i in zip(box, undefined[0], strict=True))
+        where = ", ".join(
+            f"{a} = {points[a][i]:.4g}" for a, i in zip(box, undefined[0], strict=True)
+        )
         raise InputError(f"the formula is not finite at {where}; guard it with where(...)")
     return formula
 
@@ -86,7 +92,9 @@ def _table_from_array(source: Any, box: Box, scheme: Discretisation) -> DataTabl
     extra = int(scheme.layout == "nodes")
     shapes = [tuple((n << level) + extra for n in scheme.cells) for level in range(limits.LEVELS)]
     if values.shape not in shapes:
-        cause = f"the array has the shape {values.shape}, and the levels have {shapes[0]}, {shapes[1]}"
+        cause = (
+            f"the array has the shape {values.shape}, and the levels have {shapes[0]}, {shapes[1]}"
+        )
         raise InputError(f"{cause}, …; for another grid pass an xarray.DataArray")
     edges = (
         low + (high - low) * (np.arange(count + 1) - extra / 2) / (count - extra)

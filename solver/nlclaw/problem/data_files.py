@@ -74,7 +74,7 @@ def real_array(values: Any) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        array: Array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError):
         raise InputError("the data must be real numbers") from None
     if not np.isfinite(array).all():
@@ -103,7 +103,9 @@ def _from_netcdf(
     try:
         # An absolute path is never taken for a URL.
         with xr.open_dataset(path.resolve(), engine="netcdf4", decode_times=False) as dataset:
-            present = [str(n) for n, values in dataset.data_vars.items() if box.keys() <= {*values.dims}]
+            present = [
+                str(n) for n, values in dataset.data_vars.items() if box.keys() <= {*values.dims}
+            ]
             array = dataset[_pick(wanted, fallbacks, present or list(map(str, dataset)), path)]
             if time is not None:
                 stored = array["time"].to_numpy() if "time" in array.dims else np.empty(0)

@@ -20,6 +20,7 @@ from pydantic_core import PydanticCustomError
 from nlclaw.errors import InputError, shortened, suggestion
 
 FORMAT_VERSION = 1
+_SHAPES: dict[type, str] = {str: "<text>", dict: "<mapping>", list: "<list>"}
 
 
 def choice(text: object, words: tuple[str, ...]) -> str:
@@ -38,7 +39,7 @@ def _by_shape(*others: str) -> Discriminator:
     """Picks a union's member by the value's shape, so that a mistake gives one error."""
 
     def shape(value: object) -> str:
-        found = {str: "<text>", dict: "<mapping>", list: "<list>"}.get(type(value), "<array>")
+        found = _SHAPES.get(type(value), "<array>")
         return found if found in others else others[0]
 
     return Discriminator(shape)

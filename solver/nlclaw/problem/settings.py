@@ -68,7 +68,9 @@ def _cell_counts(reader: Reader, domain: tuple[Extent, ...]) -> tuple[int, ...]:
         count = max(1, round(ratio))
         if abs(ratio - count) > 1000 * _ROUND_OFF * count:
             length = float(high - low)
-            cause = f"{float(spacing):.12g} does not divide the length {length:g} of the axis {axis}"
+            cause = (
+                f"{float(spacing):.12g} does not divide the length {length:g} of the axis {axis}"
+            )
             raise InputError(f"{cause}; {length:g}/{count} does", key)
         counts.append(count)
     return tuple(counts)

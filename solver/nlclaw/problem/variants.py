@@ -116,7 +116,9 @@ def _choices(reader: Reader, key: str, values: list[Any]) -> list[_Choice]:
 
 def _case(document: Document, combination: tuple[_Choice, ...]) -> Case:
     for choice in combination:
-        document = document.with_value(choice.key, choice.value, ("sweep", choice.key, choice.index))
+        document = document.with_value(
+            choice.key, choice.value, ("sweep", choice.key, choice.index)
+        )
     name = ",".join(sorted(f"{c.key}={c.identity}" for c in combination))
     # Snakemake and the cluster's tools give = and , meanings of their own.
     folder = re.sub(r"[^A-Za-z0-9._-]+", "_", name.replace("=", "-"))[:_LONGEST_FOLDER]

@@ -117,7 +117,9 @@ class Schedule(NamedTuple):
 
 
 PASS_COLUMNS, TWIDDLES = 5, 6
-RECORDS = {r.__name__: r for r in (Grid, RowMix, RowEnds, Stretch, Input, FluxData, Faces, Schedule)}
+RECORDS = {
+    r.__name__: r for r in (Grid, RowMix, RowEnds, Stretch, Input, FluxData, Faces, Schedule)
+}
 
 Layout = str | tuple[Any, ...]
 

@@ -1,7 +1,7 @@
 """Machine code for a loop: from memory, from the cache on disk, or else from Numba.
 
 Numba's own cache needs Numba loaded, which takes longer than most runs, and breaks on a damaged
-index. Here each loop is one file with a checksum, renamed into place and named by all it depends on.
+index. Here each loop is one file with a checksum, renamed into place, named by all it depends on.
 """
 
 import fcntl

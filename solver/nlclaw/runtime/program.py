@@ -84,7 +84,9 @@ class Program:
         self._counters[:] = 0
         self._counters[THREADS] = threads
         self._table[:, FAILED_AT:] = -1
-        drive = partial(_ENTRY(self._driver.address), self._driver.words.ctypes.data, 0, steps, first_step)
+        drive = partial(
+            _ENTRY(self._driver.address), self._driver.words.ctypes.data, 0, steps, first_step
+        )
         helpers = [threading.Thread(target=drive, args=[thread]) for thread in range(1, threads)]
         try:
             for helper in helpers:

@@ -29,7 +29,11 @@ def paper_bound(
 
 
 def positivity_bound(
-    scheme: Discretisation, theta: float, sigma: float, speeds: Sequence[float], shares: Sequence[float]
+    scheme: Discretisation,
+    theta: float,
+    sigma: float,
+    speeds: Sequence[float],
+    shares: Sequence[float],
 ) -> float:
     """The λ up to which non-negative data stay so.
 
@@ -44,7 +48,11 @@ def positivity_bound(
 
 
 def required_bound(
-    scheme: Discretisation, theta: float, sigma: float, speeds: Sequence[float], shares: Sequence[float]
+    scheme: Discretisation,
+    theta: float,
+    sigma: float,
+    speeds: Sequence[float],
+    shares: Sequence[float],
 ) -> float:
     """The bound that the checks ask for: the paper's, or at second order that of positivity."""
     if scheme.order == 2:

@@ -26,7 +26,9 @@ def explain(stepper: Stepper, failure: Failure, speeds: Array) -> ComputationErr
     fluxes = component.flux[axis].evaluate({"u": np.append(values, outside)})
     what, cause = "is not finite (NaN)", ""
     if not np.isfinite(velocity).all():
-        cause = "its velocity is undefined or infinite: look for a division by zero, or the root or "
+        cause = (
+            "its velocity is undefined or infinite: look for a division by zero, or the root or "
+        )
         cause += "logarithm of a negative number, also outside the domain"
     elif not np.isfinite(fluxes).all():
         cause = "its flux is undefined or infinite at a value that σU takes, or at the boundary's"
@@ -64,7 +66,8 @@ def _cfl_violation(setup: Setup, index: int, speeds: Array) -> str:
     if setup.scheme.flux == "lax-friedrichs" and parameters.theta * sigma >= 2 / 3:
         return f"theta = {parameters.theta:.3g} breaks the CFL condition; lower scheme.theta"
     ratio = f"lambda = {float(parameters.mesh_ratio):.3g}"
-    return f"{ratio} breaks the CFL condition, with |ν| up to {speeds[index].max():.3g}; lower scheme.lambda"
+    speed = f"|ν| up to {speeds[index].max():.3g}"
+    return f"{ratio} breaks the CFL condition, with {speed}; lower scheme.lambda"
 
 
 def _error(setup: Setup, index: int, step: int, what: str, causes: list[str]) -> ComputationError:

@@ -39,10 +39,14 @@ def godunov_table(flux: Expression, scale: float) -> FluxTable:
         points = points[abs(points) <= valid_up_to]
     code = formula_code(flux, "u", {"u": "u"})
     values = np.array(flux.evaluate({"u": points}))
-    return FluxTable(code.source, FluxData(code.constants, 0.0, points.size, points, values), valid_up_to)
+    return FluxTable(
+        code.source, FluxData(code.constants, 0.0, points.size, points, values), valid_up_to
+    )
 
 
 def _search_grid(scale: float) -> Array:
     beyond = np.concatenate([np.geomspace(2, 64, 8193)[1:], np.geomspace(64, 2.0**42, 4097)[1:]])
-    positive = np.concatenate([np.geomspace(2.0**-40, 2.0**-12, 256), np.linspace(0, 2, 8193), beyond])
+    positive = np.concatenate(
+        [np.geomspace(2.0**-40, 2.0**-12, 256), np.linspace(0, 2, 8193), beyond]
+    )
     return scale * np.union1d(-positive, positive)

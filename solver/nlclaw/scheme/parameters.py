@@ -12,7 +12,15 @@ from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.extremes import largest_magnitude, lipschitz_constant, value_range
 from nlclaw.scheme import cfl
 from nlclaw.scheme.mesh import level_spacings, spacing_shares
-from nlclaw.scheme.model import NEIGHBOUR_MEAN, Component, Discretisation, Kernel, Parameters, Problem, float_box
+from nlclaw.scheme.model import (
+    NEIGHBOUR_MEAN,
+    Component,
+    Discretisation,
+    Kernel,
+    Parameters,
+    Problem,
+    float_box,
+)
 from nlclaw.scheme.profiles import at_points, profile_range
 
 Range = tuple[float, float]
@@ -40,7 +48,10 @@ class Sizes:
     @property
     def speeds(self) -> list[float]:
         pairs = zip(self.lipschitz, self.velocities, strict=True)
-        return [self.sigma * slope * velocity if slope and velocity else 0.0 for slope, velocity in pairs]
+        return [
+            self.sigma * slope * velocity if slope and velocity else 0.0
+            for slope, velocity in pairs
+        ]
 
 
 @lru_cache(maxsize=16)
@@ -87,7 +98,9 @@ def choose_theta(problem: Problem, scheme: Discretisation) -> float:
     return theta
 
 
-def safe_bound(problem: Problem, scheme: Discretisation, theta: float, sizes: tuple[Sizes, ...]) -> float:
+def safe_bound(
+    problem: Problem, scheme: Discretisation, theta: float, sizes: tuple[Sizes, ...]
+) -> float:
     """The largest λ that meets both the paper's condition and that of positivity."""
     return min(cfl_bounds(problem, scheme, theta, sizes))
 
@@ -114,7 +127,9 @@ def rounded_ratio(bound: float) -> Fraction:
     return 1 / (unit * math.ceil((1 - 1e-10) / bound / unit))
 
 
-def _convolution_range(problem: Problem, convolution: Expression, ranges: dict[str, Range]) -> Range:
+def _convolution_range(
+    problem: Problem, convolution: Expression, ranges: dict[str, Range]
+) -> Range:
     low, high = value_range(convolution.operands[0], ranges)
     if convolution.name == NEIGHBOUR_MEAN:
         return low, high
@@ -126,6 +141,8 @@ def _convolution_range(problem: Problem, convolution: Expression, ranges: dict[s
 
 def _negative_mass(kernel: Kernel, axes: tuple[str, ...]) -> float:
     box, count = float_box(axes, kernel.support), round(2 ** (14 / len(axes)))
-    points = {a: low + (high - low) * (np.arange(count) + 0.5) / count for a, (low, high) in box.items()}
+    points = {
+        a: low + (high - low) * (np.arange(count) + 0.5) / count for a, (low, high) in box.items()
+    }
     values = at_points(kernel.formula, points) / kernel.divisor
     return float(np.fmax(-values, 0).mean()) * math.prod(high - low for low, high in box.values())

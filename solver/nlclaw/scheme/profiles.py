@@ -24,7 +24,7 @@ class DataTable:
     def digest(self) -> str:
         digest = hashlib.sha256(repr(self.values.shape).encode())
         for array in (*self.edges, self.values):
-            digest.update(np.ascontiguousarray(array))
+            digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()[:24]
 
     def __repr__(self) -> str:

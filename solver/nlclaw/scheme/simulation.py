@@ -15,7 +15,14 @@ from nlclaw.scheme.setup import Setup
 from nlclaw.scheme.stepper import Records, Stepper
 from nlclaw.scheme.storage import lift
 from nlclaw.scheme.summary import Summary, summarise
-from nlclaw.scheme.window import Window, first_window, next_window, slices, steps_between_checks, whole_mesh
+from nlclaw.scheme.window import (
+    Window,
+    first_window,
+    next_window,
+    slices,
+    steps_between_checks,
+    whole_mesh,
+)
 
 
 class Observer(Protocol):
@@ -46,7 +53,9 @@ def split_time(time: Fraction, time_step: Fraction) -> tuple[int, float]:
 
 
 class Simulation:
-    def __init__(self, setup: Setup, initial: list[Array], threads: int = 1, skip_empty: bool = True) -> None:
+    def __init__(
+        self, setup: Setup, initial: list[Array], threads: int = 1, skip_empty: bool = True
+    ) -> None:
         self.setup, self.threads = setup, threads
         self.interval = steps_between_checks(setup)
         window = first_window(setup, initial) if skip_empty else whole_mesh(setup)
@@ -75,7 +84,7 @@ class Simulation:
         self._count(steps)
 
     def observed_step(self, observer: Observer, share: float = 1.0) -> None:
-        """One step, sweep by sweep at first order. Only the last of a run may have a share below 1."""
+        """One step, sweep by sweep at first order. Only a run's last may have a share below 1."""
         stepper = self.stepper
         stepper.clock[STEP_SHARE] = share
         buffer = stepper.buffer_at(self.step)
@@ -133,5 +142,7 @@ class Simulation:
         if self.step % self.interval == 0:
             self.check()
             snapshot = self.snapshot()
-            if (window := next_window(self.setup, snapshot.window, snapshot.state)) != snapshot.window:
+            if (
+                window := next_window(self.setup, snapshot.window, snapshot.state)
+            ) != snapshot.window:
                 self.restore(snapshot, window)

@@ -21,7 +21,7 @@ from nlclaw.scheme.velocities import Velocities
 from nlclaw.scheme.window import Window, slices, window_boundary
 
 NEGLIGIBLE = 1e-30
-"""Smaller values, relative to the data, become zero: no subnormals, and the support stays compact."""
+"""Smaller values, relative to the data, become zero: no subnormals, and a compact support."""
 EXCESSIVE = 1e12
 
 
@@ -46,7 +46,9 @@ class Stepper:
         self.clock = np.array([float(setup.time_step), 1.0])
         self.buffers = [[Field(self.shape) for _ in components] for _ in range(2)]
         distinct = {c.sigma: k for c, k in zip(components, setup.coefficients, strict=True)}
-        sigmas = {sigma: self._sigma_field(coefficients) for sigma, coefficients in distinct.items()}
+        sigmas = {
+            sigma: self._sigma_field(coefficients) for sigma, coefficients in distinct.items()
+        }
         self.sigmas = [sigmas[component.sigma] for component in components]
         self._velocity_fields = {
             (axis, nu): Field(self.shape) for axis in axes for nu in setup.problem.velocities(axis)
@@ -103,7 +105,9 @@ class Stepper:
                 peaks[key] = max(peaks[key], call.peaks.max())
                 call.peaks[...] = 0
         components = self.setup.problem.components
-        return Records(crossings, np.array([[peaks[k] for k in enumerate(c.velocity)] for c in components]))
+        return Records(
+            crossings, np.array([[peaks[k] for k in enumerate(c.velocity)] for c in components])
+        )
 
     def split_sweep(self, axis: int, source: int) -> list[Phase]:
         """The first-order sweep along one axis, from the buffer `source` to the other."""
@@ -128,7 +132,9 @@ class Stepper:
         ghosts, updates = [], []
         for index, component in enumerate(setup.problem.components):
             field, scale = self.buffers[source][index], setup.coefficients[index].scale
-            ghosts += ghost_calls(field, self.lifted_axis(axis), self.boundary[axis], component.name, order)
+            ghosts += ghost_calls(
+                field, self.lifted_axis(axis), self.boundary[axis], component.name, order
+            )
             updates.append(
                 Call(
                     Loop("sweeps.sweep", (*self.flux_options(index, axis), order)),

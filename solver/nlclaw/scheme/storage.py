@@ -53,7 +53,7 @@ def work_copy(values: Array) -> Array:
 
 
 class Field:
-    """Values on the cells of a box and on ghost cells around it. A face shares its high cell's place.
+    """Values on the cells of a box and the ghosts around it. A face has its high cell's place.
 
     Fields of one shape have one layout, so a loop can reach them all with one index.
     """

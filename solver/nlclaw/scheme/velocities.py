@@ -53,8 +53,11 @@ class Velocities:
                 clock,
                 stage,
             )
-            boundary_faces += boundary_face_calls(field, axis + 3 - len(window), self._boundary[axis])
-        self.phases = [self._integrand_calls, *sums, list(self.calls.values()), boundary_faces]
+            boundary_faces += boundary_face_calls(
+                field, axis + 3 - len(window), self._boundary[axis]
+            )
+        formulas: Phase = list(self.calls.values())
+        self.phases = [self._integrand_calls, *sums, formulas, boundary_faces]
 
     def _wire(self, convolution: Expression) -> list[Phase]:
         plan = self._setup.plans[convolution.name]
@@ -81,7 +84,9 @@ class Velocities:
             axis.name: axis.edges[cells.start : cells.stop + 1]
             if index == along
             else axis.centres[cells.start : cells.stop]
-            for index, (axis, cells) in enumerate(zip(self._setup.mesh.axes, self._window, strict=True))
+            for index, (axis, cells) in enumerate(
+                zip(self._setup.mesh.axes, self._window, strict=True)
+            )
         }
 
 
@@ -119,5 +124,7 @@ def _forgiving(velocity: Expression, setup: Setup) -> Expression:
 def _is_root(node: Expression) -> bool:
     if node.operation == "power":
         exponent = node.operands[1]
-        return not (exponent.is_constant and exponent.value % 1 == 0) and bool(node.operands[0].convolutions)
+        return not (exponent.is_constant and exponent.value % 1 == 0) and bool(
+            node.operands[0].convolutions
+        )
     return node.operation == "sqrt" and bool(node.convolutions)

@@ -38,7 +38,9 @@ def whole_mesh(setup: Setup) -> Window:
 def window_boundary(setup: Setup, window: Window) -> Boundary:
     return tuple(
         (low if cells.start == 0 else Side("zero"), high if cells.stop == count else Side("zero"))
-        for (low, high), cells, count in zip(setup.problem.boundary, window, setup.mesh.shape, strict=True)
+        for (low, high), cells, count in zip(
+            setup.problem.boundary, window, setup.mesh.shape, strict=True
+        )
     )
 
 
@@ -56,7 +58,9 @@ def first_window(setup: Setup, state: Sequence[Array]) -> Window:
         others = tuple(other for other in range(occupied.ndim) if other != axis)
         cells = np.flatnonzero(occupied.any(axis=others))
         support = range(cells[0], cells[-1] + 1)
-        window.append(whole[axis] if low.rule == "periodic" else _widened(setup, axis, support, True, True))
+        window.append(
+            whole[axis] if low.rule == "periodic" else _widened(setup, axis, support, True, True)
+        )
     return tuple(window)
 
 

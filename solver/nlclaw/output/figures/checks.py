@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from nlclaw.output.figures.style import TEXT_WIDTH, drawing, literal, panels
+from nlclaw.output.figures.style import TEXT_WIDTH, drawing, panels, typeset
 from nlclaw.output.tables import NOT_APPLICABLE
 
 _VERDICTS = {
@@ -34,16 +34,32 @@ def draw_checks(title: str, table: pd.DataFrame, paths: Sequence[Path]) -> None:
     with drawing(paths, title, TEXT_WIDTH, 0.4 + 2.5 * rows) as figure:
         grid = panels(figure, rows, columns, sharey=True).ravel()
         for axes, (component, checks) in zip(grid, groups, strict=False):
-            verdicts = checks.pivot(index="property", columns="level", values="holds").loc[properties]
-            axes.imshow([[to_rgb(_VERDICTS[v][0]) for v in row] for row in verdicts.to_numpy()], aspect="auto", interpolation="none")
+            verdicts = checks.pivot(index="property", columns="level", values="holds").loc[
+                properties
+            ]
+            axes.imshow(
+                [[to_rgb(_VERDICTS[v][0]) for v in row] for row in verdicts.to_numpy()],
+                aspect="auto",
+                interpolation="none",
+            )
             for check in checks.to_dict("records"):
                 ratio = check["measured"] / check["bound"] if check["bound"] else float("nan")
-                text = "–" if check["holds"] == NOT_APPLICABLE else f"{ratio:z.3f}" if ratio < 100 else f"{ratio:.0e}"
+                text = (
+                    "–"
+                    if check["holds"] == NOT_APPLICABLE
+                    else f"{ratio:z.3f}"
+                    if ratio < 100
+                    else f"{ratio:.0e}"
+                )
                 weight = "bold" if check["holds"] == "false" else "normal"
                 row = properties.index(check["property"])
-                axes.text(check["level"], row, text, ha="center", va="center", fontsize=8, weight=weight)
-            axes.set(title=literal(str(component)), xlabel="level", xticks=levels)
-            axes.set_yticks(range(len(properties)), [_LABELS.get(name, name) for name in properties])
+                axes.text(
+                    check["level"], row, text, ha="center", va="center", fontsize=8, weight=weight
+                )
+            axes.set(title=typeset(str(component)), xlabel="level", xticks=levels)
+            axes.set_yticks(
+                range(len(properties)), [_LABELS.get(name, name) for name in properties]
+            )
             axes.tick_params(length=0)
         for axes in grid[len(groups) :]:
             axes.remove()

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from nlclaw.formulas.expression import apply, constant
 from nlclaw.formulas.extremes import Box
-from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, literal, panels
+from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, panels, typeset
 from nlclaw.problem.experiment import Experiment
 from nlclaw.scheme.model import float_box
 from nlclaw.scheme.profiles import Profile, at_points
@@ -19,10 +19,20 @@ def draw_coefficients(experiment: Experiment, paths: Sequence[Path]) -> None:
     sharing: dict[Profile, list[str]] = {}
     for component in problem.components:
         sharing.setdefault(component.sigma, []).append(component.name)
-    plots = [(rf"$\sigma$ of {', '.join(names)}", sigma, problem.box, False) for sigma, names in sharing.items()]
+    plots = [
+        (rf"$\sigma$ of {', '.join(map(typeset, names))}", sigma, problem.box, False)
+        for sigma, names in sharing.items()
+    ]
     for kernel in problem.kernels:
         formula = apply("divide", kernel.formula, constant(kernel.divisor))
-        plots.append((f"kernel {literal(kernel.name)}", formula, float_box(problem.axes, kernel.support), True))
+        plots.append(
+            (
+                f"kernel {typeset(kernel.name)}",
+                formula,
+                float_box(problem.axes, kernel.support),
+                True,
+            )
+        )
     columns = min(len(plots), 2 if len(plots) == 4 else 3)
     rows = -(-len(plots) // columns)
     with drawing(paths, experiment.title, TEXT_WIDTH, 2.4 * rows) as figure:
@@ -43,16 +53,28 @@ def _curve(axes: Axes, profile: Profile, box: Box, zero_outside: bool) -> None:
     values = at_points(profile, {"x": x})
     if zero_outside:
         margin = 0.15 * (high - low)
-        x, values = np.concatenate([[low - margin, low], x, [high, high + margin]]), np.pad(values, 2)
+        x, values = (
+            np.concatenate([[low - margin, low], x, [high, high + margin]]),
+            np.pad(values, 2),
+        )
     axes.plot(x, values, color="black")
     axes.update_datalim([(low, 0)])
     axes.margins(x=0)
 
 
 def _surface(axes: Axes, profile: Profile, box: Box) -> None:
-    """Three dimensions are cut in the middle of z."""
-    points = {a: np.linspace(*box[a], 301) if a != "z" else np.mean(box[a], keepdims=True) for a in box}
-    values = at_points(profile, points).reshape(301, 301)
-    image = axes.imshow(values.T, COLOUR_MAP, origin="lower", extent=(*box["x"], *box["y"]), aspect="auto")
-    axes.set_ylabel(f"$y$, at $z = {points['z'][0]:g}$" if "z" in box else "$y$")
-    axes.figure.colorbar(image, ax=axes)
+    """Three dimensions are cut at the z, of a few, where the values vary most."""
+    points = {axis: np.linspace(*box[axis], 9 if axis == "z" else 301) for axis in box}
+    cuts = at_points(profile, points).reshape(301, 301, -1)
+    chosen = np.ptp(cuts, axis=(0, 1)).argmax()
+    values = cuts[..., chosen]
+    image = axes.imshow(
+        values.T, COLOUR_MAP, origin="lower", extent=(*box["x"], *box["y"]), aspect="auto"
+    )
+    axes.set_ylabel(f"$y$, at $z = {points['z'][chosen]:zg}$" if "z" in box else "$y$")
+    axes.set_box_aspect(float(np.clip(np.ptp(box["y"]) / np.ptp(box["x"]), 0.3, 1.5)))
+    if values.min() == values.max():
+        image.set_visible(False)
+        axes.text(0.5, 0.5, f"{values.min():zg} throughout", ha="center", transform=axes.transAxes)
+    else:
+        axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))

@@ -12,7 +12,7 @@ from PIL import Image
 
 from nlclaw.arrays import Array, midpoints
 from nlclaw.files import replacing
-from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, literal, new_figure, panels
+from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, new_figure, panels, typeset
 from nlclaw.problem.experiment import Experiment
 
 _MESH_STYLES = (("blue", "-"), ("red", ":"), ("black", "--"))
@@ -20,7 +20,9 @@ _MOST_PIXELS = 1200
 _MOST_FRAMES = 200
 
 
-def draw_solution(experiment: Experiment, solutions: Sequence[xr.Dataset], paths: Sequence[Path]) -> None:
+def draw_solution(
+    experiment: Experiment, solutions: Sequence[xr.Dataset], paths: Sequence[Path]
+) -> None:
     """In one dimension, up to three meshes; beyond, the first and last stored time of one."""
     names, times = experiment.problem.component_names, solutions[0]["time"].to_numpy()
     is_line = len(experiment.problem.axes) == 1
@@ -33,7 +35,9 @@ def draw_solution(experiment: Experiment, solutions: Sequence[xr.Dataset], paths
                 for axes, time in zip(row, shown, strict=True):
                     _lines(axes, solutions, name, time)
             else:
-                images = [_image(axes, solutions[0], name, t) for axes, t in zip(row, shown, strict=True)]
+                images = [
+                    _image(axes, solutions[0], name, t) for axes, t in zip(row, shown, strict=True)
+                ]
                 _share_colours(images)
                 figure.colorbar(images[0], ax=row, label=_quantity(solutions[0], name), aspect=15)
         for axes, time in zip(grid[0], shown, strict=True):
@@ -51,8 +55,10 @@ def draw_spacetime(experiment: Experiment, solution: xr.Dataset, paths: Sequence
     edges = np.append(solution["x_bounds"][::stride, 0], solution["x_bounds"][-1, 1])
     with drawing(paths, experiment.title, TEXT_WIDTH, 0.4 + 2.4 * len(names)) as figure:
         for axes, name in zip(panels(figure, len(names), 1, sharex=True)[:, 0], names, strict=True):
-            mesh = axes.pcolormesh(edges, bands, solution[name][:, ::stride], cmap=COLOUR_MAP, rasterized=True)
-            figure.colorbar(mesh, label=literal(name))
+            mesh = axes.pcolormesh(
+                edges, bands, solution[name][:, ::stride], cmap=COLOUR_MAP, rasterized=True
+            )
+            figure.colorbar(mesh, label=typeset(name))
             axes.set(xlabel="$x$", ylabel="$t$")
             axes.label_outer()
 
@@ -66,11 +72,15 @@ def animate(experiment: Experiment, solution: xr.Dataset, path: Path) -> None:
     with new_figure(experiment.title, width, 0.6 + height) as figure:
         artists = []
         for axes, name in zip(panels(figure, 1, len(names))[0], names, strict=True):
-            ranges = np.array([(v.min(), v.max()) for v in (_plane(solution, name, t) for t in shown)])
+            ranges = np.array(
+                [(v.min(), v.max()) for v in (_plane(solution, name, t) for t in shown)]
+            )
             if is_line:
                 artists.append(axes.plot(solution["x"], _plane(solution, name, 0), color="blue")[0])
-                axes.update_datalim([(solution["x"][0], end) for end in (ranges.min(), ranges.max())])
-                axes.set(xlabel="$x$", ylabel=literal(name))
+                axes.update_datalim(
+                    [(solution["x"][0], end) for end in (ranges.min(), ranges.max())]
+                )
+                axes.set(xlabel="$x$", ylabel=typeset(name))
             else:
                 artists.append(_image(axes, solution, name, 0))
                 artists[-1].set_clim(ranges.min(), ranges.max())
@@ -82,10 +92,14 @@ def animate(experiment: Experiment, solution: xr.Dataset, path: Path) -> None:
                 (artist.set_ydata if is_line else artist.set_data)(_plane(solution, name, time))
             canvas.draw()
             figure.set_layout_engine("none")
-            frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize())
+            frames.append(
+                Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize()
+            )
     with replacing(path) as draft:
         duration = min(1000, max(40, 5000 // len(frames)))
-        frames[0].save(draft, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0)
+        frames[0].save(
+            draft, "GIF", save_all=True, append_images=frames[1:], duration=duration, loop=0
+        )
 
 
 def _lines(axes: Axes, solutions: Sequence[xr.Dataset], name: str, time: int) -> None:
@@ -93,8 +107,11 @@ def _lines(axes: Axes, solutions: Sequence[xr.Dataset], name: str, time: int) ->
         spacing = float(np.ptp(solution["x_bounds"][0].to_numpy()))
         label = rf"$\Delta x = {spacing:.6g}$"
         axes.plot(solution["x"], solution[name][time], color=colour, linestyle=style, label=label)
-    axes.set(xlabel="$x$", ylabel=literal(name))
-    axes.margins(x=0)
+    axes.set(
+        xlabel="$x$",
+        ylabel=typeset(name),
+        xlim=solutions[0]["x_bounds"].to_numpy().ravel()[[0, -1]],
+    )
 
 
 def _plane(solution: xr.Dataset, name: str, time: int) -> Array:
@@ -106,15 +123,18 @@ def _plane(solution: xr.Dataset, name: str, time: int) -> Array:
 
 
 def _quantity(solution: xr.Dataset, name: str) -> str:
-    return rf"$\int${literal(name)} d$z$" if "z" in solution.dims else literal(name)
+    return f"{typeset(name)}, integrated over $z$" if "z" in solution.dims else typeset(name)
 
 
 def _image(axes: Axes, solution: xr.Dataset, name: str, time: int) -> AxesImage:
-    (left, right), (bottom, top) = (solution[f"{a}_bounds"].to_numpy().ravel()[[0, -1]] for a in "xy")
+    (left, right), (bottom, top) = (
+        solution[f"{a}_bounds"].to_numpy().ravel()[[0, -1]] for a in "xy"
+    )
     axes.set(xlabel="$x$", ylabel="$y$")
-    aspect = "equal" if 1 / 5 <= (top - bottom) / (right - left) <= 2 else "auto"
-    values = _plane(solution, name, time)
-    return axes.imshow(values, COLOUR_MAP, origin="lower", extent=(left, right, bottom, top), aspect=aspect)
+    values, extent = _plane(solution, name, time), (left, right, bottom, top)
+    image = axes.imshow(values, COLOUR_MAP, origin="lower", extent=extent)
+    axes.set_aspect("equal" if 1 / 5 <= (top - bottom) / (right - left) <= 2 else "auto")
+    return image
 
 
 def _image_height(experiment: Experiment, panel_width: float) -> float:

@@ -1,5 +1,6 @@
 """The look that all figures share, and how they are saved."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from nlclaw.arrays import Array
 from nlclaw.files import replacing
+from nlclaw.output.names import letter, symbol_and_index
 
 TEXT_WIDTH = 6.5
 """Inches."""
@@ -35,6 +37,14 @@ _SETTINGS = {
 def literal(text: str) -> str:
     """Text that matplotlib shows as it is, and never takes for mathematics."""
     return text.replace("$", r"\$")
+
+
+def typeset(name: str) -> str:
+    """A single letter, with any subscript, as mathematics; a word as it is."""
+    symbol, index = map(letter, symbol_and_index(name))
+    if not re.fullmatch("[A-Za-zΑ-Ωα-ω] [A-Za-z0-9α-ω]*", f"{symbol} {index}"):
+        return literal(name)
+    return f"${symbol}_{{{index}}}$" if index else f"${symbol}$"
 
 
 @contextmanager

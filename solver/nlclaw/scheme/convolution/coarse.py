@@ -39,7 +39,7 @@ class CoarseGrid:
         ratios: tuple[int, ...],
         shape: Sequence[int],
     ) -> None:
-        """`faces` holds the weights for the faces along each of `axes`, which this stands in for."""
+        """Stands in for `faces`, the weights for the faces along each of `axes`."""
         self._faces, self._axes, self._ratios = faces, axes, ratios
         self._real_axes = [axis for axis in range(3) if len(faces.offsets[axis]) > 1]
         offsets, samples = list(centres.offsets), centres.weights[0]
@@ -72,7 +72,9 @@ class CoarseGrid:
         along_rows = (0.4 + 4 / self._ratios[2]) / (self._ratios[0] * self._ratios[1])
         per_cell = (1 + len(self._axes)) * (0.3 * (len(self._real_axes) > 1) + along_rows)
         beyond = math.prod(n + len(o) for n, o in zip(shape, self._faces.offsets, strict=True))
-        return per_cell * math.prod(shape) + 0.1 * beyond + self._sum.cost(self._coarse_shape(shape))
+        return (
+            per_cell * math.prod(shape) + 0.1 * beyond + self._sum.cost(self._coarse_shape(shape))
+        )
 
     def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
         counts = [len(cells) for cells in outputs]
@@ -93,9 +95,13 @@ class CoarseGrid:
             for axis, count in enumerate(shape)
         ]
 
-    def _interpolation(self, coarse: Array, counts: list[int], target: int) -> tuple[list[Phase], Input]:
+    def _interpolation(
+        self, coarse: Array, counts: list[int], target: int
+    ) -> tuple[list[Phase], Input]:
         """The last of the axes to be interpolated is left to the reader, who does so row by row."""
-        weights = [interpolation_weights(r, 0.5 * (a == target)) for a, r in enumerate(self._ratios)]
+        weights = [
+            interpolation_weights(r, 0.5 * (a == target)) for a, r in enumerate(self._ratios)
+        ]
         stretch = _stretch(weights[2])
         if len(self._real_axes) == 1:
             return [], Input(coarse, stretch=stretch)

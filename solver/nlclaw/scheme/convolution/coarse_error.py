@@ -40,8 +40,8 @@ def error_bound(
         if ratio > 1 or shift:
             phases = [ratio // 2] if quick else range(ratio)
             skip = offsets[axis].start - nodes.start * ratio
-            lines = (np.moveaxis(a, axis, 0).reshape(a.shape[axis], -1) for a in (exact, samples))
-            bound += magnification * _distance(*lines, skip, ratio, shift, phases)
+            lines = [np.moveaxis(a, axis, 0).reshape(a.shape[axis], -1) for a in (exact, samples)]
+            bound += magnification * _distance(lines[0], lines[1], skip, ratio, shift, phases)
             magnification *= _distance(np.zeros((1, 1)), np.ones((1, 1)), 0, ratio, shift, phases)
         exact = samples
     return float(bound / abs(faces).sum())

@@ -69,16 +69,23 @@ class Filters:
         if (size := self.sizes[0]) > 1:
             firsts = (wanted[0].start, wanted[0].start)
             calls.append(self._down(self._planes(kept), firsts, self._planes(values), size, False))
-        rows = [slice(*(max(0, end - shift) for end in (wanted[1].start, wanted[1].stop))) for shift in (0, self._half)]
+        rows = [
+            slice(*(max(0, end - shift) for end in (wanted[1].start, wanted[1].stop)))
+            for shift in (0, self._half)
+        ]
         targets = tuple(half[:, part] for half, part in zip(self._halves(kept), rows, strict=True))
         firsts = (rows[0].start, rows[1].start)
         calls.append(self._down(targets, firsts, self._halves(kept), self._half, False))
         return [[call] for call in calls]
 
-    def _down(self, targets: Pair, firsts: tuple[int, int], sources: Pair, size: int, forward: bool) -> Call:
+    def _down(
+        self, targets: Pair, firsts: tuple[int, int], sources: Pair, size: int, forward: bool
+    ) -> Call:
         planes, _, width = sources[0].shape
         arguments = (targets, firsts, sources, schedule(size), forward, self._scratch)
-        return Call(Loop("transforms.down_columns"), *arguments, tasks=task_count(planes * size * width))
+        return Call(
+            Loop("transforms.down_columns"), *arguments, tasks=task_count(planes * size * width)
+        )
 
     def _spectrum(self, kernel: Array) -> Array:
         planes, rows, width = kernel.shape

@@ -59,7 +59,9 @@ class FourierSum:
             return self._wire_row(source, outputs)
         inputs = source.nonzero_part(self._stencils.inputs_for(outputs))
         multiples = (1, COMPLEX, 1)
-        used, wanted, sizes = zip(*map(_period, self._stencils.offsets, inputs, outputs, multiples), strict=True)
+        used, wanted, sizes = zip(
+            *map(_period, self._stencils.offsets, inputs, outputs, multiples), strict=True
+        )
         width = max(len(inputs[2]), len(outputs[2]))
         spaces = [work_array(*sizes[:2], width) for _ in self._stencils.weights]
         values, filling = source.view(inputs), []
@@ -76,7 +78,10 @@ class FourierSum:
     def _wire_row(self, source: Source, outputs: Sequence[range]) -> Wiring:
         inputs, count = self._stencils.inputs_for(outputs), len(outputs[2])
         cut = _best_cut(count, self._stencils.size)
-        filters, kernel_rows = self._row_filters(cut.taps, cut.sizes), -(-self._stencils.size // cut.taps)
+        filters, kernel_rows = (
+            self._row_filters(cut.taps, cut.sizes),
+            -(-self._stencils.size // cut.taps),
+        )
         front, width = kernel_rows * cut.taps - self._stencils.size, cut.stride + cut.taps - 1
         rows = cut.pieces + kernel_rows - 1
         extended = work_array(1, 1, (rows - 1) * cut.stride + width)
@@ -90,7 +95,10 @@ class FourierSum:
             wanted = (range(1), range(kernel_rows - 1, rows), range(cut.taps - 1, width))
             space = work_array(*cut.sizes[:2], width)
             filtering, (values,) = filters.on_all_axes(pieces, [space], wanted)
-            phases += [*filtering, *Source(values).write(result_rows, list(map(range, values.shape)))]
+            phases += [
+                *filtering,
+                *Source(values).write(result_rows, list(map(range, values.shape))),
+            ]
         return Wiring(phases, [Input(result[..., :count])])
 
 
@@ -118,8 +126,10 @@ def _row_filters(stencils: Stencils, taps: int, sizes: tuple[int, ...]) -> Filte
     return Filters([np.pad(weights.ravel(), (0, -weights.size % taps)).reshape(1, -1, taps)], sizes)
 
 
-def _period(offsets: range, inputs: range, outputs: range, multiple: int) -> tuple[range, range, int]:
-    """Along one axis: the offsets that matter, where the outputs fall, and a size without aliasing."""
+def _period(
+    offsets: range, inputs: range, outputs: range, multiple: int
+) -> tuple[range, range, int]:
+    """For one axis: the offsets that matter, where the outputs fall, and a size free of aliases."""
     start = min(max(offsets.start, outputs.start - inputs[-1]), outputs.start - inputs.start)
     stop = max(start + 1, min(offsets.stop, outputs.stop - inputs.start))
     first = outputs.start - inputs.start - start

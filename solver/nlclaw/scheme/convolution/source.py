@@ -92,7 +92,10 @@ class Source:
         cells = np.array(nodes)[:, None] * self.ratios[axis] + first + np.arange(weights.size)
         if ends.periodic:
             cells %= count
-        below, above = (cells < 0) & (not ends.low_continues), (cells >= count) & (not ends.high_continues)
+        below, above = (
+            (cells < 0) & (not ends.low_continues),
+            (cells >= count) & (not ends.high_continues),
+        )
         constants = (weights * (below * ends.low_value + above * ends.high_value)).sum(axis=1)
         return RowMix(weights.size, cells.clip(0, count - 1), weights * ~(below | above), constants)
 

@@ -1,0 +1,15 @@
+# The choices that the paper leaves open in its one-dimensional experiment, beside its table.
+extends: kk-1d.yaml
+title: Sixteen readings of the one-dimensional experiment
+parameters:
+  side: -1  # The kernel lies on negative x, and so looks ahead; or, with 1, on positive x.
+kernels:
+  mu:
+    formula: (side*x*(eta - side*x))**2.5
+    support:
+      x: [(side - 1)*eta/2, (side + 1)*eta/2]
+sweep:
+  scheme.flux: [lax-friedrichs, godunov]
+  parameters.side: [-1, 1]
+  time.end: [0.3, 0.5]
+  scheme.lambda: [1/7, 0.2857]
