@@ -108,3 +108,33 @@ def random_problem(seed, dimensions):
             "initial": "point",
         },
     }
+
+
+SMALL_FILE = """\
+title: A small study
+parameters:
+  eta: 0.2
+domain:
+  x: [0, 2]
+boundary: zero
+kernels:
+  w:
+    formula: eta + x
+    support:
+      x: [-eta, 0]
+    normalize: true
+components:
+  rho:
+    initial: 0.6*(0.5 < x < 0.8)
+    sigma: 1
+    velocity: 1 - conv(w, rho)
+time:
+  end: 0.2
+  outputs: [0, 0.1]
+scheme:
+  flux: godunov
+  lambda: 1/8
+mesh:
+  dx: 0.05
+  levels: 3
+"""

@@ -58,7 +58,7 @@ def check_size(experiment: Experiment, level: int, key: Key = ()) -> None:
     if isinstance(level, bool) or not isinstance(level, int | np.integer):
         raise InputError(f"the level must be a whole number, not {level!r}")
     if not 0 <= level < limits.LEVELS:
-        raise InputError(f"the level must be from 0 to the limit {limits.LEVELS - 1}, not {level}")
+        raise InputError(f"the level must be from 0 to {limits.LEVELS - 1}, not {level}")
     cells = math.prod(level_shape(scheme, int(level)))
     limits.enforce(cells, limits.CELLS, f"cells on level {level}", key)
     spacings = level_spacings(problem, scheme, int(level))

@@ -48,7 +48,7 @@ class Reader:
     def whole(self, key: Key, text: str, low: int, high: int) -> int:
         value = self.number(key, text)
         if value.denominator != 1 or not low <= value <= high:
-            cause = f"must be a whole number from {low} to the limit {high}, not {float(value):g}"
+            cause = f"must be a whole number from {low} to {high}, not {float(value):g}"
             raise InputError(cause, key)
         return int(value)
 

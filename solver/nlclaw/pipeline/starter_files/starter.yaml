@@ -8,7 +8,7 @@
 title: A platoon meets a speed limit
 
 parameters:
-  eta: 0.2                      # any number below may be a formula of these
+  eta: 0.4                      # any number below may be a formula of these
 
 domain:
   x: [0, 3]                     # add y, and z, for more dimensions
@@ -23,9 +23,9 @@ kernels:
 
 components:                     # one entry for each equation of the system
   rho:
-    initial: 0.6*(0.5 < x < 1.2)
+    initial: 0.4*(0.5 < x < 1.2)
     flux: u                     # f(u), where u stands for σρ
-    sigma: where(x < 1.4, 1, 0.6)
+    sigma: where(x < 1.4, 1, 0.7)
     velocity: 1 - conv(w, rho)
 
 time:

@@ -1,0 +1,71 @@
+import os
+import re
+from pathlib import Path
+
+import pytest
+from support.commands import Study, run
+from support.problems import EXPERIMENTS, SMALL_FILE
+
+import nlclaw
+from nlclaw.pipeline.plan import Plan
+
+TABLE = "results/small.v1/convergence.csv"
+ALL_REMOTE = ["--config", "local_seconds=0"]
+
+
+@pytest.fixture
+def study(tmp_path):
+    return Study.create(tmp_path / "my study", SMALL_FILE.replace("levels: 3", "levels: 2"))
+
+
+def assert_table_is_the_local_one(study):
+    local = nlclaw.convergence(study.file).to_csv(index=False, lineterminator="\n")
+    assert (study.folder / TABLE).read_text() == local
+
+
+@pytest.mark.skipif("NLCLAW_TEST_SLURM" not in os.environ, reason="run it through with-slurm")
+def test_slurm(study):
+    quick = ["--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1]
+    output = study.snakemake(TABLE, "--profile", "profiles/slurm", *quick, *ALL_REMOTE, cores=None)
+    jobs = re.findall(r"submitted with SLURM jobid (\d+)", output)
+    assert len(jobs) == 3
+    record = run("scontrol", "show", "job", jobs[0])
+    assert all(text in record for text in ("COMPLETED", "TimeLimit=00:06:00", "801M")), record
+    assert_table_is_the_local_one(study)
+
+
+def test_another_scheduler_with_a_retry(study):
+    submit = study.folder / "submit"
+    # The first submission is lost to a node that dies.
+    submit.write_text(
+        '#!/bin/sh\necho "$1 $2" >>submitted\n'
+        '[ "$(wc -l <submitted)" = 1 ] && sed -i.bak "s/ -m snakemake/ -m absent/" "$3"\n'
+        'sh "$3" >/dev/null 2>&1 &\necho $!\n'
+    )
+    submit.chmod(0o755)
+    options = ["--cluster-generic-submit-cmd", "./submit {resources.mem_mb} {resources.runtime}"]
+    options += ["--jobs", 1, "--seconds-between-status-checks", 1]
+    study.snakemake(TABLE, "--profile", "profiles/generic", *options, *ALL_REMOTE, cores=None)
+    submitted = (study.folder / "submitted").read_text().splitlines()
+    assert sorted(submitted) == ["1602 12", "801 11", "801 6", "801 6"]
+    assert_table_is_the_local_one(study)
+
+
+def test_resources_follow_the_size_of_a_level():
+    class Wildcards(dict):
+        __getattr__ = dict.get
+
+    plan = Plan({"experiments": ["kk-2d-deep"]}, EXPERIMENTS.parents[1])
+    small, large = (Wildcards(run=f"kk-2d-deep/level-{level}") for level in (0, 6))
+    assert plan.threads(small) == 1 < plan.threads(large)
+    assert plan.memory(large, 1) > 12 * 2 * 8 * 2817**2 / 1e6 > plan.memory(small, 1)
+    assert plan.solving_minutes(large, 1) > plan.solving_minutes(small, 1)
+    assert re.fullmatch(plan.levels(quick=True), small.run)
+    assert re.fullmatch(plan.levels(quick=False), large.run)
+
+
+def test_the_script_leaves_a_foreign_configuration_alone(tmp_path):
+    (config := tmp_path / "slurm.conf").write_text("ClusterName=precious\n")
+    script, env = Path(__file__).with_name("with-slurm"), {"NLCLAW_SLURM_CONF": config}
+    assert "leaves it alone" in run(script, "touch", tmp_path / "ran", status=2, env=env)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["ClusterName=precious\n"]

@@ -1,0 +1,86 @@
+"""Users' text stays text in the page, the figures, LaTeX and CSV."""
+
+import html
+import json
+import os
+import re
+import shutil
+from urllib.parse import unquote
+
+import pandas as pd
+import pytest
+from PIL import Image
+from support.commands import Study, run
+from support.problems import SMALL_FILE
+
+from nlclaw.output import tables
+
+TITLE = r"<b>a</b> & 5% of x_1 for $2 or $\bad{ #^~ <script>document.write(6*7)</script>"
+PRINTED = "study:\n  published: {source: 'Tom & <Jerry>', error: [1.5e-2], rate: [0.75]}\n"
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"needs {program}")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    text = SMALL_FILE.replace("A small study", json.dumps(TITLE)) + PRINTED
+    study = Study.create(tmp_path_factory.mktemp("presentation"), text, "it's $(a) b & c#1")
+    (study.folder / "config" / "config.yaml").write_text(
+        json.dumps({"experiments": [study.name], "extras": ["animation", "spacetime"]})
+    )
+    study.snakemake()
+    return study
+
+
+def test_the_page_is_whole_and_needs_no_network(study):
+    page = (study.results.parent / "index.html").read_text()
+    assert TITLE in html.unescape(page)
+    assert "<script" not in page
+    assert "<math" in page
+    assert "1.5e-02" in page
+    links = re.findall(r'(?:href|src)="([^"]*)"', page)
+    files = [unquote(link) for link in links if not link.startswith(("#", "data:"))]
+    assert len(files) > 15
+    assert all((study.results.parent / file).is_file() for file in files)
+
+
+@needs("chromium")
+def test_a_browser_shows_the_title_as_text(study, tmp_path):
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
+    flags += " --disable-background-networking --disable-component-update"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    page = (study.results.parent / "index.html").as_uri()
+    tree = run("chromium", *flags.split(), f"--user-data-dir={tmp_path}", "--dump-dom", page)
+    assert f"<h2>{html.escape(TITLE, quote=False)}</h2>" in tree
+
+
+@needs("pdftotext")
+@pytest.mark.parametrize("figure", ["solution", "convergence", "theorem", "spacetime"])
+def test_figures_show_the_title(study, figure):
+    text = run("pdftotext", "-raw", study.results / f"{figure}.pdf", "-")
+    assert "".join(TITLE.split()) in "".join(text.split())
+
+
+@needs("pdflatex")
+@needs("pdftotext")
+def test_the_table_compiles_and_shows_the_title(study, tmp_path):
+    table = (study.results / "convergence.tex").read_text()
+    preamble = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,booktabs}"
+    (tmp_path / "paper.tex").write_text(rf"{preamble}\begin{{document}}{table}\end{{document}}")
+    run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex", cwd=tmp_path)
+    text = "".join(run("pdftotext", "-raw", tmp_path / "paper.pdf", "-").split())
+    assert all("".join(part.split()) in text for part in (TITLE, "Tom & <Jerry>", "0.75"))
+
+
+def test_the_animation_has_a_frame_for_each_stored_time(study):
+    with Image.open(study.results / "animation.gif") as animation:
+        assert animation.n_frames == 3
+
+
+def test_text_in_a_csv_file_is_no_spreadsheet_formula(tmp_path):
+    table = pd.DataFrame({"level": [0, 1, 2], "define.nu": ["-conv(k, a)", "=1+1", "-1"]})
+    tables.write_csv(tmp_path / "table.csv", table)
+    assert list(pd.read_csv(tmp_path / "table.csv")["define.nu"]) == ["'-conv(k, a)", "'=1+1", "-1"]
+    assert tables.read_csv(tmp_path / "table.csv").to_dict() == table.to_dict()
