@@ -4,10 +4,10 @@ import shutil
 import netCDF4
 import pytest
 import xarray as xr
-from support.commands import NLCLAW, run
-from support.problems import EXPERIMENTS, SMALL_FILE
 
 import nlclaw
+from support.commands import NLCLAW, run
+from support.problems import EXPERIMENTS, SMALL_FILE
 
 
 @pytest.fixture

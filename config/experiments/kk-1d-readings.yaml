@@ -8,6 +8,11 @@ kernels:
     formula: (side*x*(eta - side*x))**2.5
     support:
       x: [(side - 1)*eta/2, (side + 1)*eta/2]
+define:
+  # With the kernel behind, the stated ν grows until level 4 blows up near t = 0.16, for either
+  # flux and either λ. So that this side can be shown at all, ν is cut off at 0 there.
+  stated: (1 - conv(mu, U1)**2 - conv(mu, U2)**2)**3
+  nu: where(side < 0, stated, max(0, stated))
 sweep:
   scheme.flux: [lax-friedrichs, godunov]
   parameters.side: [-1, 1]

@@ -1,7 +1,7 @@
 # ∂ₜρ + ∂ₓ( ρ · (1 − R) ) = 0,   R the mean of ρ over (x, x + 0.1)
 #
 # An outside check of the second-order scheme. The printed errors are for a minmod limiter and
-# Δt = Δx/(2 + 10Δx), so ours are close to them but not the same.
+# Δt = Δx/(2 + 10Δx), and ours, with a sharper limiter, are smaller.
 title: Smooth look-ahead traffic at second order
 domain:
   x: [-1, 1]

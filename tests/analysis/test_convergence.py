@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support.problems import bump
 
 import nlclaw
+from support.problems import bump
 
 
 def resting(initial, changes):

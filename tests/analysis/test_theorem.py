@@ -4,12 +4,12 @@ import json
 
 import numpy as np
 import pytest
-from support.problems import bump, changed, random_problem, solve_quietly
 
 from nlclaw.analysis.probe import Probe
 from nlclaw.analysis.theorem import LEMMA, PROPERTIES
 from nlclaw.scheme import setup
 from nlclaw.scheme.convolution import stencils
+from support.problems import bump, changed, random_problem, solve_quietly
 
 ESTIMATES = {"linf", "bv", "time_continuity"}
 PLANE = {

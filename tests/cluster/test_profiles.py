@@ -3,11 +3,11 @@ import re
 from pathlib import Path
 
 import pytest
-from support.commands import Study, run
-from support.problems import EXPERIMENTS, SMALL_FILE
 
 import nlclaw
 from nlclaw.pipeline.plan import Plan
+from support.commands import Study, run
+from support.problems import EXPERIMENTS, SMALL_FILE
 
 TABLE = "results/small.v1/convergence.csv"
 ALL_REMOTE = ["--config", "local_seconds=0"]

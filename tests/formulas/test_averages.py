@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
 from support.problems import bump, solve_quietly
 
 seeded = settings(derandomize=True, deadline=None, max_examples=25, database=None)

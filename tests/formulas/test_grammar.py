@@ -1,9 +1,9 @@
 import math
 
 import pytest
-from support.problems import bump
 
 import nlclaw
+from support.problems import bump
 
 
 def value_of(formula, **parameters):

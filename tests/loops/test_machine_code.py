@@ -3,7 +3,6 @@ import re
 
 import numpy as np
 import pytest
-from support.problems import bump
 
 import nlclaw
 from nlclaw.loops.compiler import compile_loop
@@ -11,6 +10,7 @@ from nlclaw.runtime import cache, program
 from nlclaw.runtime.arguments import Input
 from nlclaw.scheme.formula_fields import FormulaCall
 from nlclaw.scheme.storage import work_array, work_copy
+from support.problems import bump
 
 
 def compiled(text, values):

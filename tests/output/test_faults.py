@@ -10,10 +10,10 @@ import time
 
 import pytest
 import xarray as xr
-from support.commands import NLCLAW, SNAKEMAKE, Study, run, with_own_mounts
-from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
 
 import nlclaw
+from support.commands import NLCLAW, SNAKEMAKE, Study, run, with_own_mounts
+from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
 
 LONG = {"extends": str(EXPERIMENTS / "kk-2d.yaml"), "time": {"outputs": [0, 0.0003, 0.07]}}
 LEVEL = 4

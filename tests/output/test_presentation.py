@@ -10,10 +10,10 @@ from urllib.parse import unquote
 import pandas as pd
 import pytest
 from PIL import Image
-from support.commands import Study, run
-from support.problems import SMALL_FILE
 
 from nlclaw.output import tables
+from support.commands import Study, run
+from support.problems import SMALL_FILE
 
 TITLE = r"<b>a</b> & 5% of x_1 for $2 or $\bad{ #^~ <script>document.write(6*7)</script>"
 PRINTED = "study:\n  published: {source: 'Tom & <Jerry>', error: [1.5e-2], rate: [0.75]}\n"

@@ -11,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from ruamel.yaml import YAML
-from support.commands import copy_of_the_project, run
-from support.problems import ROOT
 
 from nlclaw import __version__
+from support.commands import copy_of_the_project, run
+from support.problems import ROOT
 
 PIP = ["-m", "pip", "--isolated", "--quiet", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]

@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+
 from support.commands import Study
 from support.problems import SMALL_FILE
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+
 from support.commands import Study
 from support.naive import Naive
 from support.problems import SMALL_FILE

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support.problems import bump
 
 import nlclaw
+from support.problems import bump
 
 X = np.arange(-1.975, 2, 0.05).round(3)
 BLOCK = 0.8 * ((X > -0.5) & (X < 0.3))

@@ -3,9 +3,9 @@
 import re
 
 import pytest
-from support.problems import SMALL_FILE, bump
 
 import nlclaw
+from support.problems import SMALL_FILE, bump
 
 MISTAKES = [
     ("  flux: godunov", "  flux: godonov", "scheme.flux", "did you mean 'godunov'"),

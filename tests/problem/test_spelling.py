@@ -6,10 +6,10 @@ import jsonschema
 import numpy as np
 import pytest
 from ruamel.yaml import YAML
-from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
 
 import nlclaw
 from nlclaw.problem.schema import json_schema
+from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
 
 TITLE = "Café – 5 °C"
 CLEAN = SMALL_FILE.replace("A small study", TITLE)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support.problems import EXPERIMENTS, bump
 
 import nlclaw
+from support.problems import EXPERIMENTS, bump
 
 FLUXES = ["lax-friedrichs", "godunov"]
 

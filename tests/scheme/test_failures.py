@@ -1,7 +1,7 @@
 import pytest
-from support.problems import bump
 
 import nlclaw
+from support.problems import bump
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import yardstick
-from support.problems import EXPERIMENTS, bump, changed, random_problem, solve_quietly
 
 import nlclaw
+import yardstick
 from nlclaw.scheme import window
+from support.problems import EXPERIMENTS, bump, changed, random_problem, solve_quietly
 
 SCHEMES = [
     {"scheme.flux": flux, "scheme.order": order}

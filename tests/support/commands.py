@@ -9,6 +9,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+
 from support.problems import ROOT, SMALL_FILE
 
 NLCLAW = [sys.executable, "-m", "nlclaw"]

@@ -92,14 +92,15 @@ def latex_table(experiment: Experiment, table: pd.DataFrame) -> str:
     heading = " & ".join(_HEADINGS.get(column.name) or escape(column.heading) for column in columns)
     rows = [" & ".join(row) + r" \\" for row in zip(*map(_cells, columns), strict=True)]
     alignment = "".join("l" if column.is_text else "r" for column in columns)
+    size = r"\scriptsize" if len(columns) > 7 else r"\footnotesize"
     lines = [r"% Needs \usepackage{booktabs}."]
     for first in range(0, max(1, len(rows)), _ROWS_PER_PAGE):
         caption = f"{experiment.title}, continued." if first else table_caption(experiment)
         lines += [
             r"\begin{table}[htbp]",
-            r"\centering"
-            + (r"\footnotesize\setlength{\tabcolsep}{3pt}" if len(columns) > 5 else ""),
+            r"\centering",
             rf"\caption{{{escape(caption)}}}",
+            r"\smallskip" + (rf"{size}\setlength{{\tabcolsep}}{{3pt}}" if len(columns) > 5 else ""),
             rf"\begin{{tabular}}{{{alignment}}}",
             r"\toprule",
             heading + r" \\",

@@ -65,6 +65,8 @@ def shown_columns(table: pd.DataFrame) -> list[Column]:
     for name in map(str, table):
         if name in parts and not 1 < len(parts) <= 3:
             continue
+        if name in headings and table[name].isna().all():
+            continue
         if form := _format_of(name):
             cells = ["" if math.isnan(value) else form(value) for value in table[name]]
             heading = headings.get(name, name.replace("error_", "error of ", 1))
