@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import nlclaw
+from nlclaw.output.description import describe
 from support.commands import NLCLAW, run
 from support.problems import EXPERIMENTS, SMALL_FILE
 
@@ -19,6 +20,13 @@ def folder(tmp_path):
 def test_check_shows_lambda_and_the_size_of_each_level():
     output = run(*NLCLAW, "check", EXPERIMENTS / "kk-2d.yaml")
     assert all(text in output for text in ("0.142857", "705 × 705", "224", "MB"))
+
+
+@pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.yaml")), ids=lambda path: path.stem)
+def test_every_shipped_experiment_is_described(path):
+    experiment = nlclaw.load(path)
+    text = "\n".join(describe(experiment))
+    assert all(name in text for name in ["λ", *experiment.problem.component_names])
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_cars_overtake_trucks():
     solution = solved("two-class-traffic")
     lead = centre(solution["cars"]) - centre(solution["trucks"])
     assert lead[0] < 0 < lead[-1]
-    assert_mass_is_kept(solution["cars"])
+    assert_mass_is_kept(solution["trucks"])
 
 
 def test_solids_sink_and_stay_in_the_column():
@@ -97,7 +97,8 @@ def test_solids_sink_and_stay_in_the_column():
 def test_crowds_pass_each_other_in_lanes():
     solution = solved("crossing-crowds")
     east, west = (solution[name][-1].sel(x=slice(1.5, 2.5)).mean("x") for name in ("east", "west"))
-    assert np.corrcoef(east, west)[0, 1] < -0.7
+    overlap = (solution["east"][-1] * solution["west"][-1]).sum()
+    assert overlap < 0.05 * (solution["east"][-1] ** 2).sum()
     assert np.count_nonzero(np.diff(east > west)) >= 4
     assert_mass_is_kept(solution["east"])
 

@@ -44,6 +44,7 @@ def test_a_disc_has_its_area(x, y, radius):
         ("floor(3*x + 0.2)", "x", 4 * (0.2 - 0.5), 1e-12),
         ("sqrt(max(0, 1 - x^2))", "x", math.pi / 2, 1e-9),
         ("exp(-1e6*(x - 0.123)^2)", "x", math.sqrt(math.pi) / 1e3, 1e-9),
+        ("1/(1e-6 + x^2)", "x", 2e3 * math.atan(2e3), 1e-9),
         ("abs(x - 0.03) + abs(y) < 1.01", "xy", 2 * 1.01**2, 1e-9),
         ("x^2 + y^2 + z^2 < 1.21", "xyz", 4 / 3 * math.pi * 1.331, 1e-4),
     ],

@@ -26,7 +26,7 @@ def value_of(formula, **parameters):
         ("where(1 > 0, 1, 1/0)", 1),
         ("max(1, x, 3) + min(x, 2)", 3.5),
         ("sign(-x)*floor(-x)", 1),
-        ("tan(pi*x/2) + tanh(0)", 1),
+        ("tan(pi/4) + tanh(x - 0.5)", 1),
         ("exp(1)", math.e),
         ("1 − x", 0.5),
     ],

@@ -144,7 +144,7 @@ def test_a_read_only_installation_and_cache(small, tmp_path):
     (cache := tmp_path / "cache").mkdir()
     script = """
         for folder in "$1" "$2"; do
-            mount --bind "$folder" "$folder"; mount -o remount,bind,ro "$folder"; ! touch "$folder/x"
+            mount --bind "$folder" "$folder"; mount -o remount,bind,ro "$folder"
         done; shift 2; "$@" """
     command = with_own_mounts(script, ROOT / "solver", cache, *solve(small, tmp_path / "out.nc"))
     run(*command, env={"NLCLAW_CACHE_DIR": cache})

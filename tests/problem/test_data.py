@@ -62,6 +62,7 @@ def test_two_dimensional_data_keep_their_orientation():
         (f"{PLAIN}\n{ROWS[3]}", "one row for each point"),
         (PLAIN.replace(",0.8", ",n/a", 1), r"data\.csv:32: 'n/a'"),
         (PLAIN.replace(",0.8", ",", 1), r"data\.csv:32"),
+        (PLAIN.replace("\n0.025", "\n#REF!"), r"data\.csv:42: '#REF!'"),
         (PLAIN.replace("x,a", "x,b"), "name the one to use"),
     ],
 )

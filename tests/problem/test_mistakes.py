@@ -69,6 +69,8 @@ def test_the_message_points_at_the_mistake(tmp_path, line, wrong, key, cause):
     [
         ({"define": {"p": "q + 1", "q": "2*p"}}, "p -> q -> p"),
         ({"components.a.velocity": None}, "velocity: this key is required"),
+        ({"components.a.initial": "1/x"}, "not integrable"),
+        ({"components.a.initial": "1/abs(x - 0.1234)"}, "not integrable"),
         ({"domain": {"y": [0, 1]}}, "domain"),
         ({"domain.y": [0, 1]}, "y"),
         ({"study.against": "exact"}, "exact"),
@@ -122,5 +124,5 @@ def test_files_that_are_no_experiment(tmp_path, content, message):
 
 @pytest.mark.parametrize("level", [-1, 1.5, 29, 10**9])
 def test_impossible_levels(level):
-    with pytest.raises(nlclaw.InputError, match="level|limit"):
+    with pytest.raises(nlclaw.InputError, match=r"level|limit"):
         nlclaw.solve(bump(), level)

@@ -58,6 +58,11 @@ def test_the_other_flux(tmp_path, written):
     assert solved(tmp_path, CLEAN.replace("godunov", written).encode()).attrs["theta"] == 1 / 3
 
 
+def test_another_code_page_is_not_misread_in_silence(tmp_path):
+    with pytest.warns(nlclaw.NlclawWarning, match=r"study\.yaml:1: read as Windows-1252"):
+        solved(tmp_path, SMALL_FILE.replace("A small study", "Поток").encode("cp1251"))
+
+
 def test_extends_merges_mappings_and_replaces_the_rest(tmp_path):
     (tmp_path / "base folder").mkdir()
     (tmp_path / "base folder" / "base.yaml").write_text(CLEAN)

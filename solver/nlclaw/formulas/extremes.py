@@ -14,6 +14,7 @@ Box = Mapping[str, tuple[float, float]]
 _POINTS_PER_AXIS = {1: 4097, 2: 129, 3: 33}
 
 
+@np.errstate(invalid="ignore", over="ignore")
 def value_range(expression: Expression, box: Box) -> tuple[float, float]:
     """The least and the greatest value found by sampling and then zooming in on the best points.
 

@@ -40,7 +40,9 @@ def _problem(experiment: Experiment) -> Iterator[str]:
         for a, pair in zip(problem.axes, problem.boundary, strict=True)
     )
     yield f"Boundary  {', '.join(sides)}"
-    yield f"Times     {', '.join(f'{float(time):g}' for time in experiment.times)}"
+    times = [f"{float(time):g}" for time in experiment.times]
+    shown = times if len(times) <= 12 else [*times[:3], "…", f"{times[-1]} ({len(times)} in all)"]
+    yield f"Times     {', '.join(shown)}"
     for kernel in problem.kernels:
         divided = f", divided by {kernel.divisor:.6g}" if kernel.normalized else ""
         yield f"\nKernel {kernel.name} = {as_text(kernel.formula)}{divided}"
@@ -73,7 +75,8 @@ def _scheme_and_levels(experiment: Experiment) -> Iterator[str]:
     yield f"Scheme    {scheme.flux}, order {scheme.order}{theta}"
     yield f"lambda    λ = {ratio:.6g}{'' if scheme.mesh_ratio else ' (auto)'}"
     for name, bound in (("the paper's CFL bound", paper), ("the bound for positivity", positivity)):
-        yield f"          {name} is {bound:.6g}{', and λ is above it' * (ratio > bound * SLACK)}"
+        remark = ", and λ is above it" if ratio > bound * SLACK else ""
+        yield f"          {name} is {bound:.6g}{remark}"
     speed = max(max(size.velocities) for size in sizes)
     slope, sigma = max(max(size.lipschitz) for size in sizes), max(size.sigma for size in sizes)
     yield f"          expecting |ν| ≤ {speed:.4g}, Lip f ≤ {slope:.4g}, σ ≤ {sigma:.4g}"

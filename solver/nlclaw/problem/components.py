@@ -9,7 +9,8 @@ import numpy as np
 from nlclaw import limits
 from nlclaw.errors import InputError, Key, at_key
 from nlclaw.formulas.expression import Expression, convolution, variable
-from nlclaw.formulas.extremes import Box
+from nlclaw.formulas.extremes import Box, value_range
+from nlclaw.formulas.integrals import integrals, may_be_unbounded
 from nlclaw.problem import data_files
 from nlclaw.problem.document import Document
 from nlclaw.problem.reader import Reader
@@ -18,6 +19,8 @@ from nlclaw.scheme.model import NEIGHBOUR_MEAN, Component, Discretisation
 from nlclaw.scheme.profiles import DataTable, Profile, at_points, profile_range
 
 _PROBES = 2**14
+# The search for extremes comes close enough to a pole to find values beyond this.
+_POLE = 1e4
 
 
 def read_component(
@@ -52,9 +55,13 @@ def read_component(
     if len(reader.axes) > 1 and isinstance(section.velocity, str):
         cause = f"give one formula for each axis: {', '.join(reader.axes)}"
         raise InputError(cause, (*key, "velocity"))
+    initial = profile("initial", name)
+    if scheme.initial == "average" and isinstance(initial, Expression) and _diverges(initial, box):
+        cause = "the formula has a pole that is not integrable, or too sharp to average"
+        raise InputError(cause, (*key, "initial"))
     return Component(
         name,
-        initial=profile("initial", name),
+        initial=initial,
         sigma=sigma,
         flux=formulas("flux", lambda key, text: reader.formula(key, text, ["u"])),
         velocity=formulas("velocity", lambda key, text: _velocity(reader, key, text)),
@@ -80,6 +87,12 @@ def _checked(formula: Expression, box: Box) -> Expression:
         )
         raise InputError(f"the formula is not finite at {where}; guard it with where(...)")
     return formula
+
+
+def _diverges(formula: Expression, box: Box) -> bool:
+    if not may_be_unbounded(formula) or max(map(abs, value_range(formula, box))) < _POLE:
+        return False
+    return not np.isfinite(integrals(formula, tuple(box), tuple(box.values()))[1])
 
 
 def _table_from_array(source: Any, box: Box, scheme: Discretisation) -> DataTable:

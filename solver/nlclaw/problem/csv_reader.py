@@ -15,6 +15,8 @@ from nlclaw.problem.text import read_text
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 # The comma of 1,234 might group thousands; the commas that this matches cannot.
 _DECIMAL_COMMA = re.compile(r"[-+−]?(0,\d+|\d*,(\d{1,2}|\d{4,}))([eE][-+]?\d+)?")
+# A spreadsheet's #N/A or #DIV/0! is a lost value, and no comment.
+_COMMENT = re.compile(r"#(?!N/?[AV]$|[A-Z/0]+[!?]$)")
 _HEADER_WITHIN_LINES = 100
 
 Rows = list[tuple[int, list[str]]]
@@ -67,7 +69,7 @@ def _split(text: str, delimiter: str, axes: list[str]) -> tuple[list[str], Rows]
             header = list(filter(None, header))
         if len(header) > len(axes) and set(axes) <= set(header):
             rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-            return header, [(n, row) for n, row in rows if any(row) and not row[0].startswith("#")]
+            return header, [(n, row) for n, row in rows if any(row) and not _COMMENT.match(row[0])]
         if reader.line_num > _HEADER_WITHIN_LINES:
             break
     return None

@@ -1,10 +1,11 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from nlclaw import limits
-from nlclaw.errors import InputError
+from nlclaw.errors import InputError, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -13,6 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# A run of accented letters, as from another code page; or a piece of UTF-8.
+_UNLIKE_WINDOWS_1252 = re.compile(rb"[\xa1-\xff]{3}|[\xc2-\xf4][\x80-\xbf]")
 
 
 def read_text(path: Path, most_bytes: int) -> str:
@@ -29,6 +32,9 @@ def read_text(path: Path, most_bytes: int) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (odd := _UNLIKE_WINDOWS_1252.search(raw)):
+            line = raw.count(b"\n", 0, odd.start()) + 1
+            warn(f"{path}:{line}: read as Windows-1252, which looks wrong here; save it as UTF-8")
         return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 

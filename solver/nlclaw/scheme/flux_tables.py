@@ -49,4 +49,4 @@ def _search_grid(scale: float) -> Array:
     positive = np.concatenate(
         [np.geomspace(2.0**-40, 2.0**-12, 256), np.linspace(0, 2, 8193), beyond]
     )
-    return scale * np.union1d(-positive, positive)
+    return min(scale, 1e290) * np.union1d(-positive, positive)

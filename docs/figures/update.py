@@ -1,0 +1,56 @@
+"""Refreshes the pictures of the manual from the pipeline's results: python docs/figures/update.py"""
+
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+from PIL import Image
+
+from nlclaw.output.figures.style import TEXT_WIDTH, drawing
+
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
+PICTURES = {
+    "kk-1d": "solution",
+    "kk-2d": "solution",
+    "kk-1d-readings": "convergence",
+    "local-limit-traffic": "convergence",
+    "local-limit-kk": "convergence",
+    "road-works": "spacetime",
+    "two-class-traffic": "solution",
+    "sedimentation": "spacetime",
+    "opinions": "solution",
+    "crossing-crowds": "solution",
+    "conveyor-belt": "solution",
+    "swarm-3d": "solution",
+}
+
+
+def shrink(source: Path, target: Path) -> None:
+    with Image.open(source) as picture:
+        picture.thumbnail((1000, 1000), Image.Resampling.LANCZOS)
+        small = picture.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
+    small.save(target, optimize=True)
+
+
+def draw_rates(path: Path) -> None:
+    with drawing([path], "Observed rates as the mesh is refined", 0.75 * TEXT_WIDTH, 3) as figure:
+        axes = figure.subplots()
+        for name, style in (("kk-1d-deep", "o-"), ("kk-2d-deep", "s-")):
+            table = pd.read_csv(ROOT / "results" / "expected" / f"{name}.csv")
+            axes.plot(table["level"], table["rate"], style, label=name)
+        for rate, label in ((1 / 3, " 1/3"), (1 / 2, " 1/2")):
+            axes.axhline(rate, color="0.5", linewidth=0.7, linestyle="--", zorder=1)
+            axes.text(1, rate, label, va="center", transform=axes.get_yaxis_transform())
+        axes.axvspan(-0.3, 2.3, color="0.93", zorder=0, label="the paper's meshes")
+        axes.set(xlabel="level", ylabel="rate", xlim=(-0.3, 6.3))
+        axes.legend(loc="lower right")
+
+
+if __name__ == "__main__":
+    sources = {name: Path("results", name, f"{kind}.png") for name, kind in PICTURES.items()}
+    selection = f"experiments=[{','.join(PICTURES)}]"
+    subprocess.run([ROOT / "run", *sources.values(), "--config", selection], check=True)
+    for name, source in sources.items():
+        shrink(ROOT / source, HERE / f"{name}.png")
+    draw_rates(HERE / "rates.png")

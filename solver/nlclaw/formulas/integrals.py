@@ -1,0 +1,44 @@
+"""Integrals of a formula over a whole box, which notice a divergence."""
+
+from functools import lru_cache
+from typing import SupportsFloat
+
+import numpy as np
+
+from nlclaw.formulas.averages import cell_averages
+from nlclaw.formulas.expression import Expression
+
+Extents = tuple[tuple[SupportsFloat, SupportsFloat], ...]
+
+_BOXES_PER_AXIS = 8
+
+
+@lru_cache(maxsize=64)
+def integrals(formula: Expression, axes: tuple[str, ...], extents: Extents) -> tuple[float, float]:
+    """The integral, and the size that it would have without cancellation; NaN if it diverges."""
+    box = {a: (float(low), float(high)) for a, (low, high) in zip(axes, extents, strict=True)}
+    volume = np.prod([high - low for low, high in box.values()])
+
+    def averages(boxes: int) -> np.ndarray:
+        return cell_averages(formula, {axis: np.linspace(*box[axis], boxes + 1) for axis in axes})
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = averages(_BOXES_PER_AXIS)
+        integral, magnitude = float(volume * means.mean()), float(volume * abs(means).mean())
+        # Quadrature gives a divergent integral a value, but a different one on each grid.
+        if may_be_unbounded(formula):
+            other = volume * averages(_BOXES_PER_AXIS - 3).mean()
+            if not abs(other - integral) <= 1e-3 * magnitude:
+                return np.nan, np.nan
+    return integral, magnitude
+
+
+def may_be_unbounded(formula: Expression) -> bool:
+    def is_safe(node: Expression) -> bool:
+        if node.operation == "divide":
+            return node.operands[1].is_constant
+        if node.operation == "power":
+            return node.operands[1].is_constant and node.operands[1].value >= 0
+        return node.operation != "tan"
+
+    return not all(map(is_safe, formula.nodes))
