@@ -1,4 +1,4 @@
-"""Refreshes the pictures of the manual from the pipeline's results: python docs/figures/update.py"""
+"""Refreshes the pictures of the manual from the pipeline's results."""
 
 import subprocess
 from pathlib import Path
@@ -29,7 +29,7 @@ PICTURES = {
 def shrink(source: Path, target: Path) -> None:
     with Image.open(source) as picture:
         picture.thumbnail((1000, 1000), Image.Resampling.LANCZOS)
-        small = picture.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE)
+        small = picture.convert("RGB").quantize()
     small.save(target, optimize=True)
 
 
