@@ -66,6 +66,15 @@ def test_the_lemma_allows_for_the_coarse_grid():
     assert "of 41 steps sampled" in rows[1]["checked"]
 
 
+def test_the_automatic_lambda_passes_though_the_coarse_grid_overshoots():
+    changes = {"time.end": 1e-3, "boundary": "periodic", "scheme": {"convolution_tolerance": 1e-4}}
+    solution = solve_quietly(bump(changes), 8)
+    cfl = json.loads(solution.attrs["theorem"])[0]
+    assert solution.attrs["convolution_error_bound"] > 1e-8
+    assert cfl["holds"]
+    assert (cfl["measured"], cfl["bound"]) == pytest.approx((1 / 7, 1 / 7), rel=1e-4)
+
+
 def leak(values):
     values *= 0.999
 

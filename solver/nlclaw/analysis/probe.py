@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from nlclaw.arrays import Array
 from nlclaw.formulas.expression import Expression, variable
 from nlclaw.runtime.arguments import LANES, STEP_SHARE
 from nlclaw.runtime.cache import Loop
-from nlclaw.runtime.program import Call
+from nlclaw.runtime.program import Call, run_once, task_count
 from nlclaw.scheme.formula_fields import FormulaCall
 from nlclaw.scheme.stepper import Stepper
 from nlclaw.scheme.storage import work_array
@@ -63,9 +64,10 @@ class Probe:
         for axis in range(len(stepper.shape)):
             velocities = stepper.setup.problem.velocities(axis)
             for convolution in dict.fromkeys(c for nu in velocities for c in nu.convolutions):
-                self.convolutions.append(self._measure(stepper, buffer, axis, convolution))
+                self.convolutions.append(self._sample(stepper, buffer, axis, convolution))
 
     def after_sweep(self, stepper: Stepper, axis: int, source: int) -> None:
+        measure = partial(summarise, threads=stepper.threads)
         lifted = stepper.lifted_axis(axis)
         axes = [stepper.lifted_axis(other) for other in range(len(stepper.shape))]
         count, velocity_sizes = stepper.shape[axis], {}
@@ -75,14 +77,14 @@ class Probe:
             if velocity not in velocity_sizes:
                 faces = [(1.0, velocity.faces(lifted))]
                 velocity_sizes[velocity] = (
-                    summarise(faces).magnitude,
-                    [summarise(differences(faces, a)).magnitude for a in axes],
-                    [summarise(differences(faces, lifted, a)).magnitude for a in axes],
+                    measure(faces).magnitude,
+                    [measure(differences(faces, a)).magnitude for a in axes],
+                    [measure(differences(faces, lifted, a)).magnitude for a in axes],
                 )
             old, new = (stepper.buffers[buffer][index].cells for buffer in (source, 1 - source))
             before = _weighted(stepper, source, index, lifted, -1, count + 1)
             after = _weighted(stepper, 1 - source, index, lifted, 0, count)
-            values, sigma = summarise(before), [(1.0, stepper.sigmas[index].cells)]
+            values, sigma = measure(before), [(1.0, stepper.sigmas[index].cells)]
             # Each step tries other α, spread over the range of σU.
             shares = (np.arange(_ALPHAS) + len(self.extremes) * _GOLDEN % 1) / _ALPHAS
             alphas = values.least + (values.greatest - values.least) * shares
@@ -92,33 +94,35 @@ class Probe:
                     axis,
                     ratio,
                     [values.least, values.greatest],
-                    summarise(after).magnitude,
+                    measure(after).magnitude,
                     values.absolute_total,
-                    [summarise(differences(before, a)).absolute_total for a in axes],
-                    [summarise(differences(after, a)).absolute_total for a in axes],
-                    summarise(differences(sigma, lifted)).absolute_total,
-                    summarise([(1.0, new), (-1.0, old)]).absolute_total,
+                    [measure(differences(before, a)).absolute_total for a in axes],
+                    [measure(differences(after, a)).absolute_total for a in axes],
+                    measure(differences(sigma, lifted)).absolute_total,
+                    measure([(1.0, new), (-1.0, old)]).absolute_total,
                     *velocity_sizes[velocity],
                     _entropy_residual(stepper, index, axis, source, ratio, alphas),
                 )
             )
 
     def after_step(self, stepper: Stepper, buffer: int) -> None:
+        measure = partial(summarise, threads=stepper.threads)
         self.extremes.append([])
         for index, state in enumerate(stepper.buffers[buffer]):
-            weighted = summarise(_weighted(stepper, buffer, index, 2, 0, state.shape[2]))
-            self.extremes[-1].append([summarise(state.cells).least, *weighted[:2]])
+            weighted = measure(_weighted(stepper, buffer, index, 2, 0, state.shape[2]))
+            self.extremes[-1].append([measure(state.cells).least, *weighted[:2]])
 
-    def _measure(
+    def _sample(
         self, stepper: Stepper, buffer: int, axis: int, convolution: Expression
     ) -> ConvolutionSample:
+        measure = partial(summarise, threads=stepper.threads)
         velocities, lifted = stepper.velocities[buffer], stepper.lifted_axis(axis)
         values = work_array(*stepper.velocity(0, axis).faces(lifted).shape)
         FormulaCall(
             values, variable("c"), {"c": velocities.convolutions[axis][convolution.symbol]}
         ).run()
         source = velocities.sources[convolution.operands[0]]
-        integrand, faces = summarise(source.values), [(1.0, values)]
+        integrand, faces = measure(source.values), [(1.0, values)]
         outside = (
             abs(value) for ends in source.ends for value in (ends.low_value, ends.high_value)
         )
@@ -126,9 +130,9 @@ class Probe:
             convolution.symbol,
             axis,
             len(self.extremes),
-            list(summarise(faces)[:2]),
-            summarise(differences(faces, lifted)).magnitude,
-            summarise(differences(faces, lifted, lifted)).magnitude,
+            list(measure(faces)[:2]),
+            measure(differences(faces, lifted)).magnitude,
+            measure(differences(faces, lifted, lifted)).magnitude,
             integrand.absolute_total * stepper.setup.mesh.cell_volume
             if source.is_zero_outside
             else math.inf,
@@ -149,10 +153,9 @@ def _weighted(stepper: Stepper, buffer: int, index: int, axis: int, start: int, 
 def _entropy_residual(
     stepper: Stepper, index: int, axis: int, source: int, ratio: float, alphas: Array
 ) -> float:
-    loop, results = (
-        Loop("measures.entropy_residual", stepper.flux_options(index, axis)),
-        np.empty(LANES),
-    )
+    loop = Loop("measures.entropy_residual", stepper.flux_options(index, axis))
     new = stepper.buffers[1 - source][index].cells
-    Call(loop, new, stepper.faces(index, axis, source), ratio, alphas.size, alphas, results).run()
+    results = np.empty((task_count(new.size), LANES))
+    arguments = (new, stepper.faces(index, axis, source), ratio, alphas.size, alphas, results)
+    run_once(Call(loop, *arguments, tasks=len(results)), stepper.threads)
     return float(results.max())

@@ -10,6 +10,9 @@ import numpy as np
 from nlclaw.analysis import hypotheses
 from nlclaw.analysis.bounds import SLACK, Inequality, SweepBounds, convolution_difference, tightest
 from nlclaw.analysis.probe import Probe
+from nlclaw.formulas.derivative import derivative
+from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.extremes import largest_magnitude
 from nlclaw.runtime.arguments import NET_OUTFLOW, THROUGH_LOW_SIDE
 from nlclaw.scheme import cfl
 from nlclaw.scheme.model import NEIGHBOUR_MEAN
@@ -22,6 +25,8 @@ LEMMA = ("convolution_difference", "convolution_second_difference")
 PROPERTIES = (CFL, POSITIVITY, CONSERVATION, MAXIMUM, VARIATION, TIME, ENTROPY, *LEMMA)
 _ESTIMATES = (MAXIMUM, VARIATION, TIME)
 _MOST_SAMPLES = 32
+# The share of |ν| that the CFL check may put down to the error of the convolution.
+_MOST_ALLOWED = 1e-3
 
 
 class Verdict(NamedTuple):
@@ -62,7 +67,10 @@ class _Judge:
         }
         values = [value for step in probe.extremes for value in step[index][1:]]
         values += [value for sample in self._sweeps for value in sample.value_range]
-        speeds = tuple(simulation.records.speeds[index])
+        found = zip(simulation.records.speeds[index], self._component.velocity, strict=True)
+        speeds = tuple(
+            speed - min(self._velocity_error(nu), _MOST_ALLOWED * speed) for speed, nu in found
+        )
         sigma = self._coefficients.sigma_range[1]
         self._sizes = Sizes(self._component, sigma, (min(values), max(values)), speeds)
         self._lipschitz = self._sizes.lipschitz
@@ -86,7 +94,7 @@ class _Judge:
             holds = meets_cfl if name == CFL else bool(measured <= bound)
             note = f"does not apply: {'; '.join(reasons)}" if reasons else ""
             if name == CFL:
-                note = f"largest |ν| = {max(self._sizes.velocities):.6g}"
+                note = f"largest |ν| = {self._simulation.records.speeds[self._index].max():.6g}"
                 note += "" if holds else "; λ is above the bound"
             checked = f"{samples} of {steps} steps sampled"
             if samples == steps or name in (CFL, CONSERVATION):
@@ -134,6 +142,18 @@ class _Judge:
         # A switch in time alone does the estimates no harm, so one instant stands for all.
         box = {symbol: (min(values), max(values)) for symbol, values in seen.items()}
         return box | self._setup.problem.box | {"t": (0.0, 0.0)}
+
+    def _velocity_error(self, velocity: Expression) -> float:
+        """How much of |ν| may come from `convolution_tolerance`, to first order."""
+        elapsed = float(self._simulation.step * self._setup.time_step)
+        box, total = self._visited_box() | {"t": (0.0, elapsed)}, 0.0
+        for convolution in velocity.convolutions:
+            plan, symbol = self._setup.plans[convolution.name], convolution.symbol
+            if plan.method.error_bound:
+                size = max(s.integrand_size for s in self._probe.convolutions if s.symbol == symbol)
+                slope = largest_magnitude(derivative(velocity, symbol), box)
+                total += slope * plan.method.error_bound * plan.norm * size
+        return total if math.isfinite(total) else 0.0
 
     def _cfl(self) -> Inequality:
         setup = self._setup

@@ -21,7 +21,7 @@ from nlclaw.running import Run
 from nlclaw.scheme.mesh import Axis, Mesh
 from nlclaw.scheme.profiles import DataTable
 
-_CHUNK_EDGE = {1: 2**15, 2: 128, 3: 32}
+_CHUNK_EDGE = {1: 2**15, 2: 64, 3: 32}
 _COMPRESSED: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
 
 

@@ -101,3 +101,11 @@ class Program:
         for row in np.flatnonzero(self._table[:, FAILED_AT] >= 0):
             return Failure(self._calls[row], int(self._table[row, FAILED_AT]))
         return None
+
+
+def run_once(call: Call, threads: int) -> None:
+    """With threads only if there is enough work to pay for starting them."""
+    if threads > 1 and call.tasks >= 16:
+        Program([[call]]).run(0, 1, threads)
+    else:
+        call.run()

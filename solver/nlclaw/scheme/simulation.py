@@ -73,7 +73,7 @@ class Simulation:
         self.step, self.records = snapshot.step, snapshot.records
         # The old fields go first, or two sets of them would be in memory at once.
         self.__dict__.pop("stepper", None)
-        self.stepper = Stepper(self.setup, window or snapshot.window)
+        self.stepper = Stepper(self.setup, window or snapshot.window, self.threads)
         for target, values in zip(self.stepper.state(self.step), snapshot.state, strict=True):
             target[slices(snapshot.window, self.stepper.window)] = values
 
@@ -116,7 +116,7 @@ class Simulation:
         return map(self._on_mesh, state)
 
     def summaries(self) -> list[Summary]:
-        return [summarise(lift(values)) for values in self.stepper.state(self.step)]
+        return [summarise(lift(values), self.threads) for values in self.stepper.state(self.step)]
 
     def check(self) -> None:
         """Ends the run if it is unstable, though its values are still finite."""

@@ -38,8 +38,8 @@ class Records(NamedTuple):
 
 
 class Stepper:
-    def __init__(self, setup: Setup, window: Window) -> None:
-        self.setup, self.window = setup, window
+    def __init__(self, setup: Setup, window: Window, threads: int) -> None:
+        self.setup, self.window, self.threads = setup, window, threads
         self.shape = [len(cells) for cells in window]
         self.boundary = window_boundary(setup, window)
         components, axes = setup.problem.components, range(len(window))

@@ -7,7 +7,7 @@ import numpy as np
 from nlclaw.arrays import Array, on_axis
 from nlclaw.runtime.arguments import LANES
 from nlclaw.runtime.cache import Loop
-from nlclaw.runtime.program import Call
+from nlclaw.runtime.program import Call, run_once, task_count
 
 Terms = list[tuple[float, Array]]
 """A linear combination of up to four views of padded arrays."""
@@ -24,12 +24,13 @@ class Summary(NamedTuple):
         return max(-self.least, self.greatest, 0.0)
 
 
-def summarise(values: Array | Terms) -> Summary:
+def summarise(values: Array | Terms, threads: int = 1) -> Summary:
     terms = values if isinstance(values, list) else [(1.0, values)]
     factors, grids = zip(*terms, *[(0.0, terms[0][1])] * (4 - len(terms)), strict=True)
-    results = np.empty((4, LANES))
-    Call(Loop("measures.summarise"), len(terms), grids, factors, results).run()
-    least, greatest, total, absolute_total = results.tolist()
+    results = np.empty((task_count(grids[0].size), 4, LANES))
+    arguments = (len(terms), grids, factors, results.ravel())
+    run_once(Call(Loop("measures.summarise"), *arguments, tasks=len(results)), threads)
+    least, greatest, total, absolute_total = results.swapaxes(0, 1).reshape(4, -1).tolist()
     return Summary(min(least), max(greatest), sum(total), sum(absolute_total))
 
 
