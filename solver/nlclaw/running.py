@@ -6,19 +6,16 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from nlclaw.analysis import theorem
+from nlclaw.analysis.hypotheses import lost_mass
 from nlclaw.analysis.probe import Probe
 from nlclaw.arrays import Array
 from nlclaw.errors import ComputationError, InputError, warn
 from nlclaw.problem.build import check_steps
 from nlclaw.problem.experiment import Experiment
-from nlclaw.runtime.arguments import THROUGH_LOW_SIDE
 from nlclaw.scheme.mesh import Mesh, level_shape
 from nlclaw.scheme.pilot import choose_parameters
 from nlclaw.scheme.setup import Setup, initial_state
 from nlclaw.scheme.simulation import Simulation, Snapshot, split_time
-
-# The share of the mass that may cross a `zero` boundary without a warning.
-_HARMLESS_LOSS = 1e-6
 
 
 class Progress(NamedTuple):
@@ -113,19 +110,6 @@ class Run:
             )
 
     def _warn_of_lost_mass(self) -> None:
-        problem, simulation = self.experiment.problem, self.simulation
-        for index, component in enumerate(problem.components):
-            mass = simulation.initial_summaries[index].absolute_total * self.mesh.cell_volume
-            crossed = simulation.records.crossings[index, :, THROUGH_LOW_SIDE:]
-            sides = [
-                f"{axis} = {problem.box[axis][end]:g}"
-                for number, axis in enumerate(problem.axes)
-                for end in (0, 1)
-                if problem.boundary[number][end].rule == "zero"
-                and crossed[number, end] > _HARMLESS_LOSS * mass
-            ]
-            if sides:
-                warn(
-                    f"on level {self.mesh.level}, mass of {component.name} reaches the zero "
-                    f"boundary at {' and '.join(sides)}; widen the domain if that is not meant"
-                )
+        for index in range(len(self.setup.coefficients)):
+            if loss := lost_mass(self.simulation, index):
+                warn(f"on level {self.mesh.level}, {loss}; widen the domain if that is not meant")

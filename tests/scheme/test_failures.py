@@ -28,7 +28,8 @@ def test_round_off_in_empty_space_does_not_break_a_root():
 
 def test_mass_at_a_zero_boundary_draws_a_warning():
     with pytest.warns(nlclaw.NlclawWarning, match="a reaches the zero boundary at x = 2"):
-        nlclaw.solve(bump({"time.end": 2}))
+        solution = nlclaw.solve(bump({"time.end": 2}))
+    assert "reaches the zero boundary" in solution.attrs["theorem"]
 
 
 def test_a_kernel_that_falls_between_the_points_draws_a_warning():

@@ -10,7 +10,7 @@ rule solution_figures:
     log:
         "logs/{study}/solution_figures.log",
     wildcard_constraints:
-        study=plan.studies,
+        study=plan.studies_to_read(quick=False),
     conda:
         ENVIRONMENT
     threads: 1
@@ -22,6 +22,12 @@ rule solution_figures:
         command=plan.command("solution_figures"),
     shell:
         JOB
+
+
+use rule solution_figures as solution_figures_locally with:
+    wildcard_constraints:
+        study=plan.studies_to_read(quick=True),
+    localrule: True
 
 
 rule convergence_figure:

@@ -7,7 +7,7 @@ rule differences:
     log:
         "logs/{study}/differences.log",
     wildcard_constraints:
-        study=plan.studies,
+        study=plan.studies_to_read(quick=False),
     conda:
         ENVIRONMENT
     threads: 1
@@ -19,6 +19,12 @@ rule differences:
         command=plan.command("differences"),
     shell:
         JOB
+
+
+use rule differences as differences_locally with:
+    wildcard_constraints:
+        study=plan.studies_to_read(quick=True),
+    localrule: True
 
 
 rule theorem_table:

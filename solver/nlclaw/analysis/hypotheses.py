@@ -1,4 +1,4 @@
-"""Whether a problem meets the theorem's assumptions on its functions."""
+"""Whether a problem meets the theorem's assumptions."""
 
 from functools import lru_cache
 
@@ -9,9 +9,13 @@ from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.extremes import Box, largest_magnitude
 from nlclaw.formulas.intervals import enclose, find_breaks
+from nlclaw.runtime.arguments import THROUGH_LOW_SIDE
 from nlclaw.scheme.model import Kernel, float_box
+from nlclaw.scheme.simulation import Simulation
 
 _LINES_PER_AXIS = 7
+# The share of the mass that may cross a `zero` boundary unremarked.
+_HARMLESS_LOSS = 1e-6
 
 
 @lru_cache(maxsize=32)
@@ -60,3 +64,18 @@ def has_jump(flux: Expression, low: float, high: float) -> bool:
     breaks = find_breaks(flux, "u", np.array([low]), np.array([high]), {})[1]
     left, right = (flux.evaluate({"u": breaks + side * 1e-11 * (high - low)}) for side in (-1, 1))
     return bool((abs(right - left) > 1e-6 * largest_magnitude(flux, {"u": (low, high)})).any())
+
+
+def lost_mass(simulation: Simulation, index: int) -> str:
+    """Where a component has left through a `zero` boundary, which then is not the whole space."""
+    problem, volume = simulation.setup.problem, simulation.setup.mesh.cell_volume
+    harmless = _HARMLESS_LOSS * simulation.initial_summaries[index].absolute_total * volume
+    crossed = simulation.records.crossings[index, :, THROUGH_LOW_SIDE:]
+    sides = " and ".join(
+        f"{axis} = {problem.box[axis][end]:g}"
+        for number, axis in enumerate(problem.axes)
+        for end in (0, 1)
+        if problem.boundary[number][end].rule == "zero" and crossed[number, end] > harmless
+    )
+    name = problem.component_names[index]
+    return f"mass of {name} reaches the zero boundary at {sides}" if sides else ""

@@ -96,6 +96,8 @@ class _Judge:
             if name == CFL:
                 note = f"largest |ν| = {self._simulation.records.speeds[self._index].max():.6g}"
                 note += "" if holds else "; λ is above the bound"
+            if name == CONSERVATION:
+                note = hypotheses.lost_mass(self._simulation, self._index)
             checked = f"{samples} of {steps} steps sampled"
             if samples == steps or name in (CFL, CONSERVATION):
                 checked = f"all {steps} steps"

@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from nlclaw.analysis.theorem import CONSERVATION
 from nlclaw.output import mathml, tables
 from nlclaw.output.captions import error_definition
 from nlclaw.output.description import side_text
@@ -49,12 +50,13 @@ def _checks(table: pd.DataFrame) -> list[dict[str, Any]]:
     """For each property, the row that comes closest to failing, over all levels and components."""
     rank = table["holds"].map({"false": 2, "true": 1, tables.NOT_APPLICABLE: 0})
     ranked = table.assign(rank=rank, ratio=(table["measured"] / table["bound"]).fillna(0))
+    ranked["remarkable"] = (table["holds"] != "true") | (table["property"] == CONSERVATION)
     return [
         {
             **rows.sort_values(["rank", "ratio"], kind="stable").iloc[-1],
             "passed": (rows["holds"] == "true").sum(),
             "count": len(rows),
-            "notes": list(dict.fromkeys(rows["note"][rows["holds"] != "true"])),
+            "notes": list(dict.fromkeys(filter(None, rows["note"][rows["remarkable"]]))),
         }
         for _, rows in ranked.groupby("property", sort=False)
     ]

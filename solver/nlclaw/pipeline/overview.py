@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from nlclaw.analysis.theorem import CONSERVATION
 from nlclaw.errors import ComputationError
 from nlclaw.files import write_text
 from nlclaw.output import tables
@@ -45,6 +46,8 @@ def summary(catalog: Catalog, made: set[str]) -> Iterator[str]:
                 f"  the theorem's checks: {counts.get('true', 0)} hold, {len(failed)} fail{which}, "
                 f"{counts.get(tables.NOT_APPLICABLE, 0)} do not apply"
             )
+            remarks = checks["note"][checks["property"] == CONSERVATION]
+            yield from (f"  warning: {note}" for note in dict.fromkeys(remarks) if note)
     page = f"; open {RESULTS / 'index.html'}" if str(RESULTS / "index.html") in made else ""
     yield f"\nThe results are in {RESULTS.resolve()}{page}"
 

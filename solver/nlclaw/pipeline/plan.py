@@ -64,6 +64,12 @@ class Plan:
             run for run, size in self._workloads.items() if quick in (None, size.seconds < limit)
         )
 
+    def studies_to_read(self, quick: bool) -> str:
+        """The studies whose solutions are, or are not, too small to be worth a cluster's queue."""
+        sizes = {study: self._finest_workload(study) for study in self._catalog.studies}
+        limit = self._settings.local_seconds
+        return _one_of(s for s, size in sizes.items() if quick == (size.reading_seconds < limit))
+
     # Input files.
 
     def tables(self) -> list[str]:
@@ -171,8 +177,12 @@ class Plan:
 
     def _workload(self, wildcards: Wildcards) -> Workload:
         """Of the job's level, or of its study's finest."""
-        finest = self._entry(wildcards).experiment.study.levels - 1
-        return self._workloads[wildcards.get("run") or f"{wildcards.study}/level-{finest}"]
+        run = wildcards.get("run")
+        return self._workloads[run] if run else self._finest_workload(wildcards.study)
+
+    def _finest_workload(self, study: str) -> Workload:
+        finest = self._catalog.entries[study].experiment.study.levels - 1
+        return self._workloads[f"{study}/level-{finest}"]
 
 
 def _split(run: str) -> tuple[str, int]:

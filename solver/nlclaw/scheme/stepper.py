@@ -16,7 +16,7 @@ from nlclaw.runtime.program import Call, Phase, Program, task_count
 from nlclaw.scheme.ghosts import ghost_calls
 from nlclaw.scheme.model import Side
 from nlclaw.scheme.setup import Coefficients, Setup
-from nlclaw.scheme.storage import GHOSTS, Field, lift
+from nlclaw.scheme.storage import GHOSTS, Field, Workspace, lift
 from nlclaw.scheme.velocities import Velocities
 from nlclaw.scheme.window import Window, slices, window_boundary
 
@@ -56,6 +56,7 @@ class Stepper:
         self._tasks = task_count(self.buffers[0][0].cells.size)
         self._tallies = np.zeros((len(components), len(axes), self._tasks * LANES))
         self._alternates = setup.scheme.order == 1 and len(axes) % 2 == 1
+        self._workspace = Workspace()
         self.velocities = [self._velocities(0)]
         if setup.scheme.order == 2:
             self.velocities.append(self._velocities(1))
@@ -155,7 +156,16 @@ class Stepper:
     def _velocities(self, buffer: int) -> Velocities:
         stage = float(buffer if self.setup.scheme.order == 2 else 0)
         state = self.buffers[buffer]
-        return Velocities(self.setup, self.window, state, self._velocity_fields, self.clock, stage)
+        self._workspace.rewind()
+        return Velocities(
+            self.setup,
+            self.window,
+            state,
+            self._velocity_fields,
+            self.clock,
+            stage,
+            self._workspace,
+        )
 
     def _sigma_field(self, coefficients: Coefficients) -> Field:
         """Outside, σ is that of the last cell, or wraps around. A constant σ takes one cell."""

@@ -52,6 +52,26 @@ def work_copy(values: Array) -> Array:
     return copy
 
 
+class Workspace:
+    """Hands out work arrays, and after `rewind` the same ones again.
+
+    A step's sums are wired once for each buffer. The two never run at once, so they can share.
+    """
+
+    def __init__(self) -> None:
+        self._arrays: list[Array] = []
+        self._unused: list[Array] = []
+
+    def array(self, *shape: int) -> Array:
+        if self._unused:
+            return self._unused.pop()
+        self._arrays.append(work_array(*shape))
+        return self._arrays[-1]
+
+    def rewind(self) -> None:
+        self._unused = self._arrays[::-1]
+
+
 class Field:
     """Values on the cells of a box and the ghosts around it. A face has its high cell's place.
 

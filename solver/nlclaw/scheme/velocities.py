@@ -12,7 +12,7 @@ from nlclaw.scheme.formula_fields import FormulaCall
 from nlclaw.scheme.ghosts import boundary_face_calls
 from nlclaw.scheme.model import Side
 from nlclaw.scheme.setup import Setup
-from nlclaw.scheme.storage import Field, lifted
+from nlclaw.scheme.storage import Field, Workspace, lifted
 from nlclaw.scheme.window import Window, window_boundary
 
 ROUND_OFF = 1e-13
@@ -30,8 +30,9 @@ class Velocities:
         targets: dict[tuple[int, Expression], Field],
         clock: Array,
         stage: float,
+        workspace: Workspace,
     ) -> None:
-        self._setup, self._window = setup, window
+        self._setup, self._window, self._workspace = setup, window, workspace
         self._boundary = window_boundary(setup, window)
         self._components = {
             name: Input(field.cells)
@@ -73,10 +74,10 @@ class Velocities:
             if integrand.symbol:
                 values = self._components[integrand.symbol].grid
             else:
-                values = Field([len(cells) for cells in self._window]).cells
+                values = self._workspace.array(*lifted([len(cells) for cells in self._window], 1))
                 self._integrand_calls.append(FormulaCall(values, integrand, self._components))
             ends = [_row_ends(integrand, *sides) for sides in self._boundary]
-            self.sources[integrand] = Source(values, lifted(ends, NOTHING_OUTSIDE))
+            self.sources[integrand] = Source(values, lifted(ends, NOTHING_OUTSIDE), self._workspace)
         return self.sources[integrand]
 
     def _face_positions(self, along: int) -> dict[str, Array]:

@@ -20,7 +20,7 @@ from nlclaw.scheme.convolution.lagrange import NODES, interpolation_weights
 from nlclaw.scheme.convolution.method import Method, Wiring
 from nlclaw.scheme.convolution.source import Source, mixed_along
 from nlclaw.scheme.convolution.stencils import Stencils
-from nlclaw.scheme.storage import work_array, work_copy
+from nlclaw.scheme.storage import Workspace, work_copy
 
 # The candidates, as coarse cells across the kernel's support.
 _RESOLUTIONS = [8 * 2 ** (step / 4) for step in range(41)]
@@ -83,7 +83,9 @@ class CoarseGrid:
             for axis, count in enumerate(self._coarse_shape(counts))
         ]
         phases, (coarse,) = self._sum.wire(source.coarsened(self._ratios), nodes)
-        interpolations = [self._interpolation(coarse.grid, counts, axis) for axis in self._axes]
+        interpolations = [
+            self._interpolation(coarse.grid, counts, axis, source.workspace) for axis in self._axes
+        ]
         phases += side_by_side(steps for steps, _ in interpolations)
         return Wiring(phases, [result for _, result in interpolations])
 
@@ -96,7 +98,7 @@ class CoarseGrid:
         ]
 
     def _interpolation(
-        self, coarse: Array, counts: list[int], target: int
+        self, coarse: Array, counts: list[int], target: int, workspace: Workspace
     ) -> tuple[list[Phase], Input]:
         """The last of the axes to be interpolated is left to the reader, who does so row by row."""
         weights = [
@@ -105,11 +107,13 @@ class CoarseGrid:
         stretch = _stretch(weights[2])
         if len(self._real_axes) == 1:
             return [], Input(coarse, stretch=stretch)
-        values = work_array(*coarse.shape[:2], round_up(counts[2], 4 * stretch.period))
+        values = workspace.array(*coarse.shape[:2], round_up(counts[2], 4 * stretch.period))
         loop, tasks = Loop("resample.stretch_rows"), task_count(values.size)
         phases = [[Call(loop, values, coarse, stretch, tasks=tasks)]]
         if 0 in self._real_axes:
-            values, call = mixed_along(0, values, _interpolating_mix(weights[0], counts[0]))
+            values, call = mixed_along(
+                0, values, _interpolating_mix(weights[0], counts[0]), workspace
+            )
             phases.append([call])
         return phases, Input(values, _interpolating_mix(weights[1], counts[1]))
 

@@ -12,7 +12,6 @@ from nlclaw.runtime.program import Call, task_count
 from nlclaw.scheme.convolution.method import Wiring
 from nlclaw.scheme.convolution.source import Source
 from nlclaw.scheme.convolution.stencils import Stencils
-from nlclaw.scheme.storage import work_array
 
 
 class DirectSum:
@@ -30,8 +29,8 @@ class DirectSum:
 
     def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
         inputs = self._stencils.inputs_for(outputs)
-        extended = work_array(*map(len, inputs))
-        results = [work_array(*map(len, outputs)) for _ in self._stencils.weights]
+        extended = source.workspace.array(*map(len, inputs))
+        results = [source.workspace.array(*map(len, outputs)) for _ in self._stencils.weights]
         tasks = task_count(results[0].size * self._stencils.size / 16)
         sums = [
             Call(Loop("sums.direct"), result, extended, np.flip(weights).copy(), tasks=tasks)

@@ -18,7 +18,6 @@ from nlclaw.scheme.convolution.method import Wiring
 from nlclaw.scheme.convolution.schedule import fast_size
 from nlclaw.scheme.convolution.source import Source
 from nlclaw.scheme.convolution.stencils import Stencils
-from nlclaw.scheme.storage import work_array
 
 # Longer lines do not fit a core's own cache.
 _CACHED_LINE = 4096
@@ -63,7 +62,7 @@ class FourierSum:
             *map(_period, self._stencils.offsets, inputs, outputs, multiples), strict=True
         )
         width = max(len(inputs[2]), len(outputs[2]))
-        spaces = [work_array(*sizes[:2], width) for _ in self._stencils.weights]
+        spaces = [source.workspace.array(*sizes[:2], width) for _ in self._stencils.weights]
         values, filling = source.view(inputs), []
         if values is None:
             values = spaces[-1][tuple(slice(len(cells)) for cells in inputs)]
@@ -84,16 +83,16 @@ class FourierSum:
         )
         front, width = kernel_rows * cut.taps - self._stencils.size, cut.stride + cut.taps - 1
         rows = cut.pieces + kernel_rows - 1
-        extended = work_array(1, 1, (rows - 1) * cut.stride + width)
+        extended = source.workspace.array(1, 1, (rows - 1) * cut.stride + width)
         phases = source.write(extended[..., front : front + len(inputs[2])], inputs)
         pieces = sliding_window_view(extended[0], width, axis=1)[:, :: cut.stride]
-        result = work_array(1, 1, cut.pieces * cut.stride)
+        result = source.workspace.array(1, 1, cut.pieces * cut.stride)
         result_rows = result.reshape(1, cut.pieces, cut.stride)
         if kernel_rows == 1:
             phases.append([filters.along_rows(pieces, [result_rows], cut.taps - 1)])
         else:
             wanted = (range(1), range(kernel_rows - 1, rows), range(cut.taps - 1, width))
-            space = work_array(*cut.sizes[:2], width)
+            space = source.workspace.array(*cut.sizes[:2], width)
             filtering, (values,) = filters.on_all_axes(pieces, [space], wanted)
             phases += [
                 *filtering,

@@ -18,7 +18,7 @@ from nlclaw.runtime.program import Call, task_count
 from nlclaw.scheme.convolution.method import Wiring
 from nlclaw.scheme.convolution.source import Source
 from nlclaw.scheme.convolution.stencils import Stencils
-from nlclaw.scheme.storage import scratch_array, work_array
+from nlclaw.scheme.storage import scratch_array
 
 DEGREES = range(4)
 _MOST_PIECES = 24
@@ -47,7 +47,10 @@ class RunningSums:
 
     def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
         inputs = self._stencils.inputs_for(outputs)
-        extended, result = work_array(*map(len, inputs)), work_array(*map(len, outputs))
+        extended, result = (
+            source.workspace.array(*map(len, inputs)),
+            source.workspace.array(*map(len, outputs)),
+        )
         tasks = min(task_count(result.size), -(-result.size // self._block))
         length = min(self._block, result.size) + self._stencils.size + WIDE
         orders, offsets = np.array(list(self._taps), np.int64).reshape(-1, 2).T.copy()

@@ -4,7 +4,7 @@ Axes are extended in the order x, y, z, so in a corner the later axis's rule has
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from nlclaw.runtime.arguments import LANES, RowEnds, RowMix
 from nlclaw.runtime.cache import Loop
 from nlclaw.runtime.program import Call, Phase, task_count
 from nlclaw.scheme.convolution.lagrange import REACH, spreading_weights
-from nlclaw.scheme.storage import scratch_array, work_array, work_copy
+from nlclaw.scheme.storage import Workspace, scratch_array, work_copy
 
 NOTHING_OUTSIDE = RowEnds(0, 0, 0, 0.0, 0.0)
 
@@ -24,10 +24,10 @@ class Mixed(NamedTuple):
     call: Call
 
 
-def mixed_along(axis: int, values: Array, mix: RowMix) -> Mixed:
+def mixed_along(axis: int, values: Array, mix: RowMix, workspace: Workspace) -> Mixed:
     """A new array whose layers along one of the two outer axes are mixed from the old ones."""
     shape = [len(mix.rows) if a == axis else count for a, count in enumerate(values.shape)]
-    result = work_array(*shape)
+    result = workspace.array(*shape)
     views = (array.swapaxes(axis, 1) for array in (result, values))
     tasks = task_count(result.size * mix.taps / 6)
     return Mixed(result, Call(Loop("resample.mix_rows"), *views, mix, tasks=tasks))
@@ -37,6 +37,8 @@ def mixed_along(axis: int, values: Array, mix: RowMix) -> Mixed:
 class Source:
     values: Array
     ends: tuple[RowEnds, ...] = (NOTHING_OUTSIDE,) * 3
+    workspace: Workspace = field(default_factory=Workspace)
+    """For the arrays of the sums over this source."""
     ratios: tuple[int, ...] = (1, 1, 1)
     """Node J of the grid lies on cell J·ratio."""
 
@@ -77,7 +79,7 @@ class Source:
             if self.ratios[axis] == 1 and wanted.start >= 0 and wanted.stop <= values.shape[axis]:
                 values = values[on_axis(axis, slice(wanted.start, wanted.stop))]
             else:
-                values, call = mixed_along(axis, values, self._mix(axis, wanted))
+                values, call = mixed_along(axis, values, self._mix(axis, wanted), self.workspace)
                 phases.append([call])
         return [*phases, [self._along_rows(target, values, nodes[2].start)]]
 
