@@ -34,16 +34,23 @@ def main(figure_path: Path) -> None:
     reference = final_state(
         variant("kk-1d", scheme={"order": 2, "flux": "godunov"}), REFERENCE_LEVEL
     )
+    schemes = {
+        (flux, order): variant("kk-1d", scheme={"order": order, "flux": flux})
+        for flux, order in itertools.product(COLOURS, (1, 2))
+    }
+    by_level = [
+        medians(3, *(partial(run_seconds, data, level) for data in schemes.values()))
+        for level in LEVELS
+    ]
+    timings = np.transpose(by_level)
     print_heading(
         "L¹ error and seconds of stepping", ["Flux", "Order", *(f"Level {k}" for k in LEVELS)]
     )
     with drawing([figure_path], "kk-1d, levels 0 to 6", 0.8 * TEXT_WIDTH, 3.4) as figure:
         axes = figure.subplots()
-        for flux, order in itertools.product(COLOURS, (1, 2)):
-            data = variant("kk-1d", scheme={"order": order, "flux": flux})
+        for ((flux, order), data), seconds in zip(schemes.items(), timings, strict=True):
             pairs = (zip(final_state(data, level), reference, strict=True) for level in LEVELS)
             errors = [sum(mesh_difference(a, b, "exact") for a, b in pair) for pair in pairs]
-            seconds = medians(3, *(partial(run_seconds, data, level) for level in LEVELS))
             print_row(
                 flux, order, *(f"{e:.1e}, {s:.2g} s" for e, s in zip(errors, seconds, strict=True))
             )

@@ -135,31 +135,25 @@ def traffic() -> None:
 
 
 def memory() -> None:
-    print_heading(
-        "Peak memory",
-        ["Case", "Tolerance", "Stored times", "One state", "Peak", "12 states + 400 MB"],
-    )
-    for level, tolerance, times in [
-        (5, 1e-6, 2),
-        (5, 1e-6, 41),
-        (5, 0, 2),
-        (6, 1e-6, 2),
-        (6, 0, 2),
-    ]:
-        outputs = [f"{k}/{10 * (times - 1)}" for k in range(times)]
-        data = variant(
-            "kk-2d", scheme={"convolution_tolerance": tolerance}, time={"outputs": outputs}
-        )
-        state, peak = (
-            state_bytes(nlclaw.load(data), level) / 1e6,
-            whole_process(data, level, 2).megabytes,
-        )
-        print_row(
-            f"`kk-2d` level {level}",
-            f"{tolerance:g}",
-            times,
-            *(f"{mb:.0f} MB" for mb in (state, peak, 12 * state + 400)),
-        )
+    print_heading("Peak memory", ["Case", "One state", "Peak", "12 states + 400 MB"])
+    full_sum, briefly = {"convolution_tolerance": 0}, {"end": 1e-3, "outputs": [0]}
+    disc = {"mu": {"formula": "x^2 + y^2 < eta^2"}}
+    cases = [
+        ("`kk-2d` level 5", variant("kk-2d"), 5),
+        ("The same, 41 stored times", variant("kk-2d", time={"outputs": {"every": 0.0025}}), 5),
+        ("`kk-2d` level 6", variant("kk-2d"), 6),
+        ("The same, tolerance 0", variant("kk-2d", scheme=full_sum), 6),
+        (
+            "The same, periodic, a disc as kernel",
+            variant("kk-2d", kernels=disc, boundary="periodic", time=briefly),
+            6,
+        ),
+        ("`swarm-3d` level 4", variant("swarm-3d", scheme={"lambda": 0.05}, time=briefly), 4),
+    ]
+    for label, data, level in cases:
+        state = state_bytes(nlclaw.load(data), level) / 1e6
+        peak = whole_process(data, level, 2).megabytes
+        print_row(label, *(f"{megabytes:.0f} MB" for megabytes in (state, peak, 12 * state + 400)))
 
 
 def checked_seconds(name: str, level: int) -> float:

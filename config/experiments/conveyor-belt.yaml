@@ -46,5 +46,5 @@ scheme:
   flux: godunov
   kernel_quadrature: point
 mesh:
-  dx: 0.02
+  dx: 0.025
   levels: 3

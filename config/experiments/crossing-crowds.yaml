@@ -41,10 +41,10 @@ components:
       x: -1 - epsilon*west_x/sqrt(1 + west_x^2 + west_y^2)
       y: -epsilon*west_y/sqrt(1 + west_x^2 + west_y^2)
 time:
-  end: 4
+  end: 3
   outputs: {every: 0.1}
 scheme:
   flux: godunov
 mesh:
-  dx: 0.05
+  dx: 0.0625
   levels: 3

@@ -32,7 +32,7 @@ components:
       y: conv(G_y, rho)
       z: conv(G_z, rho)
 time:
-  end: 2
+  end: 1.5
   outputs: {every: 0.1}
 scheme:
   flux: godunov

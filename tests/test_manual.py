@@ -1,0 +1,39 @@
+import re
+
+import pytest
+
+import nlclaw
+from support.problems import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def examples(page):
+    return re.findall(r"```yaml\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def last_rates(text, folder):
+    (folder / "example.yaml").write_text(text)
+    table = nlclaw.convergence(folder / "example.yaml")
+    return list(table["rate"][table["level"] == 1])
+
+
+def test_the_readmes_experiment_converges(tmp_path):
+    (rate,) = last_rates(examples("README.md")[0], tmp_path)
+    assert rate > 0.5
+
+
+def test_the_tutorial_has_the_rates_that_it_promises(tmp_path):
+    rates = last_rates("".join(examples("docs/tutorial.md")), tmp_path)
+    assert rates == pytest.approx([1, 1, 2, 2], abs=0.15)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for link in re.findall(r'(?:\]\(|src=")([^)"\s]+)', page.read_text()):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
