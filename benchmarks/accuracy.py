@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import nlclaw
-from measuring import medians, prepared, print_heading, print_row, stepping_seconds, variant
+from measuring import medians, print_heading, print_row, run_seconds, variant
+from nlclaw.analysis.convergence import final_state
 from nlclaw.analysis.differences import Piecewise, mesh_difference
 from nlclaw.output.figures.style import TEXT_WIDTH, drawing
 
@@ -19,21 +20,14 @@ LEVELS, REFERENCE_LEVEL = range(7), 8
 COLOURS = {"lax-friedrichs": "#0072b2", "godunov": "#d55e00"}
 
 
-def final_state(data: dict, level: int) -> list[Piecewise]:
-    solution = nlclaw.solve(data, level)
-    edges = np.unique(solution["x_bounds"]).clip(0, 4)
-    return [Piecewise([edges], values[-1].to_numpy()) for values in solution.data_vars.values()]
-
-
-def run_seconds(data: dict, level: int) -> float:
-    run = prepared(data, level)
-    return stepping_seconds(run.simulation, run.steps)
+def solved(data: dict, level: int) -> list[Piecewise]:
+    experiment = nlclaw.load(data)
+    solution = nlclaw.solve(experiment, level)
+    return [final_state(experiment, solution, name) for name in experiment.problem.component_names]
 
 
 def main(figure_path: Path) -> None:
-    reference = final_state(
-        variant("kk-1d", scheme={"order": 2, "flux": "godunov"}), REFERENCE_LEVEL
-    )
+    reference = solved(variant("kk-1d", scheme={"order": 2, "flux": "godunov"}), REFERENCE_LEVEL)
     schemes = {
         (flux, order): variant("kk-1d", scheme={"order": order, "flux": flux})
         for flux, order in itertools.product(COLOURS, (1, 2))
@@ -49,7 +43,7 @@ def main(figure_path: Path) -> None:
     with drawing([figure_path], "kk-1d, levels 0 to 6", 0.8 * TEXT_WIDTH, 3.4) as figure:
         axes = figure.subplots()
         for ((flux, order), data), seconds in zip(schemes.items(), timings, strict=True):
-            pairs = (zip(final_state(data, level), reference, strict=True) for level in LEVELS)
+            pairs = (zip(solved(data, level), reference, strict=True) for level in LEVELS)
             errors = [sum(mesh_difference(a, b, "exact") for a, b in pair) for pair in pairs]
             print_row(
                 flux, order, *(f"{e:.1e}, {s:.2g} s" for e, s in zip(errors, seconds, strict=True))

@@ -69,6 +69,12 @@ def stepping_seconds(simulation: Simulation, steps: int) -> float:
     return time.perf_counter() - start
 
 
+def run_seconds(data: dict[str, Any], level: int) -> float:
+    """The stepping of a whole run."""
+    run = prepared(data, level)
+    return stepping_seconds(run.simulation, run.steps)
+
+
 def print_row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 

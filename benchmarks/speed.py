@@ -17,6 +17,7 @@ from measuring import (
     prepared,
     print_heading,
     print_row,
+    run_seconds,
     stepping_seconds,
     variant,
     whole_process,
@@ -71,11 +72,6 @@ def threads() -> None:
         print_row(f"`{name}` level {level}", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}×")
 
 
-def whole_run_of_steps(name: str, level: int) -> float:
-    run = prepared(variant(name), level)
-    return stepping_seconds(run.simulation, run.steps)
-
-
 def stepping() -> None:
     columns = ["Case", "Yardstick", "nlclaw", "Ratio", "Bare sweeps", "nlclaw over them"]
     print_heading("Time stepping alone, one thread", columns)
@@ -84,7 +80,7 @@ def stepping() -> None:
         theirs, ours, floor = medians(
             3,
             partial(yardstick_seconds, name, level),
-            partial(whole_run_of_steps, name, level),
+            partial(run_seconds, variant(name), level),
             partial(bare_sweep_seconds, run.mesh.shape, run.steps // 4),
         )
         floor *= run.steps
@@ -120,7 +116,7 @@ def traffic() -> None:
     )
     level = 9
     theirs, ours = medians(
-        3, lambda: traffic_in_numpy(level)[1], partial(whole_run_of_steps, "traffic-block", level)
+        3, lambda: traffic_in_numpy(level)[1], partial(run_seconds, variant("traffic-block"), level)
     )
     difference = abs(
         nlclaw.solve(variant("traffic-block"), level)["rho"][-1] - traffic_in_numpy(level)[0]
@@ -156,8 +152,8 @@ def memory() -> None:
         print_row(label, *(f"{megabytes:.0f} MB" for megabytes in (state, peak, 12 * state + 400)))
 
 
-def checked_seconds(name: str, level: int) -> float:
-    run, start = prepared(variant(name), level), time.perf_counter()
+def checked_seconds(data: dict, level: int) -> float:
+    run, start = prepared(data, level), time.perf_counter()
     for _ in run.states():
         pass
     run.verdicts()
@@ -170,13 +166,9 @@ def checks() -> None:
         ["Experiment", "Checks", "Solver processes", "Share"],
     )
     for name in ["kk-1d", "kk-2d"]:
-        measures = (
-            checked_seconds,
-            whole_run_of_steps,
-            lambda n, level: process_seconds(variant(n), level),
-        )
+        measures = (checked_seconds, run_seconds, process_seconds)
         rows = [
-            medians(3, *(partial(measure, name, level) for measure in measures))
+            medians(3, *(partial(measure, variant(name), level) for measure in measures))
             for level in range(5)
         ]
         checked, bare, whole = np.sum(rows, axis=0)

@@ -5,16 +5,13 @@ import pandas as pd
 import pytest
 
 import nlclaw
+from measuring import variant
 from support.problems import EXPERIMENTS, ROOT
 
 EXPECTED = ROOT / "results" / "expected"
 GALLERY = (
     "road-works two-class-traffic sedimentation crossing-crowds conveyor-belt opinions swarm-3d"
 )
-
-
-def variant(name, **sections):
-    return {"extends": str(EXPERIMENTS / f"{name}.yaml"), **sections}
 
 
 def solved(name, level=1):

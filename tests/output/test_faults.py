@@ -12,10 +12,11 @@ import pytest
 import xarray as xr
 
 import nlclaw
+from measuring import variant
 from support.commands import NLCLAW, SNAKEMAKE, Study, run, with_own_mounts
-from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
+from support.problems import ROOT, SMALL_FILE
 
-LONG = {"extends": str(EXPERIMENTS / "kk-2d.yaml"), "time": {"outputs": [0, 0.0003, 0.07]}}
+LONG = variant("kk-2d", time={"outputs": [0, 0.0003, 0.07]})
 LEVEL = 4
 
 

@@ -5,8 +5,9 @@ import pytest
 
 import nlclaw
 import yardstick
+from measuring import variant
 from nlclaw.scheme import window
-from support.problems import EXPERIMENTS, bump, changed, random_problem, solve_quietly
+from support.problems import bump, changed, random_problem, solve_quietly
 
 SCHEMES = [
     {"scheme.flux": flux, "scheme.order": order}
@@ -15,22 +16,18 @@ SCHEMES = [
 ]
 
 
-def shipped(name, **sections):
-    return {"extends": str(EXPERIMENTS / f"{name}.yaml"), **sections}
-
-
 @pytest.mark.parametrize(
     ("name", "level"), [("kk-1d", 0), ("kk-1d", 3), ("kk-2d", 0), ("kk-2d", 2)]
 )
 def test_the_full_sum_gives_the_yardsticks_state(name, level):
-    solution = nlclaw.solve(shipped(name, scheme={"convolution_tolerance": 0}), level)
+    solution = nlclaw.solve(variant(name, scheme={"convolution_tolerance": 0}), level)
     ours = [solution[component][-1] for component in ("U1", "U2")]
     np.testing.assert_allclose(ours, yardstick.solve(name, level)[0], rtol=0, atol=1e-9)
 
 
 def test_the_default_tolerance_moves_no_table_entry():
     coarse, full = (
-        shipped("kk-1d", mesh={"dx": "0.00625/32", "levels": 2}, scheme=scheme)
+        variant("kk-1d", mesh={"dx": "0.00625/32", "levels": 2}, scheme=scheme)
         for scheme in ({}, {"convolution_tolerance": 0})
     )
     attributes = nlclaw.solve(coarse, 1).attrs
@@ -75,7 +72,7 @@ def test_stored_times_do_not_touch_the_run(scheme, dimensions):
 @pytest.mark.parametrize(("name", "level"), [("kk-1d", 6), ("kk-2d", 4), ("kk-2d-godunov", 3)])
 def test_threads_do_not_change_the_result(name, level, monkeypatch):
     monkeypatch.setattr("nlclaw.api.available_threads", lambda wanted: wanted)
-    data = shipped(name, time={"end": 0.004, "outputs": [0]})
+    data = variant(name, time={"end": 0.004, "outputs": [0]})
     one, *others = (nlclaw.solve(data, level, threads=threads) for threads in (1, 2, 3))
     assert all(one.identical(other) for other in others)
 
@@ -83,7 +80,7 @@ def test_threads_do_not_change_the_result(name, level, monkeypatch):
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize(("name", "level"), [("kk-1d", 4), ("kk-2d", 2)])
 def test_skipping_empty_space_changes_nothing(name, level, order, monkeypatch):
-    data = shipped(name, scheme={"order": order, "convolution_tolerance": 0})
+    data = variant(name, scheme={"order": order, "convolution_tolerance": 0})
     data["time"] = {"end": 0.05, "outputs": [0]}
     skipping = nlclaw.solve(data, level)
     monkeypatch.setattr(window, "_WORTHWHILE_CELLS", 10**9)

@@ -32,12 +32,12 @@ def convergence_table(
     for level in levels:
         partner = {"next": level + 1, "finest": study.levels - 1}.get(study.against, level)
         for index, name in enumerate(names):
-            ours = _final_state(experiment, solutions(level), name)
+            ours = final_state(experiment, solutions(level), name)
             norms[level] += abs(ours.values).mean() * np.prod([np.ptp(e) for e in ours.edges])
             if study.against == "exact":
                 errors[level, index] = _against_exact(experiment, ours, index)
             else:
-                other = _final_state(experiment, (references or solutions)(partner), name)
+                other = final_state(experiment, (references or solutions)(partner), name)
                 errors[level, index] = mesh_difference(ours, other, study.difference)
         labelled = partner if study.label == "fine" else level
         spacings.append(
@@ -65,7 +65,7 @@ def sweep_table(cases: list[Case], tables: list[pd.DataFrame]) -> pd.DataFrame:
     return combined[[*(column for column in combined if column not in keys), *keys]]
 
 
-def _final_state(experiment: Experiment, solution: "xr.Dataset", name: str) -> Piecewise:
+def final_state(experiment: Experiment, solution: "xr.Dataset", name: str) -> Piecewise:
     edges = []
     for axis, (low, high) in experiment.problem.box.items():
         bounds = solution[f"{axis}_bounds"].to_numpy()

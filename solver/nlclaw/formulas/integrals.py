@@ -1,26 +1,25 @@
 """Integrals of a formula over a whole box, which notice a divergence."""
 
 from functools import lru_cache
-from typing import SupportsFloat
 
 import numpy as np
 
 from nlclaw.formulas.averages import cell_averages
 from nlclaw.formulas.expression import Expression
 
-Extents = tuple[tuple[SupportsFloat, SupportsFloat], ...]
-
 _BOXES_PER_AXIS = 8
 
 
 @lru_cache(maxsize=64)
-def integrals(formula: Expression, axes: tuple[str, ...], extents: Extents) -> tuple[float, float]:
+def integrals(
+    formula: Expression, sides: tuple[tuple[str, tuple[float, float]], ...]
+) -> tuple[float, float]:
     """The integral, and the size that it would have without cancellation; NaN if it diverges."""
-    box = {a: (float(low), float(high)) for a, (low, high) in zip(axes, extents, strict=True)}
+    box = dict(sides)
     volume = np.prod([high - low for low, high in box.values()])
 
     def averages(boxes: int) -> np.ndarray:
-        return cell_averages(formula, {axis: np.linspace(*box[axis], boxes + 1) for axis in axes})
+        return cell_averages(formula, {axis: np.linspace(*box[axis], boxes + 1) for axis in box})
 
     with np.errstate(invalid="ignore", over="ignore"):
         means = averages(_BOXES_PER_AXIS)

@@ -147,11 +147,15 @@ def _total(builder: Any, value: Any) -> Any:
     return builder.extract_element(value, _INT32(0))
 
 
+def _trade_lanes(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
+    """Swaps the odd groups of `size` lanes in a with the even groups in b."""
+    picks = [i + (LANES - size) * bool(i & size) for i in range(LANES)]
+    return [_shuffle(builder, a, b, [i + shift for i in picks]) for shift in (0, size)]
+
+
 def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     def fold(left: Any, right: Any, size: int) -> Any:
-        picks = [i + (LANES - size) * bool(i & size) for i in range(LANES)]
-        parts = (_shuffle(builder, left, right, [i + shift for i in picks]) for shift in (0, size))
-        return builder.fadd(*parts)
+        return builder.fadd(*_trade_lanes(builder, left, right, size))
 
     halves = fold(fold(a, b, 1), fold(c, d, 1), 2)
     return fold(halves, halves, 4)
@@ -176,11 +180,8 @@ def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stri
     addresses = (_address(builder, source, start(r, old_stride), _PACK.llvm) for r in range(LANES))
     rows = [builder.load(address, align=8) for address in addresses]
     for size in (1, 2, 4):
-        upper = [i + (LANES - size) * bool(i & size) for i in range(LANES)]
         for r in (r for r in range(LANES) if not r & size):
-            pair = rows[r], rows[r + size]
-            rows[r] = _shuffle(builder, *pair, upper)
-            rows[r + size] = _shuffle(builder, *pair, [i + size for i in upper])
+            rows[r], rows[r + size] = _trade_lanes(builder, rows[r], rows[r + size], size)
     for r, row in enumerate(rows):
         _store(builder, target, start(r, new_stride), row)
 

@@ -92,7 +92,7 @@ def _checked(formula: Expression, box: Box) -> Expression:
 def _diverges(formula: Expression, box: Box) -> bool:
     if not may_be_unbounded(formula) or max(map(abs, value_range(formula, box))) < _POLE:
         return False
-    return not np.isfinite(integrals(formula, tuple(box), tuple(box.values()))[1])
+    return not np.isfinite(integrals(formula, tuple(box.items()))[1])
 
 
 def _table_from_array(source: Any, box: Box, scheme: Discretisation) -> DataTable:

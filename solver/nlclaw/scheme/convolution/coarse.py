@@ -6,6 +6,7 @@ samples of the kernel, and interpolated to the faces. One coarse sum serves the 
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -91,7 +92,7 @@ class CoarseGrid:
 
     def _coarse_shape(self, shape: Sequence[int]) -> list[int]:
         # A pack that straddles nodes reads them all, and even with weight zero they must be finite.
-        taps = (len(NODES), len(NODES), _stretch(interpolation_weights(self._ratios[2])).taps)
+        taps = (len(NODES), len(NODES), _stretch(self._ratios[2], 0.0).taps)
         return [
             (count - 1) // self._ratios[axis] + taps[axis] if axis in self._real_axes else 1
             for axis, count in enumerate(shape)
@@ -101,10 +102,9 @@ class CoarseGrid:
         self, coarse: Array, counts: list[int], target: int, workspace: Workspace
     ) -> tuple[list[Phase], Input]:
         """The last of the axes to be interpolated is left to the reader, who does so row by row."""
-        weights = [
-            interpolation_weights(r, 0.5 * (a == target)) for a, r in enumerate(self._ratios)
-        ]
-        stretch = _stretch(weights[2])
+        shifts = [0.5 * (axis == target) for axis in range(3)]
+        weights = list(map(interpolation_weights, self._ratios[:2], shifts))
+        stretch = _stretch(self._ratios[2], shifts[2])
         if len(self._real_axes) == 1:
             return [], Input(coarse, stretch=stretch)
         values = workspace.array(*coarse.shape[:2], round_up(counts[2], 4 * stretch.period))
@@ -118,9 +118,9 @@ class CoarseGrid:
         return phases, Input(values, _interpolating_mix(weights[1], counts[1]))
 
 
-def _stretch(weights: Array) -> Stretch:
-    ratio = weights.shape[1]
-    period = math.lcm(ratio, LANES)
+@cache
+def _stretch(ratio: int, shift: float) -> Stretch:
+    weights, period = interpolation_weights(ratio, shift), math.lcm(ratio, LANES)
     nodes, phases = np.divmod(np.arange(period).reshape(-1, LANES), ratio)
     taps = (nodes - nodes[:, :1])[:, None] + np.arange(len(NODES))[:, None]
     packs = np.zeros((len(nodes), taps.max() + 1, LANES))
