@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import nlclaw
-from nlclaw.running import Run
-from nlclaw.scheme.mesh import build_mesh
-from nlclaw.scheme.simulation import Simulation
+from nlclaw.analysis.run import Run
+from nlclaw.problem.mesh import build_mesh
+from nlclaw.simulation.simulation import Simulation
 
 EXPERIMENTS = Path(__file__).resolve().parents[1] / "config" / "experiments"
 

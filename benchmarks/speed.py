@@ -9,6 +9,7 @@ import time
 from functools import partial
 
 import numpy as np
+from nlclaw.simulation.setup import initial_state
 
 import nlclaw
 import yardstick
@@ -22,9 +23,8 @@ from measuring import (
     variant,
     whole_process,
 )
-from nlclaw.running import state_bytes
-from nlclaw.scheme.setup import initial_state
-from nlclaw.scheme.simulation import Simulation
+from nlclaw.analysis.run import state_bytes
+from nlclaw.simulation.simulation import Simulation
 from rivals import bare_sweep_seconds, traffic_in_numpy
 
 # Every step of the yardstick costs the same, so it times these many and scales up.

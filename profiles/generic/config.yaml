@@ -1,9 +1,18 @@
 # snakemake --profile profiles/generic
-# For any scheduler whose submit command takes a script. This one is for PBS Pro: replace it here,
-# or with --cluster-generic-submit-cmd. resources.runtime is in minutes.
+# For any scheduler whose submit command takes a script. These three commands are for PBS Pro:
+# replace them here, or with the flags of the same names. resources.runtime is in minutes.
 executor: cluster-generic
 cluster-generic-submit-cmd: >-
   qsub -V -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime={resources.runtime}:00
+# Without this, a job that the scheduler killed is waited for forever. It gets the job's id, and
+# prints running, success or failed. A job that PBS has forgotten is judged by its output files.
+cluster-generic-status-cmd: >-
+  sh -c 'report=$(qstat -x -f "$1" 2>&1 || qstat -f "$1" 2>&1); case "$report" in
+  *"Exit_status = 0"*) echo success;;
+  *"Exit_status = "* | *"job_state = "[FC]*) echo failed;;
+  *"Unknown Job"* | *"Job has finished"*) echo success;;
+  *) echo running;; esac' nlclaw-pbs-status
+cluster-generic-cancel-cmd: qdel
 jobs: 50
 retries: 2
 latency-wait: 60

@@ -6,7 +6,7 @@ from nlclaw.errors import ComputationError, InputError, NlclawWarning
 from nlclaw.version import __version__
 
 if TYPE_CHECKING:
-    from nlclaw.api import convergence, load, solve
+    from nlclaw.api import convergence, load, plot, solve
 
 __all__ = [
     "ComputationError",
@@ -15,6 +15,7 @@ __all__ = [
     "__version__",
     "convergence",
     "load",
+    "plot",
     "solve",
 ]
 

@@ -1,16 +1,21 @@
 """The `nlclaw` command. Each subcommand imports only what it needs, so that it starts quickly."""
 
 import argparse
-import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from nlclaw.console import run_command
 from nlclaw.errors import InputError, warn
+from nlclaw.output.console import run_command
 from nlclaw.version import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments[:1] == ["run"]:
+        from nlclaw.pipeline.launcher import launch
+
+        return launch(arguments[1:])
     options = _parser().parse_args(arguments)
     return run_command(lambda: options.command(options))
 
@@ -40,6 +45,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     solve.set_defaults(command=_solve)
 
+    commands.add_parser("run", help="run the pipeline here, with Snakemake's arguments")
+
     init = commands.add_parser("init", help="write a study folder with a starter experiment")
     init.add_argument("folder", type=Path, metavar="DIR")
     init.set_defaults(command=_init)
@@ -50,26 +57,25 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _check(options: argparse.Namespace) -> None:
-    from nlclaw.loading import load
     from nlclaw.output.description import describe
+    from nlclaw.output.loading import validated
 
-    print("\n".join(describe(load(options.file))))
+    print("\n".join(describe(validated(options.file))))
 
 
 def _solve(options: argparse.Namespace) -> None:
-    from nlclaw.loading import read_source
+    from nlclaw.output.loading import read_source
     from nlclaw.output.netcdf import read_experiment
     from nlclaw.output.solution_file import solve_to_file
-    from nlclaw.problem.build import check_size
     from nlclaw.problem.data_files import is_netcdf
-    from nlclaw.running import available_threads, require_memory
-    from nlclaw.scheme.mesh import build_mesh
+    from nlclaw.problem.mesh import build_mesh
+    from nlclaw.simulation.validation import validate
+    from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
 
     experiment, level, output = read_source(options.file), options.level, options.output
     if level is None:
         level = read_experiment(options.file)[2] if is_netcdf(options.file) else 0
-    with experiment.document.locating():
-        check_size(experiment, level)
+    validate(experiment, level)
     if (
         output.exists()
         and output.stat().st_size
@@ -84,7 +90,7 @@ def _solve(options: argparse.Namespace) -> None:
     if experiment.document.data.get("sweep"):
         warn("this solves the file's own values; Snakemake runs the cases of its sweep")
     threads = available_threads(options.threads)
-    require_memory(experiment, level)
+    require_memory(level, 3 * state_bytes(experiment, level))
     mesh = build_mesh(experiment.problem, experiment.discretisation, level)
     run = solve_to_file(experiment, mesh, output, threads, options.checkpoint_seconds)
     print(f"{output}: level {level}, {' × '.join(map(str, mesh.shape))} cells, {run.steps:,} steps")
@@ -97,6 +103,6 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _schema(_options: argparse.Namespace) -> None:
-    from nlclaw.problem.schema import json_schema
+    from nlclaw.pipeline.starter import editor_schema
 
-    print(json.dumps(json_schema(), indent=2))
+    print(editor_schema(), end="")

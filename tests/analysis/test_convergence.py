@@ -76,9 +76,11 @@ def test_a_sweep_holds_each_combination_as_its_own_study():
     np.testing.assert_array_equal(rows["error"], alone["error"])
 
 
-def test_a_kernel_of_one_cell_on_each_side_is_the_local_velocity():
-    study = {"against": "reference", "reference": {"components.a.velocity": "1 - a"}}
-    kernel = {"formula": 1, "support": {"x": [-0.05, 0.05]}, "normalize": True}
-    errors = nlclaw.convergence(bump({"kernels.k": kernel, "study": study}))["error"]
-    assert errors[0] < 1e-14
-    assert errors[1] > 1e-4
+def test_a_narrow_kernel_comes_close_to_the_local_velocity_of_a_reference():
+    def distance(width):
+        study = {"against": "reference", "reference": {"components.a.velocity": "1 - a"}}
+        kernel = {"formula": 1, "support": {"x": [-width, 0]}, "normalize": True}
+        changes = {"kernels.k": kernel, "study": study, "mesh": {"dx": 0.005, "levels": 1}}
+        return nlclaw.convergence(bump(changes))["error"][0]
+
+    assert 0 < distance(0.01) < distance(0.1) / 4

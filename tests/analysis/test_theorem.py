@@ -1,14 +1,15 @@
 """The checks pass on the scheme, fail on broken ones, and say when they do not apply."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from nlclaw.analysis.probe import Probe
 from nlclaw.analysis.theorem import LEMMA, PROPERTIES
-from nlclaw.scheme import setup
-from nlclaw.scheme.convolution import stencils
+from nlclaw.scheme import fluxes, method
+from nlclaw.scheme.weights import Weights
 from support.problems import bump, changed, random_problem, solve_quietly
 
 ESTIMATES = {"linf", "bv", "time_continuity"}
@@ -40,8 +41,9 @@ def with_outcome(rows, holds):
         {"boundary": "wall", "components.a.velocity": "0.5 - conv(k, a)", "time.end": 6},
     ],
 )
-def test_every_check_holds_under_the_hypotheses(flux, changes):
-    rows = verdicts(bump(changes | {"scheme": {"flux": flux}}))
+@pytest.mark.parametrize("engine", ["numpy", "compiled"])
+def test_every_check_holds_under_the_hypotheses(flux, changes, engine):
+    rows = verdicts(bump(changes | {"scheme": {"flux": flux, "engine": engine}}))
     assert with_outcome(rows, True) == set(PROPERTIES)
 
 
@@ -59,7 +61,7 @@ def test_no_check_fails_on_random_problems_with_smooth_kernels(dimensions):
 
 
 def test_the_lemma_allows_for_the_coarse_grid():
-    solution = solve_quietly(bump({"time.end": 1e-3, "scheme.convolution_tolerance": 1e-3}), 8)
+    solution = solve_quietly(bump({"time.end": 1e-3, "scheme.convolution_tolerance": 1e-3, "scheme.engine": "compiled"}), 8)
     assert solution.attrs["convolution_error_bound"] > 1e-8
     rows = json.loads(solution.attrs["theorem"])
     assert with_outcome(rows, True) == set(PROPERTIES)
@@ -67,7 +69,7 @@ def test_the_lemma_allows_for_the_coarse_grid():
 
 
 def test_the_automatic_lambda_passes_though_the_coarse_grid_overshoots():
-    changes = {"time.end": 1e-3, "boundary": "periodic", "scheme": {"convolution_tolerance": 1e-4}}
+    changes = {"time.end": 1e-3, "boundary": "periodic", "scheme": {"convolution_tolerance": 1e-4, "engine": "compiled"}}
     solution = solve_quietly(bump(changes), 8)
     cfl = json.loads(solution.attrs["theorem"])[0]
     assert solution.attrs["convolution_error_bound"] > 1e-8
@@ -106,30 +108,34 @@ def teleport(values):
     ],
 )
 def test_a_faulty_sweep_fails_its_check(fault, check, monkeypatch):
-    observe = Probe.after_sweep
+    observe = Probe.sample_sweep
 
-    def spoil_and_observe(probe, stepper, axis, source):
-        fault(stepper.buffers[1 - source][0].cells[0, 0])
-        observe(probe, stepper, axis, source)
+    def spoil_and_observe(probe, simulation, axis):
+        after, cells = simulation.stated.sweeps[axis].after["a"], simulation.stated.sheet.cells
+        fault(simulation.engine.values(after, simulation.step, cells))
+        observe(probe, simulation, axis)
 
-    monkeypatch.setattr(Probe, "after_sweep", spoil_and_observe)
+    monkeypatch.setattr(Probe, "sample_sweep", spoil_and_observe)
     assert check in with_outcome(verdicts(bump({"time.end": 0.025})), False)
 
 
 def test_a_flux_without_viscosity_fails_the_entropy_inequality(monkeypatch):
-    table = setup.lax_friedrichs_table
-    monkeypatch.setattr(setup, "lax_friedrichs_table", lambda flux, _: table(flux, 0.0))
+    def central(face):
+        return fluxes.lax_friedrichs(replace(face, theta=0.0))
+
+    monkeypatch.setitem(fluxes.FLUXES, "lax-friedrichs", central)
+    monkeypatch.setattr("nlclaw.scheme.level.method_of", method.method_of.__wrapped__)
     assert "entropy" in with_outcome(verdicts(bump()), False)
 
 
 def test_noisy_weights_fail_the_lemma(monkeypatch):
-    weights = stencils._weights
+    weights = Weights.at
 
     def noisy(*arguments):
         values = weights(*arguments)
         return values + 0.5 * (np.arange(values.size) == 3)
 
-    monkeypatch.setattr(stencils, "_weights", noisy)
+    monkeypatch.setattr(Weights, "at", noisy)
     assert set(LEMMA) <= with_outcome(verdicts(bump(), 3), False)
 
 

@@ -50,7 +50,6 @@ def test_any_ordinary_name_may_be_a_parameter(name):
         "'text'",
         "x if x else 1",
         "x // 2",
-        "x % 2",
         "1j",
         "sin(x, x)",
         "sin(x=1)",

@@ -51,7 +51,7 @@ def folder(killed, tmp_path):
 
 @pytest.fixture
 def small(tmp_path):
-    (tmp_path / "small.yaml").write_text(SMALL_FILE)
+    (tmp_path / "small.yaml").write_text(SMALL_FILE.replace("scheme:", "scheme:\n  engine: compiled"))
     return tmp_path / "small.yaml"
 
 

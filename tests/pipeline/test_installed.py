@@ -56,8 +56,9 @@ def test_environment_file_agrees_with_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     packages = [*project["dependencies"], *project["optional-dependencies"]["cluster"]]
     # Conda's snakemake includes what pip calls its reports.
-    wanted = {package.replace("[reports]", "") for package in packages}
-    listed = set(YAML(typ="safe").load(ROOT / "environment.yml")["dependencies"])
+    wanted = {package.replace("[reports]", "") for package in packages if ";" not in package}
+    *from_conda, from_pip = YAML(typ="safe").load(ROOT / "environment.yml")["dependencies"]
+    listed = {*from_conda, *from_pip["pip"]}
     assert listed == wanted | {"pip", f"python{project['requires-python']}"}
 
 

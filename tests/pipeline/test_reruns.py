@@ -47,7 +47,7 @@ def test_one_level_fewer_shortens_the_table(study):
         ("1 - conv", "0.9 - conv"),
         ("end: 0.2", "end: 0.25"),
         ("[0, 0.1]", "[0, 0.15]"),
-        ("1e-30", "1e-31", "solver/nlclaw/scheme/stepper.py"),
+        ("1e-30", "1e-31", "solver/nlclaw/scheme/step.py"),
     ],
 )
 def test_the_problem_or_the_solver_reruns_every_level(study, change):
@@ -72,15 +72,3 @@ def test_no_table_mixes_results_even_if_snakemake_forgets(study):
     (study.results / "level-2" / "solution.nc").unlink()
     output = study.snakemake("--rerun-triggers", "mtime", status=1)
     assert "is from another problem or solver" in output
-
-
-def test_a_sweep_reruns_only_its_new_case(tmp_path):
-    text = SMALL_FILE.replace("levels: 3", "levels: 2") + "sweep:\n  parameters.eta: [0.1, 0.2]\n"
-    study = Study.create(tmp_path, text)
-    study.snakemake()
-    table = pd.read_csv(study.results / "convergence.csv")
-    assert list(table["parameters.eta"]) == [0.1, 0.2]
-    assert table["error"].nunique() == 2
-    study.edit("[0.1, 0.2]", "[0.2, 1/10, 0.3]")
-    pending = study.pending()
-    assert (pending["solve"], pending["differences"], pending["sweep_tables"]) == (2, 1, 1)

@@ -25,9 +25,9 @@ MISTAKES = [
     ),
     (
         "    velocity: 1 - conv(w, rho)",
-        "    velocity: conv(w, x*rho)",
+        "    velocity: conv(w, highest(rho))",
         "components.rho.velocity",
-        "not on x",
+        "for diagnostics only",
     ),
     ("  x: [0, 2]", "  x: [2, 2]", "domain.x", "empty"),
     ("  dx: 0.05", "  dx: 0.03", "mesh.dx", "divide"),
@@ -45,7 +45,7 @@ MISTAKES = [
     ("    formula: eta + x", "    formula: 1/x^2", "kernels.w.formula", "integrable"),
     ("      x: [-eta, 0]", "      x: [-1e9, 0]", "kernels.w.support", "limit"),
     ("  lambda: 1/8", "  lambda: 0", "scheme.lambda", "positive"),
-    ("  lambda: 1/8", "  order: 3", "scheme.order", "from 1 to 2"),
+    ("  lambda: 1/8", "  order: 4", "scheme.order", "1, 2, 3 or 5"),
     ("  eta: 0.2", "  eta: 0,2", "parameters.eta", "point|comma"),
     ("  eta: 0.2", "  eta: 2*eta", "parameters.eta", "cycle|itself"),
 ]
@@ -68,7 +68,7 @@ def test_the_message_points_at_the_mistake(tmp_path, line, wrong, key, cause):
     ("changes", "message"),
     [
         ({"define": {"p": "q + 1", "q": "2*p"}}, "p -> q -> p"),
-        ({"components.a.velocity": None}, "velocity: this key is required"),
+        ({"components.a.initial": None}, "initial: this key is required"),
         ({"components.a.initial": "1/x"}, "not integrable"),
         ({"components.a.initial": "1/abs(x - 0.1234)"}, "not integrable"),
         ({"domain": {"y": [0, 1]}}, "domain"),

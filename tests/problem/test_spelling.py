@@ -8,7 +8,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import nlclaw
-from nlclaw.problem.schema import json_schema
+from nlclaw.pipeline.starter import editor_schema
 from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
 
 TITLE = "Café – 5 °C"
@@ -59,7 +59,7 @@ def test_the_other_flux(tmp_path, written):
 
 
 def test_another_code_page_is_not_misread_in_silence(tmp_path):
-    with pytest.warns(nlclaw.NlclawWarning, match=r"study\.yaml:1: read as Windows-1252"):
+    with pytest.warns(nlclaw.NlclawWarning, match=r"study\.yaml:1: read as .*a guess"):
         solved(tmp_path, SMALL_FILE.replace("A small study", "Поток").encode("cp1251"))
 
 
@@ -74,11 +74,11 @@ def test_extends_merges_mappings_and_replaces_the_rest(tmp_path):
 
 
 def test_the_shipped_schema_is_current():
-    assert json.loads((ROOT / "config" / "experiment.schema.json").read_text()) == json_schema()
+    assert (ROOT / "config" / "experiment.schema.json").read_text() == editor_schema()
 
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_experiments_meet_the_schema(path):
-    data, validator = YAML(typ="safe").load(path), jsonschema.Draft202012Validator(json_schema())
+    data, validator = YAML(typ="safe").load(path), jsonschema.Draft202012Validator(json.loads(editor_schema()))
     assert not list(validator.iter_errors(data))
     assert not validator.is_valid(data | {"mesh": {"levles": 3}})

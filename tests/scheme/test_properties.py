@@ -6,7 +6,7 @@ import pytest
 import nlclaw
 import yardstick
 from measuring import variant
-from nlclaw.scheme import window
+from nlclaw.simulation import window
 from support.problems import bump, changed, random_problem, solve_quietly
 
 SCHEMES = [

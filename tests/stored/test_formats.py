@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import nlclaw
-from nlclaw.output.checkpoints import Checkpoints
+from nlclaw.analysis.run import Run
 from nlclaw.output.netcdf import read_mesh
-from nlclaw.running import Run
+from nlclaw.simulation.checkpoints import Checkpoints
 
 pytestmark = pytest.mark.parametrize(
     "folder", sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name
@@ -26,8 +26,8 @@ def test_the_run_can_be_repeated(folder, source):
 def test_the_checkpoint_leads_to_the_solution(folder, tmp_path):
     shutil.copytree(folder / "solution.nc.checkpoint", tmp_path / "solution.nc.checkpoint")
     run = Run(nlclaw.load(folder / "experiment.yaml"), read_mesh(folder / "mesh.nc"), threads=1)
-    run.resume(Checkpoints(tmp_path / "solution.nc", "stored").load())
+    run.resume(Checkpoints(tmp_path / "solution.nc", "stored").load(["a"]))
     assert run.simulation.step == 7
-    ((index, (final,)),) = run.states()
+    ((index, (final, *_)),) = run.states()
     stored = xr.load_dataset(folder / "solution.nc")
     np.testing.assert_allclose(final, stored["a"][index], rtol=0, atol=1e-12)

@@ -116,11 +116,9 @@ class Naive:
                 for offset, weight in self.weights(kernel, a).items()
             )
 
-        left, right = self.extended(state, moved(face, a, -1)), self.extended(state, face)
-        means = {name: (left[name] + right[name]) / 2 for name in state}
         kernels = {name: name for name in self.data["kernels"]}
         quoted = formula.replace(", (", ", '(").replace(") )", ")')")
-        return value(quoted, conv=conv, t=time, **self.place(face, a), **means, **kernels)
+        return value(quoted, conv=conv, t=time, **self.place(face, a), **kernels)
 
     def flux(self, state, name, velocity, face, a):
         component, cells = self.data["components"][name], (moved(face, a, -1), face)

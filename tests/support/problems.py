@@ -76,7 +76,7 @@ def random_problem(seed, dimensions):
             [
                 f"tanh({first} - {second})",
                 f"cos(3*{axis} + t) * exp(-conv(k, (a*{names[-1]} + 1) )**2)",
-                f"0.5 - a + sin({first})/2",
+                f"0.5 - {axis}/3 + sin({first})/2",
             ]
         )
 

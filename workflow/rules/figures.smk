@@ -1,7 +1,7 @@
 rule solution_figures:
     """The solution, σ and the kernels."""
     input:
-        plan.drawn_solutions,
+        plan.inputs("solution_figures"),
     output:
         report("results/{study}/solution.png", category="{study}"),
         "results/{study}/solution.pdf",
@@ -10,7 +10,7 @@ rule solution_figures:
     log:
         "logs/{study}/solution_figures.log",
     wildcard_constraints:
-        study=plan.studies_to_read(quick=False),
+        study=plan.studies(quick=False),
     conda:
         ENVIRONMENT
     threads: 1
@@ -26,12 +26,12 @@ rule solution_figures:
 
 use rule solution_figures as solution_figures_locally with:
     wildcard_constraints:
-        study=plan.studies_to_read(quick=True),
+        study=plan.studies(quick=True),
     localrule: True
 
 
 rule convergence_figure:
-    """The errors over Δx, with guide slopes."""
+    """The errors of a study, or of all a sweep's cases."""
     input:
         "results/{study}/convergence.csv",
     output:
@@ -40,7 +40,7 @@ rule convergence_figure:
     log:
         "logs/{study}/convergence_figure.log",
     wildcard_constraints:
-        study=plan.studies,
+        study=plan.experiments(),
     localrule: True
     conda:
         ENVIRONMENT
@@ -55,31 +55,6 @@ rule convergence_figure:
         JOB
 
 
-rule sweep_figure:
-    """The errors of all a sweep's cases."""
-    input:
-        plan.of_cases("convergence.csv"),
-    output:
-        report("results/{study}/convergence.png", category="{study}"),
-        "results/{study}/convergence.pdf",
-    log:
-        "logs/{study}/sweep_figure.log",
-    wildcard_constraints:
-        study=plan.sweeps,
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=800,
-        runtime=10,
-    params:
-        depends_on=plan.depends_on("sweep_figure"),
-        command=plan.command("sweep_figure"),
-    shell:
-        JOB
-
-
 rule theorem_figure:
     """Each check's measured value over its bound."""
     input:
@@ -90,7 +65,7 @@ rule theorem_figure:
     log:
         "logs/{study}/theorem_figure.log",
     wildcard_constraints:
-        study=plan.studies,
+        study=plan.studies(),
     localrule: True
     conda:
         ENVIRONMENT
@@ -105,17 +80,69 @@ rule theorem_figure:
         JOB
 
 
+rule diagnostics_figure:
+    """A panel for each ODE variable and each diagnostic."""
+    input:
+        "results/{study}/diagnostics.csv",
+    output:
+        report("results/{study}/diagnostics.png", category="{study}"),
+        "results/{study}/diagnostics.pdf",
+    log:
+        "logs/{study}/diagnostics_figure.log",
+    wildcard_constraints:
+        study=plan.studies("diagnostics_figure"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=800,
+        runtime=10,
+    params:
+        depends_on=plan.depends_on("diagnostics_figure"),
+        command=plan.command("diagnostics_figure"),
+    shell:
+        JOB
+
+
+rule own_figure:
+    """One of the figures that the experiment's file asks for."""
+    input:
+        plan.figure_inputs,
+    output:
+        report("results/{study}/figures/{figure}.png", category="{study}"),
+        "results/{study}/figures/{figure}.pdf",
+        "results/{study}/figures/{figure}.csv",
+    log:
+        "logs/{study}/figures/{figure}.log",
+    wildcard_constraints:
+        study=plan.experiments(),
+        figure=r"[\w-]+",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=plan.memory,
+        runtime=plan.reading_minutes,
+    params:
+        depends_on=plan.depends_on("own_figure"),
+        command=plan.command("own_figure"),
+    shell:
+        JOB
+
+
 rule spacetime:
     """Optional: a one-dimensional solution over x and t."""
     input:
-        plan.finest_solution,
+        plan.inputs("spacetime"),
     output:
         report("results/{study}/spacetime.png", category="{study}"),
         "results/{study}/spacetime.pdf",
     log:
         "logs/{study}/spacetime.log",
     wildcard_constraints:
-        study=plan.studies_on_a_line,
+        study=plan.studies("spacetime"),
     conda:
         ENVIRONMENT
     threads: 1
@@ -132,13 +159,13 @@ rule spacetime:
 rule animation:
     """Optional: the stored times, one after another."""
     input:
-        plan.finest_solution,
+        plan.inputs("animation"),
     output:
         report("results/{study}/animation.gif", category="{study}"),
     log:
         "logs/{study}/animation.log",
     wildcard_constraints:
-        study=plan.studies,
+        study=plan.studies(),
     conda:
         ENVIRONMENT
     threads: 1

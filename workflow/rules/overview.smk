@@ -14,11 +14,10 @@ rule page:
         mem_mb=800,
         runtime=10,
     params:
-        depends_on=plan.page_depends_on,
-        command=plan.overview_command("page"),
-        extras=plan.extras,
+        depends_on=plan.depends_on("page"),
+        command=plan.command("page"),
     shell:
-        "{params.command} --extras {params.extras} --outputs {output:q} 2>&1 | tee {log:q}"
+        "{params.command} 2>&1 | tee {log:q}"
 
 
 rule verify:
@@ -35,6 +34,6 @@ rule verify:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.overview_command("verify"),
+        command=plan.command("verify"),
     shell:
         "{params.command} 2>&1 | tee {log:q}"

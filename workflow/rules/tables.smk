@@ -1,13 +1,13 @@
 rule differences:
-    """The L¹ differences between the levels, and their rates."""
+    """The differences between the levels, and their rates."""
     input:
-        plan.compared_solutions,
+        plan.inputs("differences"),
     output:
         report("results/{study}/convergence.csv", category="{study}"),
     log:
         "logs/{study}/differences.log",
     wildcard_constraints:
-        study=plan.studies_to_read(quick=False),
+        study=plan.studies(quick=False),
     conda:
         ENVIRONMENT
     threads: 1
@@ -23,20 +23,20 @@ rule differences:
 
 use rule differences as differences_locally with:
     wildcard_constraints:
-        study=plan.studies_to_read(quick=True),
+        study=plan.studies(quick=True),
     localrule: True
 
 
 rule theorem_table:
     """The levels' checks against the theorem, in one table."""
     input:
-        plan.solutions,
+        plan.inputs("theorem_table"),
     output:
         report("results/{study}/theorem.csv", category="{study}"),
     log:
         "logs/{study}/theorem_table.log",
     wildcard_constraints:
-        study=plan.studies,
+        study=plan.studies(),
     localrule: True
     conda:
         ENVIRONMENT
@@ -51,17 +51,16 @@ rule theorem_table:
         JOB
 
 
-rule sweep_tables:
-    """The tables of a sweep's cases, one below another."""
+rule diagnostics_table:
+    """The ODE variables and the diagnostics over time."""
     input:
-        plan.of_cases("convergence.csv", "theorem.csv"),
+        plan.inputs("diagnostics_table"),
     output:
-        report("results/{study}/convergence.csv", category="{study}"),
-        report("results/{study}/theorem.csv", category="{study}"),
+        report("results/{study}/diagnostics.csv", category="{study}"),
     log:
-        "logs/{study}/sweep_tables.log",
+        "logs/{study}/diagnostics_table.log",
     wildcard_constraints:
-        study=plan.sweeps,
+        study=plan.studies("diagnostics_table"),
     localrule: True
     conda:
         ENVIRONMENT
@@ -70,8 +69,8 @@ rule sweep_tables:
         mem_mb=800,
         runtime=10,
     params:
-        depends_on=plan.depends_on("sweep_tables"),
-        command=plan.command("sweep_tables"),
+        depends_on=plan.depends_on("diagnostics_table"),
+        command=plan.command("diagnostics_table"),
     shell:
         JOB
 
@@ -85,7 +84,7 @@ rule latex_table:
     log:
         "logs/{study}/latex_table.log",
     wildcard_constraints:
-        study=plan.studies_and_sweeps,
+        study=plan.experiments(),
     localrule: True
     conda:
         ENVIRONMENT

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from nlclaw.analysis.hypotheses import kernel_derivatives
 from nlclaw.analysis.probe import ConvolutionSample, SweepSample
-from nlclaw.scheme.setup import Setup
-from nlclaw.scheme.velocities import ROUND_OFF
+from nlclaw.formulas.expression import Expression
+from nlclaw.scheme.level import Level
+from nlclaw.simulation.simulation import Simulation
 
+# The error of a full convolution sum, relative to ‖k‖₁‖g‖∞.
+_ROUND_OFF = 1e-13
 SLACK = 1e-12
 """The allowance for round-off, relative to the size of the values in an inequality."""
 
@@ -27,14 +30,15 @@ def tightest(inequalities: Sequence[Inequality]) -> Inequality:
 
 
 class SweepBounds:
-    def __init__(self, setup: Setup, sample: SweepSample, lipschitz: float) -> None:
-        self._setup, self._sample, self._lipschitz = setup, sample, lipschitz
-        self._least_sigma, self._sigma = setup.coefficients[sample.component].sigma_range
+    def __init__(self, level: Level, sample: SweepSample, lipschitz: float) -> None:
+        self._level, self._sample, self._lipschitz = level, sample, lipschitz
+        self._component = level.problem.components[sample.component]
+        self._least_sigma, self._sigma = level.coefficients[self._component.name].sigma_range
         self._size = max(map(abs, sample.value_range))
         self._gain = sample.mesh_ratio * self._sigma * lipschitz
         self._divergence = sample.velocity_differences[sample.axis]
         self._variation = sample.variation_before[sample.axis]
-        self._spacings = [float(spacing) for spacing in setup.mesh.spacings]
+        self._spacings = [float(spacing) for spacing in level.mesh.spacings]
 
     def maximum(self) -> Inequality:
         growth = 1 + self._gain * self._divergence + SLACK
@@ -50,23 +54,26 @@ class SweepBounds:
             else:
                 growth += 3 * sample.velocity_differences[axis] * self._variation
             before = sample.variation_before[axis] + SLACK * sample.absolute_total
-            area = self._setup.mesh.cell_volume / spacing
+            area = self._level.mesh.cell_volume / spacing
             measured += area * sample.variation_after[axis]
             bound += area * (before + self._gain * growth)
         return Inequality(measured, bound)
 
     def change_in_time(self) -> Inequality:
         """Both sides per unit of time, so that the bound is the paper's K₆."""
-        sample = self._sample
-        viscosity = self._setup.coefficients[sample.component].fluxes[sample.axis].data.viscosity
-        outflow = max(self._lipschitz * sample.speed, 2 * viscosity) * self._variation
+        sample, level = self._sample, self._level
+        theta = level.parameters.theta[sample.axis] * level.method.uses_theta
+        outflow = (
+            max(self._lipschitz * sample.speed, theta / level.mesh_ratios[sample.axis])
+            * self._variation
+        )
         outflow += self._lipschitz * self._divergence * sample.absolute_total
         bound = sample.mesh_ratio * outflow + SLACK * sample.absolute_total / self._least_sigma
-        per_time = self._setup.mesh.cell_volume / (sample.mesh_ratio * self._spacings[sample.axis])
+        per_time = self._level.mesh.cell_volume / (sample.mesh_ratio * self._spacings[sample.axis])
         return Inequality(sample.change * per_time, bound * per_time)
 
     def entropy(self) -> Inequality:
-        flux = self._setup.problem.components[self._sample.component].flux[self._sample.axis]
+        flux = self._component.terms[self._sample.axis][0].flux
         offset = abs(float(flux.evaluate({"u": self._sample.value_range[0]})))
         size = (
             self._size / self._least_sigma + self._sample.mesh_ratio * self._sample.speed * offset
@@ -74,16 +81,25 @@ class SweepBounds:
         return Inequality(self._sample.entropy_residual, SLACK * size)
 
 
+def convolution_error(
+    simulation: Simulation, node: Expression, sample: ConvolutionSample, round_off: float = 0.0
+) -> float:
+    """A bound on how far the method is from the full sum."""
+    weights = simulation.level.weights_of(node)
+    bound = simulation.engine.summations[weights].error_bound + round_off
+    return bound * weights.norms[sample.axis] * sample.integrand_size
+
+
 def convolution_difference(
-    setup: Setup, kernel_name: str, sample: ConvolutionSample, order: int
+    simulation: Simulation, node: Expression, sample: ConvolutionSample, order: int
 ) -> Inequality:
     """The lemma's bound on the first or second difference, over Δx or Δx²: a term of K₁ or K₂."""
-    kernel, plan = setup.problem.kernel(kernel_name), setup.plans[kernel_name]
-    spacings = zip(kernel.support, setup.mesh.spacings, strict=True)
+    level, kernel = simulation.level, simulation.level.problem.kernel(node.name)
+    spacings = zip(kernel.support, level.mesh.spacings, strict=True)
     reach = math.prod(float(high - low + 3 * spacing) for (low, high), spacing in spacings)
     mass = min(sample.integrand_mass, sample.integrand_size * reach)
-    bound = order * kernel_derivatives(kernel, setup.problem.axes, sample.axis)[order - 1] * mass
-    error = (plan.method.error_bound + ROUND_OFF) * plan.norm * sample.integrand_size
-    unit = float(setup.mesh.spacings[sample.axis]) ** order
+    bound = order * kernel_derivatives(kernel, level.problem.axes, sample.axis)[order - 1] * mass
+    error = convolution_error(simulation, node, sample, _ROUND_OFF)
+    unit = float(level.mesh.spacings[sample.axis]) ** order
     measured = sample.difference if order == 1 else sample.second_difference
     return Inequality(measured / unit, bound + 2**order * error / unit)

@@ -1,85 +1,140 @@
 """The table of errors and rates."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
-from nlclaw.analysis.differences import Piecewise, formula_difference, mesh_difference
+from nlclaw.analysis.differences import Norms, Piecewise, formula_difference, mesh_difference
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import constant
+from nlclaw.formulas.expression import ZERO, constant
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.mesh import build_mesh, level_spacings, solid_cells
 from nlclaw.problem.variants import Case
-from nlclaw.scheme.mesh import level_spacings
+from nlclaw.support.arrays import Array
 
-if TYPE_CHECKING:
-    import xarray as xr
+FinalStates = Callable[[int], Mapping[str, Array]]
+"""Gives a level's components and ODE variables at the final time."""
 
-Solutions = Callable[[int], "xr.Dataset"]
-"""Gives a level's solution."""
-
+FAILURE = "failure"
+"""The column that a sweep's table gains if a case broke down."""
 # Errors below this share of the solution's norm are round-off, and have no rate.
 _NOISE = 1e-14
+# Errors this small need not fall any further; and a rate this low is no fall.
+_TINY_ERROR, _LEAST_RATE = 1e-11, 0.1
 
 
 def convergence_table(
-    experiment: Experiment, solutions: Solutions, references: Solutions | None = None
+    experiment: Experiment,
+    states: FinalStates,
+    reference: tuple[Experiment, FinalStates] | None = None,
 ) -> pd.DataFrame:
-    study, names = experiment.study, experiment.problem.component_names
+    problem, study, names = experiment.problem, experiment.study, experiment.problem.component_names
+    other, others = reference or (experiment, states)
     levels = range(study.levels - (study.against in ("next", "finest")))
-    errors, norms, spacings = np.zeros((len(levels), len(names))), np.zeros(len(levels)), []
+    errors, sizes = np.zeros((len(levels), len(names), 3)), np.zeros(len(levels))
+    known = study.exact if study.against == "exact" else other.problem.ode_names
+    spacings, of_odes = (
+        [],
+        {name: np.zeros(len(levels)) for name in problem.ode_names if name in known},
+    )
     for level in levels:
         partner = {"next": level + 1, "finest": study.levels - 1}.get(study.against, level)
         for index, name in enumerate(names):
-            ours = final_state(experiment, solutions(level), name)
-            norms[level] += abs(ours.values).mean() * np.prod([np.ptp(e) for e in ours.edges])
+            ours = piecewise(experiment, level, states(level)[name])
+            sizes[level] += np.nanmean(abs(ours.values)) * np.prod([np.ptp(e) for e in ours.edges])
             if study.against == "exact":
-                errors[level, index] = _against_exact(experiment, ours, index)
+                errors[level, index] = _against_exact(experiment, ours, name, states(level))
             else:
-                other = final_state(experiment, (references or solutions)(partner), name)
-                errors[level, index] = mesh_difference(ours, other, study.difference)
+                theirs = piecewise(other, partner, others(partner)[name])
+                errors[level, index] = mesh_difference(ours, theirs, study.difference)
+        for name, column in of_odes.items():
+            is_exact = study.against == "exact"
+            wanted = (
+                study.exact[name].evaluate({"t": float(problem.end)})
+                if is_exact
+                else others(partner)[name]
+            )
+            column[level] = abs(states(level)[name] - wanted)
         labelled = partner if study.label == "fine" else level
-        spacings.append(
-            min(level_spacings(experiment.problem, experiment.discretisation, labelled))
-        )
-    total = errors.sum(axis=1)
-    table = pd.DataFrame(
-        {"level": np.array(levels, int), "dx": np.array(spacings, float), "error": total}
-    )
-    meaningful = table["error"].where(total > _NOISE * norms)
-    table["rate"] = np.log2(meaningful / meaningful.shift(-1))
+        spacings.append(min(level_spacings(problem, experiment.discretisation, labelled)))
+    l1, l2, highest = np.moveaxis(errors, 2, 0)
+    totals = {"l2": np.sqrt((l2**2).sum(axis=1)), "max": highest.max(axis=1)}
+
+    def rates(column: str) -> pd.Series:
+        meaningful = table[column].where(l1.sum(axis=1) > _NOISE * sizes)
+        return pd.Series(np.log2(meaningful / meaningful.shift(-1)))
+
+    table = pd.DataFrame({"level": np.array(levels, int), "dx": np.array(spacings, float)})
+    table["error"] = l1.sum(axis=1)
+    table["rate"] = rates("error")
     for index, name in enumerate(names):
-        table[f"error_{name}"] = errors[:, index]
+        table[f"error_{name}"] = l1[:, index]
     if published := study.published:
-        for column, values in (("error", published.errors), ("rate", published.rates)):
-            table[f"published_{column}"] = pd.Series(values, dtype=float).reindex(table.index)
-    return table
+        for label, values in (("error", published.errors), ("rate", published.rates)):
+            table[f"published_{label}"] = pd.Series(values, dtype=float).reindex(table.index)
+    for norm in study.norms:
+        table[f"{norm}_error"] = totals[norm]
+        table[f"{norm}_rate"] = rates(f"{norm}_error")
+    return table.assign(**{f"error_{name}": column for name, column in of_odes.items()})
 
 
 def sweep_table(cases: list[Case], tables: list[pd.DataFrame]) -> pd.DataFrame:
     """The cases' tables one below another, with a column for each swept key."""
     labelled = [table.assign(**case.settings) for case, table in zip(cases, tables, strict=True)]
     combined = pd.concat(labelled, ignore_index=True)
-    keys = list(cases[0].settings)
-    return combined[[*(column for column in combined if column not in keys), *keys]]
+    last = [*cases[0].settings, *[FAILURE] * (FAILURE in combined)]
+    own = max((list(table) for table in tables), key=len)
+    first = (column for column in dict.fromkeys([*own, *combined]) if column not in last)
+    return combined[[*first, *last]].fillna({FAILURE: ""})
 
 
-def final_state(experiment: Experiment, solution: "xr.Dataset", name: str) -> Piecewise:
-    edges = []
-    for axis, (low, high) in experiment.problem.box.items():
-        bounds = solution[f"{axis}_bounds"].to_numpy()
-        edges.append(np.append(bounds[:, 0], bounds[-1, 1]).clip(low, high))
-    return Piecewise(edges, solution[name].isel(time=-1).to_numpy())
+def swept_keys(table: pd.DataFrame) -> list[str]:
+    """They are the columns of text."""
+    return [
+        name for name in map(str, table) if name != FAILURE and table[name].dtype.kind not in "fi"
+    ]
 
 
-def _against_exact(experiment: Experiment, solution: Piecewise, index: int) -> float:
-    exact = experiment.study.exact[index].substitute({"t": constant(experiment.end)})
-    error = formula_difference(
+def stalls(table: pd.DataFrame) -> list[str]:
+    """A sentence if the errors of a study, or of some of a sweep's cases, do not fall."""
+    keys, stalled = swept_keys(table), {}
+    for values, rows in table.groupby(keys, sort=False) if keys else [((), table)]:
+        errors = rows["error"].to_numpy()
+        is_rated = (
+            len(errors) > 1 and errors[-1] > _TINY_ERROR and not np.isnan(rows["rate"].iloc[-2])
+        )
+        if is_rated and (rows["rate"].iloc[-2] < _LEAST_RATE or errors[-1] > errors[0]):
+            stalled[", ".join(f"{k} = {v}" for k, v in zip(keys, values, strict=True))] = errors
+    if not stalled:
+        return []
+    label, errors = next(iter(stalled.items()))
+    place = (
+        f" in {len(stalled)} of the cases, such as {label}" if len(stalled) > 1 else f" for {label}"
+    )
+    shown = ", ".join(f"{error:.3g}" for error in errors[-5:])
+    return [f"the errors do not fall as the mesh is refined{place * bool(keys)}: {shown}"]
+
+
+def piecewise(experiment: Experiment, level: int, values: Array) -> Piecewise:
+    problem = experiment.problem
+    mesh = build_mesh(problem, experiment.discretisation, level)
+    edges = [axis.edges.clip(*problem.box[axis.name]) for axis in mesh.axes]
+    if problem.obstacle != ZERO:
+        values = np.where(mesh.unwrapped(solid_cells(problem, mesh)), np.nan, values)
+    return Piecewise(edges, values)
+
+
+def _against_exact(
+    experiment: Experiment, solution: Piecewise, name: str, state: Mapping[str, Array]
+) -> Norms:
+    numbers = {ode: constant(float(state[ode])) for ode in experiment.problem.ode_names}
+    exact = experiment.study.exact[name].substitute(numbers | {"t": constant(experiment.end)})
+    norms = formula_difference(
         solution, exact, experiment.problem.axes, experiment.study.difference
     )
-    if not np.isfinite(error):
-        key = ("components", experiment.problem.component_names[index], "exact")
+    if norms is None:
         with experiment.document.locating():
-            raise InputError("the formula is not finite everywhere in the domain at T", key)
-    return error
+            cause = "the formula is not finite everywhere in the domain at T"
+            raise InputError(cause, ("components", name, "exact"))
+    return norms

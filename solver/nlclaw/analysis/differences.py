@@ -1,4 +1,7 @@
-"""L¹ norms, over the domain, of the difference between a solution and a better one."""
+"""Norms, over the domain, of the difference between a solution and a better one.
+
+A solid cell holds NaN here, and what is solid in either of the two is left out.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlclaw.arrays import Array, along, cell_of, midpoints, remap
-from nlclaw.formulas.averages import cell_averages
-from nlclaw.formulas.expression import Expression, apply, variable
+from nlclaw.formulas.expression import Expression, variable
 from nlclaw.formulas.iterated import EFFORT, iterated_means
+from nlclaw.problem.profiles import at_points, over_cells
+from nlclaw.support.arrays import Array, along, cell_of, midpoints, remap
 
 _VALUES_PER_SLAB = 2**21
 _MOST_SUBCELLS = 2**22
+_POINTS_PER_CELL = 9
 
 
 class Piecewise(NamedTuple):
@@ -22,36 +26,60 @@ class Piecewise(NamedTuple):
     values: Array
 
 
-def mesh_difference(coarse: Piecewise, fine: Piecewise, kind: str) -> float:
+class Norms(NamedTuple):
+    l1: float
+    l2: float
+    max: float
+
+
+def mesh_difference(coarse: Piecewise, fine: Piecewise, kind: str) -> Norms:
     """`kind` is the experiment's `study.difference`."""
     if coarse.values.size > fine.values.size:
         coarse, fine = fine, coarse
     if kind == "averaged":
-        values = fine.values
-        for axis, (old, new) in enumerate(zip(fine.edges, coarse.edges, strict=True)):
-            values = remap(values, old, new, axis)
-        fine = Piecewise(coarse.edges, values)
+        fine = _averaged(fine, coarse.edges)
     pieces = map(_repeated if kind == "repeat" else _overlaps, coarse.edges, fine.edges)
     in_coarse, in_fine, widths = zip(*pieces, strict=True)
-    total, rows = 0.0, max(1, _VALUES_PER_SLAB // math.prod(w.size for w in widths[1:]))
+    sums, rows = np.zeros(3), max(1, _VALUES_PER_SLAB // math.prod(w.size for w in widths[1:]))
     for slab in (slice(start, start + rows) for start in range(0, widths[0].size, rows)):
         gap = coarse.values[np.ix_(in_coarse[0][slab], *in_coarse[1:])]
-        gap = abs(gap - fine.values[np.ix_(in_fine[0][slab], *in_fine[1:])])
+        gap = np.fmax(abs(gap - fine.values[np.ix_(in_fine[0][slab], *in_fine[1:])]), 0)
+        weighted = gap
         for axis, width in enumerate([widths[0][slab], *widths[1:]]):
-            gap *= along(width, axis, gap.ndim)
-        total += float(gap.sum())
-    return total
+            weighted = weighted * along(width, axis, gap.ndim)
+        sums[:] = (
+            sums[0] + weighted.sum(),
+            sums[1] + (weighted * gap).sum(),
+            max(sums[2], gap.max()),
+        )
+    return Norms(float(sums[0]), math.sqrt(sums[1]), float(sums[2]))
 
 
 def formula_difference(
     solution: Piecewise, exact: Expression, axes: Sequence[str], kind: str
-) -> float:
-    """Against a formula of the axes: pointwise, or against its cell averages if `averaged`."""
+) -> Norms | None:
+    """Against a formula of the axes, or its cell averages if `averaged`; None if it is undefined."""
+    is_free = ~np.isnan(solution.values)
     if kind != "averaged" and len(axes) == 1:
-        (edges,), gap = solution.edges, apply("abs", apply("subtract", exact, variable(" ")))
-        cells = edges[:-1, None], edges[1:, None]
-        means = iterated_means(gap, axes, *cells, {" ": solution.values}, EFFORT[1])
-        return float((means * np.diff(edges)).sum())
+        (edges,), gap = solution.edges, abs(exact - variable(" "))
+        low, high, values = edges[:-1][is_free], edges[1:][is_free], solution.values[is_free]
+        l1, squared = (
+            float(
+                (
+                    iterated_means(
+                        part, axes, low[:, None], high[:, None], {" ": values}, EFFORT[1]
+                    )
+                    * (high - low)
+                ).sum()
+            )
+            for part in (gap, gap * gap)
+        )
+        points = np.linspace(
+            low + 1e-9 * (high - low), high - 1e-9 * (high - low), _POINTS_PER_CELL
+        )
+        samples = at_points(exact, {axes[0]: points.ravel()}).reshape(points.shape)
+        highest = float(np.fmax.reduce(abs(samples - values), axis=None))
+        return Norms(l1, math.sqrt(squared), highest) if math.isfinite(l1) else None
     # Beyond one dimension, averages over small parts of each cell stand in for the formula.
     affordable = int((_MOST_SUBCELLS / solution.values.size) ** (1 / len(axes)))
     parts = 1 if kind == "averaged" else min(8, max(2, affordable))
@@ -59,14 +87,34 @@ def formula_difference(
         np.append(np.linspace(edges[:-1], edges[1:], parts, endpoint=False, axis=1), edges[-1])
         for edges in solution.edges
     ]
-    averages = cell_averages(exact, dict(zip(axes, fine, strict=True)))
+    averages = over_cells(exact, dict(zip(axes, fine, strict=True)))
+    is_defined = np.isfinite(averages).reshape(
+        [n for count in is_free.shape for n in (count, parts)]
+    )
+    if not is_defined.all(axis=tuple(range(1, 2 * len(axes), 2)))[is_free].all():
+        return None
     return mesh_difference(solution, Piecewise(fine, averages), "exact")
+
+
+def _averaged(fine: Piecewise, edges: Sequence[Array]) -> Piecewise:
+    def remapped(values: Array) -> Array:
+        for axis, (old, new) in enumerate(zip(fine.edges, edges, strict=True)):
+            values = remap(values, old, new, axis)
+        return values
+
+    if not (is_solid := np.isnan(fine.values)).any():
+        return Piecewise(edges, remapped(fine.values))
+    with np.errstate(invalid="ignore"):
+        return Piecewise(edges, remapped(np.nan_to_num(fine.values)) / remapped(1.0 - is_solid))
 
 
 def _overlaps(coarse: Array, fine: Array) -> tuple[Array, Array, Array]:
     """For each piece on which both functions are constant: its cell in each, and its width."""
     edges = np.union1d(coarse, fine)
-    return cell_of(coarse, midpoints(edges)), cell_of(fine, midpoints(edges)), np.diff(edges)
+    # Two edges that differ by round-off leave a sliver, which would count in the maximum.
+    is_wide = np.diff(edges) > 1e-9 * np.diff(fine).min()
+    centres = midpoints(edges)[is_wide]
+    return cell_of(coarse, centres), cell_of(fine, centres), np.diff(edges)[is_wide]
 
 
 def _repeated(coarse: Array, fine: Array) -> tuple[Array, Array, Array]:

@@ -4,14 +4,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from nlclaw.arrays import along
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.formulas.extremes import Box, largest_magnitude
 from nlclaw.formulas.intervals import enclose, find_breaks
-from nlclaw.runtime.arguments import THROUGH_LOW_SIDE
-from nlclaw.scheme.model import Kernel, float_box
-from nlclaw.scheme.simulation import Simulation
+from nlclaw.problem.model import Component, Kernel, Problem, float_box
+from nlclaw.scheme import records
+from nlclaw.scheme.ranges import gains_mass
+from nlclaw.scheme.terms import named_components
+from nlclaw.simulation.simulation import Simulation
+from nlclaw.support.arrays import along
 
 _LINES_PER_AXIS = 7
 # The share of the mass that may cross a `zero` boundary unremarked.
@@ -66,16 +68,45 @@ def has_jump(flux: Expression, low: float, high: float) -> bool:
     return bool((abs(right - left) > 1e-6 * largest_magnitude(flux, {"u": (low, high)})).any())
 
 
-def lost_mass(simulation: Simulation, index: int) -> str:
+def beyond_the_theorem(problem: Problem) -> list[str]:
+    """What the problem has that the theorem's equation lacks."""
+    components = problem.components
+    plain = {*problem.component_names}
+    found = {
+        "a local velocity": any(named_components(problem, tuple(c.all_terms)) for c in components),
+        "a source": any(c.source != ZERO for c in components) or problem.manufactured,
+        "diffusion": problem.diffuses,
+        "ODEs": problem.odes,
+        "several flux terms": any(len(terms) > 1 for c in components for terms in c.terms),
+        "a boundary that acts": any(
+            side.inflows or any(not value.is_constant for _, value in side.state)
+            for side in problem.sides
+        ),
+        "an obstacle": problem.obstacle != ZERO,
+        "delay or memory": problem.has_history,
+        "an integral": any(node.operation == "integral" for node in problem.nonlocals),
+        "a derivative of a convolution": any(node.detail for node in problem.nonlocals),
+        "a convolution of more than the components": any(
+            node.operation == "conv" and not node.operands[0].symbols <= plain
+            for node in problem.nonlocals
+        ),
+    }
+    return [name for name, is_there in found.items() if is_there]
+
+
+def lost_mass(simulation: Simulation, component: Component) -> str:
     """Where a component has left through a `zero` boundary, which then is not the whole space."""
-    problem, volume = simulation.setup.problem, simulation.setup.mesh.cell_volume
-    harmless = _HARMLESS_LOSS * simulation.initial_summaries[index].absolute_total * volume
-    crossed = simulation.records.crossings[index, :, THROUGH_LOW_SIDE:]
+    problem, name, noted = simulation.level.problem, component.name, simulation.records
+    mass = simulation.initial_masses[name].absolute_total
+    if gains_mass(problem, component):
+        mass += noted[records.produced(name, False)]
+        mass += sum(max(0, -noted[records.outflow(name, axis)]) for axis in simulation.level.axes)
+    # With diffusion, or a manufactured solution, a zero boundary is a condition in its own right.
+    is_meant = component.diffusion != ZERO or bool(problem.manufactured)
     sides = " and ".join(
         f"{axis} = {problem.box[axis][end]:g}"
         for number, axis in enumerate(problem.axes)
-        for end in (0, 1)
-        if problem.boundary[number][end].rule == "zero" and crossed[number, end] > harmless
+        for end, side in enumerate(problem.boundary[number])
+        if side.rule == "zero" and noted[records.crossed(name, number, end)] > _HARMLESS_LOSS * mass
     )
-    name = problem.component_names[index]
-    return f"mass of {name} reaches the zero boundary at {sides}" if sides else ""
+    return f"mass of {name} reaches the zero boundary at {sides}" if sides and not is_meant else ""

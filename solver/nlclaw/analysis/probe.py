@@ -1,23 +1,30 @@
 """Measures the terms of the theorem's inequalities during sampled steps of a run."""
 
 import math
-from dataclasses import dataclass, field
-from functools import partial
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
+from nlclaw.analysis.hypotheses import beyond_the_theorem
+from nlclaw.formulas.expression import Expression, maximum, minimum, sign, where
+from nlclaw.scheme import cfl
+from nlclaw.scheme.fluxes import Face
+from nlclaw.scheme.statements import (
+    Compute,
+    Region,
+    Span,
+    Statement,
+    Store,
+    faces_of,
+    shifted,
+    with_span,
+)
+from nlclaw.scheme.step import Step
+from nlclaw.simulation.simulation import Simulation
+from nlclaw.simulation.window import slices
 
-from nlclaw.arrays import Array
-from nlclaw.formulas.expression import Expression, variable
-from nlclaw.runtime.arguments import LANES, STEP_SHARE
-from nlclaw.runtime.cache import Loop
-from nlclaw.runtime.program import Call, run_once, task_count
-from nlclaw.scheme.formula_fields import FormulaCall
-from nlclaw.scheme.stepper import Stepper
-from nlclaw.scheme.storage import work_array
-from nlclaw.scheme.summary import Terms, differences, summarise
-
-_ALPHAS = 8
+_ALPHAS, _ALPHAS_AT_ONCE = 8, 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -53,109 +60,213 @@ class ConvolutionSample(NamedTuple):
     integrand_size: float
 
 
-@dataclass
 class Probe:
-    sweeps: list[SweepSample] = field(default_factory=list)
-    convolutions: list[ConvolutionSample] = field(default_factory=list)
-    extremes: list[list[list[float]]] = field(default_factory=list)
-    """After each sampled step, for each component: the least U, and the range of σU."""
+    def __init__(self) -> None:
+        self.sweeps: list[SweepSample] = []
+        self.convolutions: list[ConvolutionSample] = []
+        self.extremes: list[list[list[float]]] = []
+        """After each sampled step, for each component: the least U, and the range of σU."""
 
-    def after_velocities(self, stepper: Stepper, buffer: int) -> None:
-        for axis in range(len(stepper.shape)):
-            velocities = stepper.setup.problem.velocities(axis)
-            for convolution in dict.fromkeys(c for nu in velocities for c in nu.convolutions):
-                self.convolutions.append(self._sample(stepper, buffer, axis, convolution))
+    @property
+    def samples(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("sweeps", "convolutions", "extremes")}
 
-    def after_sweep(self, stepper: Stepper, axis: int, source: int) -> None:
-        measure = partial(summarise, threads=stepper.threads)
-        lifted = stepper.lifted_axis(axis)
-        axes = [stepper.lifted_axis(other) for other in range(len(stepper.shape))]
-        count, velocity_sizes = stepper.shape[axis], {}
-        ratio = stepper.setup.mesh_ratios[axis] * stepper.clock[STEP_SHARE]
-        for index in range(len(stepper.sigmas)):
-            velocity = stepper.velocity(index, axis)
-            if velocity not in velocity_sizes:
-                faces = [(1.0, velocity.faces(lifted))]
-                velocity_sizes[velocity] = (
-                    measure(faces).magnitude,
-                    [measure(differences(faces, a)).magnitude for a in axes],
-                    [measure(differences(faces, lifted, a)).magnitude for a in axes],
-                )
-            old, new = (stepper.buffers[buffer][index].cells for buffer in (source, 1 - source))
-            before = _weighted(stepper, source, index, lifted, -1, count + 1)
-            after = _weighted(stepper, 1 - source, index, lifted, 0, count)
-            values, sigma = measure(before), [(1.0, stepper.sigmas[index].cells)]
-            # Each step tries other α, spread over the range of σU.
-            shares = (np.arange(_ALPHAS) + len(self.extremes) * _GOLDEN % 1) / _ALPHAS
-            alphas = values.least + (values.greatest - values.least) * shares
+    @samples.setter
+    def samples(self, record: dict[str, Any]) -> None:
+        self.sweeps = [SweepSample(*sample) for sample in record["sweeps"]]
+        self.convolutions = [ConvolutionSample(*sample) for sample in record["convolutions"]]
+        self.extremes = record["extremes"]
+
+    def statements(self, step: Step) -> Mapping[int, Sequence[Statement]]:
+        self._step, level = step, step.level
+        self._parts: dict[tuple[str, int], list[Statement]] = {}
+        self._alphas = {
+            n: [Store(f"#alpha {n} {k}", is_finite=True) for k in range(_ALPHAS_AT_ONCE)]
+            for n in level.coefficients
+        }
+        placed: dict[int, list[Statement]] = defaultdict(list)
+        if beyond_the_theorem(level.problem) or level.scheme.order > 2:
+            return placed
+        self._positions = [s.position for s in step.sweeps] or [step.first_stage_end] * len(
+            level.axes
+        )
+        for axis, position in enumerate(self._positions):
+            self._parts["convolutions", axis] = self._convolution_statements(axis)
+            if step.sweeps and level.method.names["flux"] in cfl.OF_THE_PAPER:
+                self._parts["sweep", axis] = self._sweep_statements(axis)
+                self._parts["entropy", axis] = [self._entropy_statement(axis)]
+            placed[position] += [
+                s for (_, a), part in self._parts.items() if a == axis for s in part
+            ]
+        step.sheet.lasting += [store for stores in self._alphas.values() for store in stores]
+        return placed
+
+    def look(self, simulation: Simulation, position: int) -> None:
+        for axis in (axis for axis, own in enumerate(self._positions) if own == position):
+            self._sample_convolutions(simulation, axis)
+            if ("sweep", axis) in self._parts:
+                self.sample_sweep(simulation, axis)
+
+    def after_step(self, simulation: Simulation) -> None:
+        self.extremes.append([])
+        for coefficients, values in zip(
+            simulation.level.coefficients.values(), simulation.state, strict=True
+        ):
+            least, sigma = float(values.min()), coefficients.sigma_range[0]
+            ends = [sigma * least, sigma * float(values.max())]
+            if coefficients.sigma_varies:
+                weighted = coefficients.sigma[slices(simulation.engine.window)] * values
+                ends = [float(weighted.min()), float(weighted.max())]
+            self.extremes[-1].append([least, *ends])
+
+    def sample_sweep(self, simulation: Simulation, axis: int) -> None:
+        level, engine, step = simulation.level, simulation.engine, simulation.step
+        found, names = simulation.measure(self._parts["sweep", axis]), self._moving(axis)
+        ranges = {name: [-found[f"-V {name}"], found[f"V {name}"]] for name in names}
+        residuals = dict.fromkeys(names, -math.inf)
+        for first in range(0, _ALPHAS, _ALPHAS_AT_ONCE):
+            for name, (least, greatest) in ranges.items():
+                for k, store in enumerate(self._alphas[name], start=first):
+                    # Each step tries other α, spread over the range of σU.
+                    share = (k + len(self.extremes) * _GOLDEN % 1) / _ALPHAS
+                    engine.array(store, step)[...] = least + (greatest - least) * share
+            worst = simulation.measure(self._parts["entropy", axis])
+            residuals = {name: max(residual, worst[name]) for name, residual in residuals.items()}
+        ratio = level.mesh_ratios[axis] * float(engine.array(self._step.sheet.share, step))
+        for name in names:
+            single = {key: found[f"{key} {name}"] for key in ("|V'|", "|V|", "Δσ", "change", "ν")}
+            each = {
+                key: [found[f"{key} {name} {a}"] for a in level.axes]
+                for key in ("ΔV", "ΔV'", "Δν", "ΔΔν")
+            }
             self.sweeps.append(
                 SweepSample(
-                    index,
-                    axis,
-                    ratio,
-                    [values.least, values.greatest],
-                    measure(after).magnitude,
-                    values.absolute_total,
-                    [measure(differences(before, a)).absolute_total for a in axes],
-                    [measure(differences(after, a)).absolute_total for a in axes],
-                    measure(differences(sigma, lifted)).absolute_total,
-                    measure([(1.0, new), (-1.0, old)]).absolute_total,
-                    *velocity_sizes[velocity],
-                    _entropy_residual(stepper, index, axis, source, ratio, alphas),
-                )
+                    *(level.problem.component_names.index(name), axis, ratio, ranges[name]),
+                    *(single["|V'|"], single["|V|"], each["ΔV"], each["ΔV'"], single["Δσ"]),
+                    *(single["change"], single["ν"], each["Δν"], each["ΔΔν"], residuals[name]),
+                )  # type: ignore[call-arg]
             )
 
-    def after_step(self, stepper: Stepper, buffer: int) -> None:
-        measure = partial(summarise, threads=stepper.threads)
-        self.extremes.append([])
-        for index, state in enumerate(stepper.buffers[buffer]):
-            weighted = measure(_weighted(stepper, buffer, index, 2, 0, state.shape[2]))
-            self.extremes[-1].append([measure(state.cells).least, *weighted[:2]])
+    def _moving(self, axis: int) -> list[str]:
+        return list(self._step.sweeps[axis].fluxes.faces)
 
-    def _sample(
-        self, stepper: Stepper, buffer: int, axis: int, convolution: Expression
-    ) -> ConvolutionSample:
-        measure = partial(summarise, threads=stepper.threads)
-        velocities, lifted = stepper.velocities[buffer], stepper.lifted_axis(axis)
-        values = work_array(*stepper.velocity(0, axis).faces(lifted).shape)
-        FormulaCall(
-            values, variable("c"), {"c": velocities.convolutions[axis][convolution.symbol]}
-        ).run()
-        source = velocities.sources[convolution.operands[0]]
-        integrand, faces = measure(source.values), [(1.0, values)]
-        outside = (
-            abs(value) for ends in source.ends for value in (ends.low_value, ends.high_value)
-        )
-        return ConvolutionSample(
-            convolution.symbol,
-            axis,
-            len(self.extremes),
-            list(measure(faces)[:2]),
-            measure(differences(faces, lifted)).magnitude,
-            measure(differences(faces, lifted, lifted)).magnitude,
-            integrand.absolute_total * stepper.setup.mesh.cell_volume
-            if source.is_zero_outside
-            else math.inf,
-            max(integrand.magnitude, *outside),
-        )
+    def _face(self, name: str, axis: int) -> Face:
+        """To the theorem, a wall is a face on which ν is 0."""
+        sheet, face = self._step.sheet, self._step.sweeps[axis].fluxes.faces[name][0]
+        for end, side in enumerate(sheet.problem.boundary[axis]):
+            if side.rule == "wall":
+                face = replace(face, velocity=where(sheet.on_side(axis, end), 0, face.velocity))
+        return face
+
+    def _sweep_statements(self, axis: int) -> list[Statement]:
+        sheet, sweep, parts = self._step.sheet, self._step.sweeps[axis], _Parts()
+        cells, faces = sheet.cells, faces_of(sheet.cells, axis)
+        wide = with_span(cells, axis, Span(-1, 1))
+        for name in self._moving(axis):
+            sigma, nu = sheet.sigma(name), self._face(name, axis).velocity
+            old, new = sweep.before[name].value, sweep.after[name].value
+            before, after = sigma * old, sigma * new
+            parts.peaks[wide] |= {f"V {name}": before, f"-V {name}": -before}
+            parts.sums[wide][f"|V| {name}"] = abs(before)
+            parts.peaks[cells][f"|V'| {name}"] = abs(after)
+            parts.sums[cells][f"change {name}"] = abs(new - old)
+            parts.add(parts.sums, f"Δσ {name}", sigma, cells, axis)
+            parts.add(parts.peaks, f"ν {name}", nu, faces)
+            for other in sheet.level.axes:
+                parts.add(parts.sums, f"ΔV {name} {other}", before, wide, other)
+                parts.add(parts.sums, f"ΔV' {name} {other}", after, cells, other)
+                parts.add(parts.peaks, f"Δν {name} {other}", nu, faces, other)
+                parts.add(parts.peaks, f"ΔΔν {name} {other}", nu, faces, axis, other)
+        return parts.statements()
+
+    def _entropy_statement(self, axis: int) -> Compute:
+        """The largest left side of the theorem's discrete entropy inequality, for one sweep."""
+        sheet, sweep, peaks = self._step.sheet, self._step.sweeps[axis], {}
+        ratio, flux = sheet.level.mesh_ratios[axis] * sheet.share.value, sheet.level.method.flux
+        for name in self._moving(axis):
+            sigma, face, residuals = sheet.sigma(name), self._face(name, axis), []
+            before, after = (sigma * state[name].value for state in (sweep.before, sweep.after))
+            for alpha in (store.value for store in self._alphas[name]):
+                above, below = (
+                    flux(replace(face, left=cut(face.left, alpha), right=cut(face.right, alpha)))
+                    for cut in (maximum, minimum)
+                )
+                source = sign(after - alpha) * face.flux(alpha) * _difference(face.velocity, axis)
+                change = (abs(after - alpha) - abs(before - alpha)) * (1 / sigma)
+                residuals.append(change + ratio * (_difference(above - below, axis) + source))
+            peaks[name] = maximum(*residuals)
+        return Compute(sheet.cells, peaks=peaks)
+
+    def _convolution_statements(self, axis: int) -> list[Statement]:
+        parts, faces = _Parts(), faces_of(self._step.sheet.cells, axis)
+        for (node, *_), statement in self._step.first.convolutions.items():
+            if target := statement.targets.get(axis):
+                key, integrand = node.symbol, abs(statement.source.value)
+                parts.peaks[faces] |= {f"c {key}": target.value, f"-c {key}": -target.value}
+                parts.add(parts.peaks, f"Δc {key}", target.value, faces, axis)
+                parts.add(parts.peaks, f"ΔΔc {key}", target.value, faces, axis, axis)
+                if axis == min(map(int, statement.targets)):  # type: ignore[arg-type]
+                    parts.sums[statement.inputs][f"mass {key}"] = integrand
+                    parts.peaks[statement.inputs][f"size {key}"] = integrand
+        return parts.statements()
+
+    def _sample_convolutions(self, simulation: Simulation, axis: int) -> None:
+        if not (statements := self._parts["convolutions", axis]):
+            return
+        found = simulation.measure(statements)
+        for (node, *_), statement in self._step.first.convolutions.items():
+            if axis not in statement.targets:
+                continue
+            key, outside = (
+                node.symbol,
+                [abs(value) for ends in statement.ends for value in ends[3:]],
+            )
+            if f"size {key}" in found.peaks:
+                is_alone = not any(map(any, statement.ends))
+                mass = (
+                    found[f"mass {key}"] * simulation.level.mesh.cell_volume
+                    if is_alone
+                    else math.inf
+                )
+                integrand = mass, max(found[f"size {key}"], *outside)
+            else:
+                integrand = next(s for s in reversed(self.convolutions) if s.symbol == key)[-2:]
+            values = (
+                [-found[f"-c {key}"], found[f"c {key}"]],
+                found[f"Δc {key}"],
+                found[f"ΔΔc {key}"],
+            )
+            self.convolutions.append(
+                ConvolutionSample(key, axis, len(self.extremes), *values, *integrand)
+            )
 
 
-def _weighted(stepper: Stepper, buffer: int, index: int, axis: int, start: int, stop: int) -> Terms:
-    """σU from `start` to `stop` along an axis."""
-    values = stepper.buffers[buffer][index].span(axis, start, stop)
-    coefficients = stepper.setup.coefficients[index]
-    if not coefficients.sigma_varies:
-        return [(coefficients.sigma_range[0], values)]
-    sigma = stepper.sigmas[index].span(axis, start, stop)
-    return [(1.0, np.multiply(sigma, values, out=work_array(*values.shape)))]
+class _Parts:
+    """Records, gathered into one statement for each region."""
+
+    def __init__(self) -> None:
+        self.sums: dict[Region, dict[str, Expression]] = defaultdict(dict)
+        self.peaks: dict[Region, dict[str, Expression]] = defaultdict(dict)
+
+    def add(
+        self,
+        kind: dict[Region, dict[str, Expression]],
+        key: str,
+        value: Expression,
+        region: Region,
+        *axes: int,
+    ) -> None:
+        """The size of a value's differences along each of `axes` in turn, within a region."""
+        for axis in axes:
+            value = _difference(value, axis)
+            region = with_span(region, axis, region[axis]._replace(stop=region[axis].stop - 1))
+        if not (value.is_constant and axes):
+            kind[region][key] = abs(value)
+
+    def statements(self) -> list[Statement]:
+        regions = dict.fromkeys([*self.sums, *self.peaks])
+        return [Compute(r, sums=self.sums[r], peaks=self.peaks[r]) for r in regions]
 
 
-def _entropy_residual(
-    stepper: Stepper, index: int, axis: int, source: int, ratio: float, alphas: Array
-) -> float:
-    loop = Loop("measures.entropy_residual", stepper.flux_options(index, axis))
-    new = stepper.buffers[1 - source][index].cells
-    results = np.empty((task_count(new.size), LANES))
-    arguments = (new, stepper.faces(index, axis, source), ratio, alphas.size, alphas, results)
-    run_once(Call(loop, *arguments, tasks=len(results)), stepper.threads)
-    return float(results.max())
+def _difference(value: Expression, axis: int) -> Expression:
+    return shifted(value, axis, 1) - value

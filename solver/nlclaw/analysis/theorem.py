@@ -3,21 +3,30 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from nlclaw.analysis import hypotheses
-from nlclaw.analysis.bounds import SLACK, Inequality, SweepBounds, convolution_difference, tightest
+from nlclaw.analysis.bounds import (
+    SLACK,
+    Inequality,
+    SweepBounds,
+    convolution_difference,
+    convolution_error,
+    tightest,
+)
 from nlclaw.analysis.probe import Probe
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.extremes import largest_magnitude
-from nlclaw.runtime.arguments import NET_OUTFLOW, THROUGH_LOW_SIDE
-from nlclaw.scheme import cfl
-from nlclaw.scheme.model import NEIGHBOUR_MEAN
-from nlclaw.scheme.parameters import Sizes
-from nlclaw.scheme.simulation import Simulation
+from nlclaw.scheme import cfl, records
+from nlclaw.scheme.parameters import cfl_bounds
+from nlclaw.scheme.properties import tvd_fault
+from nlclaw.scheme.sizes import Sizes, Wave
+from nlclaw.simulation.failures import observed_sizes
+from nlclaw.simulation.simulation import Simulation
 
 CFL, POSITIVITY, CONSERVATION = "cfl", "positivity", "conservation"
 MAXIMUM, VARIATION, TIME, ENTROPY = "linf", "bv", "time_continuity", "entropy"
@@ -47,7 +56,7 @@ def sampled_steps(steps: int, cells: int) -> list[int]:
 
 
 def verdicts(simulation: Simulation, probe: Probe) -> list[Verdict]:
-    components = range(len(simulation.setup.coefficients))
+    components = range(len(simulation.level.coefficients))
     return [
         verdict for index in components for verdict in _Judge(simulation, probe, index).verdicts()
     ]
@@ -58,22 +67,19 @@ class _Judge:
 
     def __init__(self, simulation: Simulation, probe: Probe, index: int) -> None:
         self._simulation, self._probe, self._index = simulation, probe, index
-        self._setup = simulation.setup
-        self._component = self._setup.problem.components[index]
-        self._coefficients = self._setup.coefficients[index]
+        self._level, self._problem = simulation.level, simulation.level.problem
+        self._component = self._problem.components[index]
+        self._coefficients = self._level.coefficients[self._component.name]
+        self._beyond = hypotheses.beyond_the_theorem(self._problem)
         self._sweeps = [sample for sample in probe.sweeps if sample.component == index]
-        self._convolutions = {
-            c.symbol: c for nu in self._component.velocity for c in nu.convolutions
-        }
+        self._velocities = [term.velocity for term in self._component.all_terms]
+        self._convolutions = {c.symbol: c for nu in self._velocities for c in nu.convolutions}
         values = [value for step in probe.extremes for value in step[index][1:]]
         values += [value for sample in self._sweeps for value in sample.value_range]
-        found = zip(simulation.records.speeds[index], self._component.velocity, strict=True)
-        speeds = tuple(
-            speed - min(self._velocity_error(nu), _MOST_ALLOWED * speed) for speed, nu in found
+        self._observed = observed_sizes(
+            self._level, self._component, (min(values), max(values)), simulation.records
         )
-        sigma = self._coefficients.sigma_range[1]
-        self._sizes = Sizes(self._component, sigma, (min(values), max(values)), speeds)
-        self._lipschitz = self._sizes.lipschitz
+        self._sizes = self._without_error(self._observed)
 
     def verdicts(self) -> Iterator[Verdict]:
         inequalities = {
@@ -86,7 +92,7 @@ class _Judge:
             ENTROPY: self._over_sweeps(SweepBounds.entropy),
             **{name: self._lemma(order) for order, name in enumerate(LEMMA, start=1)},
         }
-        meets_cfl = inequalities[CFL].measured <= inequalities[CFL].bound * cfl.SLACK
+        meets_cfl = not inequalities[CFL].measured > inequalities[CFL].bound * cfl.SLACK
         failed = list(self._failed_hypotheses(meets_cfl))
         steps, samples = self._simulation.step, len(self._probe.extremes)
         for name, (measured, bound) in inequalities.items():
@@ -94,10 +100,11 @@ class _Judge:
             holds = meets_cfl if name == CFL else bool(measured <= bound)
             note = f"does not apply: {'; '.join(reasons)}" if reasons else ""
             if name == CFL:
-                note = f"largest |ν| = {self._simulation.records.speeds[self._index].max():.6g}"
-                note += "" if holds else "; λ is above the bound"
+                speeds = (wave.magnitude for waves in self._observed.waves for wave in waves)
+                remarks = [note, f"largest |ν| = {max(speeds, default=0):.6g}"]
+                note = "; ".join(filter(None, [*remarks, "λ is above the bound" * (not holds)]))
             if name == CONSERVATION:
-                note = hypotheses.lost_mass(self._simulation, self._index)
+                note = hypotheses.lost_mass(self._simulation, self._component)
             checked = f"{samples} of {steps} steps sampled"
             if samples == steps or name in (CFL, CONSERVATION):
                 checked = f"all {steps} steps"
@@ -108,32 +115,52 @@ class _Judge:
 
     def _failed_hypotheses(self, meets_cfl: bool) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Each assumption that fails, and the properties that rest on it."""
-        problem, component = self._setup.problem, self._component
+        problem, component, method = self._problem, self._component, self._level.method
         kernels = sorted({convolution.name for convolution in self._convolutions.values()})
-        of_monotone_scheme = (POSITIVITY, *_ESTIMATES, ENTROPY)
+        of_monotone_scheme, of_the_paper = (
+            (POSITIVITY, *_ESTIMATES, ENTROPY),
+            (*_ESTIMATES, ENTROPY),
+        )
         if not meets_cfl:
             yield "λ is above the CFL bound", of_monotone_scheme
-        if self._setup.scheme.order == 2:
-            yield "the theorem is for the first-order scheme", (*_ESTIMATES, ENTROPY)
-        if NEIGHBOUR_MEAN in kernels:
-            kernels.remove(NEIGHBOUR_MEAN)
-            yield "the theorem does not cover a local velocity", (*of_monotone_scheme, *LEMMA)
+        if method.order > 1:
+            yield (
+                "the theorem is for the first-order scheme",
+                (*of_the_paper, *LEMMA * (method.order > 2)),
+            )
+        if method.names["flux"] not in cfl.OF_THE_PAPER:
+            yield "the theorem is for the Lax–Friedrichs and Godunov fluxes", of_the_paper
+        if method.names["flux"] not in cfl.WITH_KNOWN_BOUNDS:
+            yield "no bound on λ is proved for this flux", (CFL, POSITIVITY)
+        if method.order == 2 and tvd_fault(method.limiter):
+            yield "the limiter is not TVD", (POSITIVITY,)
+        if not method.integrator.ssp_coefficient:
+            yield "the integrator is not strongly stable", (POSITIVITY,)
+        if self._beyond:
+            yield (
+                f"the theorem does not cover {', '.join(self._beyond)}",
+                (*of_monotone_scheme, *LEMMA),
+            )
+        elif not component.all_terms:
+            yield "there is no velocity", (*of_the_paper, *LEMMA)
         elif not kernels:
             yield "the velocity has no convolution", LEMMA
-        outside = [side.value(component.name) for side in problem.sides]
-        if min(self._simulation.initial_summaries[self._index].least, *outside) < 0:
+        outside = [side.value(component.name).value for side in problem.sides]
+        if min(self._simulation.initial_masses[component.name].least, *outside) < 0:
             yield "the data are negative", (POSITIVITY, *_ESTIMATES)
         if not component.rests_when_empty:
             yield "f(0) is not 0", (POSITIVITY, *_ESTIMATES)
-        if any(hypotheses.has_jump(flux, *self._sizes.values) for flux in component.flux):
+        if any(hypotheses.has_jump(term.flux, *self._sizes.values) for term in component.all_terms):
             yield "f is not Lipschitz", (CFL, *of_monotone_scheme)
+        if self._beyond or method.order > 2:
+            return
         if len(problem.axes) > 1 and self._coefficients.sigma_varies:
             yield "σ is not constant (rough σ) beyond one dimension", (VARIATION, TIME)
         for name in kernels:
             if not hypotheses.is_twice_differentiable(problem.kernel(name), problem.axes):
                 yield f"the kernel {name} is not C²", (*_ESTIMATES, *LEMMA)
         if any(
-            hypotheses.may_break(velocity, self._visited_box()) for velocity in component.velocity
+            hypotheses.may_break(velocity, self._visited_box()) for velocity in self._velocities
         ):
             yield "the velocity may not be C²", _ESTIMATES
 
@@ -143,51 +170,77 @@ class _Judge:
             seen[sample.symbol] += sample.value_range
         # A switch in time alone does the estimates no harm, so one instant stands for all.
         box = {symbol: (min(values), max(values)) for symbol, values in seen.items()}
-        return box | self._setup.problem.box | {"t": (0.0, 0.0)}
+        return box | self._problem.box | {"t": (float(self._problem.start),) * 2}
 
-    def _velocity_error(self, velocity: Expression) -> float:
-        """How much of |ν| may come from `convolution_tolerance`, to first order."""
-        elapsed = float(self._simulation.step * self._setup.time_step)
-        box, total = self._visited_box() | {"t": (0.0, elapsed)}, 0.0
-        for convolution in velocity.convolutions:
-            plan, symbol = self._setup.plans[convolution.name], convolution.symbol
-            if plan.method.error_bound:
-                size = max(s.integrand_size for s in self._probe.convolutions if s.symbol == symbol)
-                slope = largest_magnitude(derivative(velocity, symbol), box)
-                total += slope * plan.method.error_bound * plan.norm * size
+    def _without_error(self, sizes: Sizes) -> Sizes:
+        """Without as much of |ν| as may come from `convolution_tolerance`."""
+
+        def wave(found: Wave, axis: int) -> Wave:
+            error = math.inf * any(
+                s.error_bound for s in self._simulation.engine.summations.values()
+            )
+            if self._probe.convolutions:
+                error = self._velocity_error(self._component.terms[axis][0].velocity, axis)
+            speed = found.magnitude - min(_MOST_ALLOWED * found.magnitude, np.nan_to_num(error))
+            return Wave(found.flux, (-speed, speed))
+
+        waves = (
+            tuple(wave(found, axis) for found in along) for axis, along in enumerate(sizes.waves)
+        )
+        return replace(sizes, waves=tuple(waves))
+
+    def _velocity_error(self, velocity: Expression, axis: int) -> float:
+        """To first order."""
+        box, total = self._visited_box() | self._problem.box_with_time, 0.0
+        for node in velocity.convolutions:
+            samples = (
+                s for s in self._probe.convolutions if (s.symbol, s.axis) == (node.symbol, axis)
+            )
+            if error := max(convolution_error(self._simulation, node, s) for s in samples):
+                total += error * largest_magnitude(derivative(velocity, node.symbol), box)
         return total if math.isfinite(total) else 0.0
 
     def _cfl(self) -> Inequality:
-        setup = self._setup
-        theta, speeds = setup.parameters.theta, self._sizes.speeds
-        bound = cfl.required_bound(setup.scheme, theta, self._sizes.sigma, speeds, setup.shares)
-        return Inequality(float(setup.parameters.mesh_ratio), bound)
+        """The paper's bound where its theorem applies, and else that of positivity."""
+        level, flux = self._level, self._level.method.names["flux"]
+        ratio = float(level.parameters.mesh_ratio)
+        if flux not in cfl.WITH_KNOWN_BOUNDS:
+            return Inequality(ratio, math.nan)
+        bounds = cfl_bounds(self._problem, level.scheme, level.parameters.theta, (self._sizes,))
+        is_the_papers = level.scheme.order == 1 and flux in cfl.OF_THE_PAPER and not self._beyond
+        return Inequality(ratio, bounds.paper if is_the_papers else bounds.positivity)
 
     def _positivity(self) -> Inequality:
         least = min(step[self._index][0] for step in self._probe.extremes)
         return Inequality(max(0.0, -least), SLACK * self._coefficients.scale)
 
     def _conservation(self) -> Inequality:
-        simulation, volume = self._simulation, self._setup.mesh.cell_volume
-        start, end = simulation.initial_summaries[self._index], simulation.summaries()[self._index]
-        crossings = simulation.records.crossings[self._index]
-        defect = (end.total - start.total) * volume + crossings[:, NET_OUTFLOW].sum()
-        size = max(start.absolute_total, end.absolute_total) * volume
-        size += crossings[:, THROUGH_LOW_SIDE:].sum()
-        return Inequality(abs(defect), (SLACK + simulation.step * np.finfo(float).eps) * size)
+        """The change of mass is what the boundaries and the sources gave."""
+        simulation, name, axes = self._simulation, self._component.name, self._level.axes
+        noted, start, end = (
+            simulation.records,
+            simulation.initial_masses[name],
+            simulation.masses()[name],
+        )
+        defect = end.total - start.total - noted[records.produced(name)]
+        defect += sum(noted[records.outflow(name, axis)] for axis in axes)
+        size = max(start.absolute_total, end.absolute_total) + noted[records.produced(name, False)]
+        size += sum(noted[records.crossed(name, axis, side)] for axis in axes for side in (0, 1))
+        roundings = simulation.step * max(1, simulation.stated.diffusion.stages)
+        return Inequality(abs(defect), (SLACK + roundings * np.finfo(float).eps) * size)
 
     def _over_sweeps(self, inequality: Callable[[SweepBounds], Inequality]) -> Inequality:
-        bounds = (SweepBounds(self._setup, s, self._lipschitz[s.axis]) for s in self._sweeps)
+        bounds = (
+            SweepBounds(self._level, s, self._sizes.lipschitz[s.axis][0]) for s in self._sweeps
+        )
         return tightest(list(map(inequality, bounds)))
 
     def _lemma(self, order: int) -> Inequality:
         """The paper's norm of the vector of convolutions is the sum over its entries."""
         sums: dict[tuple[int, int], Inequality] = defaultdict(lambda: Inequality(0.0, 0.0))
         for sample in self._probe.convolutions:
-            if sample.symbol in self._component.velocity[sample.axis].symbols:
-                if (kernel := self._convolutions[sample.symbol].name) == NEIGHBOUR_MEAN:
-                    continue
-                key = sample.moment, sample.axis
-                term = convolution_difference(self._setup, kernel, sample, order)
+            if any(sample.symbol in nu.symbols for _, nu in self._component.terms[sample.axis]):
+                key, node = (sample.moment, sample.axis), self._convolutions[sample.symbol]
+                term = convolution_difference(self._simulation, node, sample, order)
                 sums[key] = Inequality(*np.add(sums[key], term))
         return tightest(list(sums.values()))

@@ -6,10 +6,12 @@ from functools import partial, reduce
 
 import numpy as np
 
-from nlclaw.arrays import Array, along
-from nlclaw.formulas.expression import OPERATIONS, Expression, apply, constant
-from nlclaw.formulas.intervals import enclose
+from nlclaw.formulas.expression import Expression, apply, constant
+from nlclaw.formulas.intervals import Enclosure, enclose
 from nlclaw.formulas.iterated import EFFORT, Rule, gauss, iterated_means, may_hide_a_peak
+from nlclaw.formulas.operations import OPERATIONS
+from nlclaw.formulas.singular import singular_mean, singular_points
+from nlclaw.support.arrays import Array, along, halves
 
 _BATCH = 2**14
 # Halving goes on until a grid's breaks cross this many boxes, so each sees a nearly flat curve.
@@ -36,14 +38,20 @@ def _averages(expression: Expression, edges: Mapping[str, Array], depth: int) ->
     names = [name for name in edges if name in expression.symbols]
     shape = [edges[name].size - 1 for name in names]
     averages = np.empty(math.prod(shape))
+    points = singular_points(expression, tuple((n, *edges[n][[0, -1]]) for n in names))
     for first in range(0, averages.size, _BATCH):
         cells = np.unravel_index(np.arange(first, min(first + _BATCH, averages.size)), shape)
         low, high = (
             np.stack([edges[name][i + side] for name, i in zip(names, cells, strict=True)], axis=1)
             for side in (0, 1)
         )
-        few = _FEW_BOXES * len(low) / averages.size
-        averages[first : first + _BATCH] = _box_means(expression, names, low, high, few)
+        means = partial(_box_means, expression, names, few=_FEW_BOXES * len(low) / averages.size)
+        margin = 1e-9 * (high - low)[:, None]
+        holds = ((low[:, None] - margin <= points) & (points <= high[:, None] + margin)).all(axis=2)
+        batch, regular = averages[first : first + _BATCH], ~holds.any(axis=1)
+        batch[regular] = means(low[regular], high[regular])
+        for cell in np.flatnonzero(~regular):
+            batch[cell] = singular_mean(means, low[cell], high[cell], points[holds[cell]])
     return averages.reshape([axis.size - 1 if name in names else 1 for name, axis in edges.items()])
 
 
@@ -74,9 +82,10 @@ def _box_means(
         bounds = enclose(expression, {names[0]: (low[:, 0], high[:, 0])})
         means, varies = bounds.low.copy(), bounds.low != bounds.high
         means[varies] = iterated_means(expression, names, low[varies], high[varies], {}, effort)
-        return means
+        return _within(means, bounds)
     means = np.zeros(len(low))
     owner, share, scale = np.arange(len(low)), 1.0, 0.0
+    whole = None
     for halving in range(31):
         inset = 1e-12 * (high - low)
         ends = zip((low + inset).T, (high - inset).T, strict=True)
@@ -97,21 +106,18 @@ def _box_means(
         else:
             rough |= broken
         np.add.at(means, owner[~rough], share * mean[~rough])
+        whole = whole or bounds
         if not rough.any():
             break
         owner, share = np.tile(owner[rough], 2 ** len(names)), share / 2 ** len(names)
-        low, high = _halves(low[rough], high[rough])
-    return means
+        low, high = halves(low[rough], high[rough])
+    return _within(means, whole or bounds)
 
 
-def _halves(low: Array, high: Array) -> tuple[Array, Array]:
-    dimensions = low.shape[1]
-    upper = np.indices([2] * dimensions).reshape(dimensions, -1).T[:, None, :] == 1
-    middle = (low + high) / 2
-    return (
-        np.where(upper, middle, low).reshape(-1, dimensions),
-        np.where(upper, high, middle).reshape(-1, dimensions),
-    )
+def _within(means: Array, bounds: Enclosure) -> Array:
+    """Round-off must not carry the mean of 0 and 1 past 1."""
+    nearest = np.fmin(np.fmax(means, bounds.low), bounds.high)
+    return np.where(abs(nearest - means) <= 1e-12 * abs(means), nearest, means)
 
 
 def _tensor_rule(dimensions: int) -> Rule:

@@ -1,64 +1,75 @@
 """Symbolic derivatives, valid between a formula's jumps and kinks."""
 
-from nlclaw.formulas.expression import Expression, apply, constant
+import math
+from collections.abc import Callable
 
-_ZERO, _ONE = constant(0), constant(1)
+from nlclaw.formulas.expression import ONE, ZERO, Expression, apply, sign, sqrt, total, where
+
+# Each function's derivative, from its argument and its value.
+_OUTER: dict[str, Callable[[Expression, Expression], Expression]] = {
+    "abs": lambda a, _: sign(a),
+    "sqrt": lambda _, value: 0.5 / value,
+    "exp": lambda _, value: value,
+    "log": lambda a, _: 1 / a,
+    "log2": lambda a, _: 1 / math.log(2) / a,
+    "log10": lambda a, _: 1 / math.log(10) / a,
+    "erf": lambda a, _: 2 / math.sqrt(math.pi) * apply("exp", -(a**2)),
+    "erfc": lambda a, _: -2 / math.sqrt(math.pi) * apply("exp", -(a**2)),
+    "sin": lambda a, _: apply("cos", a),
+    "cos": lambda a, _: -apply("sin", a),
+    "tan": lambda _, value: 1 + value**2,
+    "asin": lambda a, _: 1 / sqrt(1 - a**2),
+    "acos": lambda a, _: -1 / sqrt(1 - a**2),
+    "atan": lambda a, _: 1 / (1 + a**2),
+    "sinh": lambda a, _: apply("cosh", a),
+    "cosh": lambda a, _: apply("sinh", a),
+    "tanh": lambda _, value: 1 - value**2,
+    "asinh": lambda a, _: 1 / sqrt(a**2 + 1),
+    "acosh": lambda a, _: 1 / sqrt(a**2 - 1),
+    "atanh": lambda a, _: 1 / (1 - a**2),
+}
 
 
 def derivative(expression: Expression, name: str) -> Expression:
+    """The partial derivative by one symbol."""
+    return chain_rule(expression, lambda node: ONE if node.symbol == name else ZERO)
+
+
+def chain_rule(expression: Expression, slope_of: Callable[[Expression], Expression]) -> Expression:
+    """The derivative, given that of each symbol."""
+
     def visit(node: Expression, slopes: list[Expression]) -> Expression:
-        if name not in node.symbols:
-            return _ZERO
-        return _ONE if node.symbol else _chain_rule(node, slopes)
+        if node.symbol:
+            return slope_of(node)
+        return _from_operands(node, slopes) if set(slopes) - {ZERO} else ZERO
 
     return expression.fold(visit)
 
 
-def _chain_rule(node: Expression, slopes: list[Expression]) -> Expression:
+def _from_operands(node: Expression, slopes: list[Expression]) -> Expression:
     match node.operation, node.operands, slopes:
         case (("add" | "subtract" | "negative"), _, _):
-            return apply(node.operation, *slopes)
+            return node.rebuilt(slopes, simplify=True)
         case "multiply", (a, b), [da, db]:
-            return apply("add", _times(da, b), _times(db, a))
+            return da * b + db * a
         case "divide", (_, b), [da, db]:
-            return apply("divide", apply("subtract", da, _times(db, node)), b)
+            return (da - db * node) / b
         case "power", (a, b), [da, db]:
-            by_base = _times(b, apply("power", a, apply("subtract", b, _ONE)))
-            return apply("add", _times(da, by_base), _times(db, _times(node, apply("log", a))))
+            return da * (b * a ** (b - 1)) + db * (node * apply("log", a))
+        case "atan2", (a, b), [da, db]:
+            return (da * b - db * a) / (a**2 + b**2)
         case "where", (condition, _, _), [_, da, db]:
-            return apply("where", condition, da, db)
+            return where(condition, da, db)
         case "min", (a, b), [da, db]:
-            return apply("where", apply("less", a, b), da, db)
+            return where(a < b, da, db)
         case "max", (a, b), [da, db]:
-            return apply("where", apply("less", a, b), db, da)
-        case _, (a,), [da]:
-            return _times(da, _outer_derivative(node, a))
-    return _ZERO
-
-
-def _outer_derivative(node: Expression, a: Expression) -> Expression:
-    match node.operation:
-        case "abs":
-            return apply("sign", a)
-        case "sqrt":
-            return apply("divide", constant(0.5), node)
-        case "exp":
-            return node
-        case "log":
-            return apply("divide", _ONE, a)
-        case "sin":
-            return apply("cos", a)
-        case "cos":
-            return apply("negative", apply("sin", a))
-        case "tan":
-            return apply("add", _ONE, _times(node, node))
-        case "tanh":
-            return apply("subtract", _ONE, _times(node, node))
-    return _ZERO
-
-
-def _times(a: Expression, b: Expression) -> Expression:
-    """A product in which a zero factor wins, even over an undefined one."""
-    if _ZERO in (a, b):
-        return _ZERO
-    return b if a == _ONE else a if b == _ONE else apply("multiply", a, b)
+            return where(a < b, db, da)
+        case "lookup", points, _:
+            return total(
+                slope * Expression("lookup", points, detail=node.detail.derivative(axis))
+                for axis, slope in enumerate(slopes)
+                if slope != ZERO
+            )
+        case operation, (a,), [da] if operation in _OUTER:
+            return da * _OUTER[operation](a, node)
+    return ZERO

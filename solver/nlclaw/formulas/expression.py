@@ -2,42 +2,35 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property
-from typing import Any, TypeVar
+from functools import cached_property, partial, reduce
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from nlclaw.arrays import Array, power
+from nlclaw.formulas.operations import OPERATIONS, exact_result
+from nlclaw.support.arrays import Array
 
 T = TypeVar("T")
+Operand: TypeAlias = "Expression | float | Fraction"
 
-COMPARISONS = ("less", "less_equal", "equal", "not_equal")
-UNARY_FUNCTIONS = ("abs", "sign", "floor", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh")
-
-
-def _indicator(comparison: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda left, right: comparison(left, right).astype(float)
-
-
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "negative")},
-    **{name: getattr(np, name) for name in UNARY_FUNCTIONS},
-    "power": power,
-    **{name: _indicator(getattr(np, name)) for name in COMPARISONS},
-    "min": np.minimum,
-    "max": np.maximum,
-    "where": lambda condition, then, otherwise: np.where(condition != 0, then, otherwise),
-}
+MEASURES = ("highest", "lowest", "variation")
+NONLOCAL = ("conv", "integral", "delay", "memory", *MEASURES)
+"""These look at their operand elsewhere or earlier. To the formula around, each is a variable."""
 
 
 class Expression:
     """An operation and its operands. Expressions of the same structure are equal.
 
-    Besides OPERATIONS there are `constant`, `variable` and `conv`. A `conv` holds its kernel's
-    name and has g as its operand; to the formula around it, it is one more variable.
+    Besides OPERATIONS and NONLOCAL there are `constant`, `variable` and `lookup`, whose `detail`
+    is a table. A `conv` has its kernel's name, and as `detail` the axes of its derivative.
+
+    Python's operators build expressions, and leave out terms that are 0 and factors that are 1.
     """
+
+    # A NumPy number on the left leaves the operation to the expression.
+    __array_ufunc__ = None
 
     def __init__(
         self,
@@ -47,30 +40,75 @@ class Expression:
         name: str = "",
         value: float = 0.0,
         exact: Fraction | None = None,
+        detail: Any = None,
     ) -> None:
-        self.operation = operation
-        self.operands = tuple(operands)
-        self.name = name
-        self.value = value
-        self.exact = exact
-        identity = (operation, name, value + 0.0, [operand.digest for operand in self.operands])
-        self.digest: str = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
-        is_input = operation in ("variable", "conv")
-        self.symbol = (name if operation == "variable" else f"conv:{self.digest}") * is_input
+        self.operation, self.operands = operation, tuple(operands)
+        self.name, self.value, self.exact, self.detail = name, value, exact, detail
+        identity = f"{operation} {name} {value + 0.0} {detail!r} {[o.digest for o in operands]}"
+        self.digest: str = hashlib.blake2b(identity.encode(), digest_size=12).hexdigest()
+        self._hash = hash(self.digest)
+        self.symbol = name if operation == "variable" else ""
+        if operation in NONLOCAL:
+            self.symbol = f"{operation}:{self.digest}"
         self.symbols: frozenset[str] = (
             frozenset([self.symbol])
-            if is_input
-            else frozenset().union(*(operand.symbols for operand in self.operands))
+            if self.symbol
+            else frozenset().union(*[operand.symbols for operand in operands])
         )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Expression) and self.digest == other.digest
 
     def __hash__(self) -> int:
-        return hash(self.digest)
+        return self._hash
 
     def __repr__(self) -> str:
         return f"Expression({self.digest})"
+
+    def __add__(self, other: Operand) -> "Expression":
+        return simplified("add", self, other)
+
+    def __radd__(self, other: Operand) -> "Expression":
+        return simplified("add", other, self)
+
+    def __sub__(self, other: Operand) -> "Expression":
+        return simplified("subtract", self, other)
+
+    def __rsub__(self, other: Operand) -> "Expression":
+        return simplified("subtract", other, self)
+
+    def __mul__(self, other: Operand) -> "Expression":
+        return simplified("multiply", self, other)
+
+    def __rmul__(self, other: Operand) -> "Expression":
+        return simplified("multiply", other, self)
+
+    def __truediv__(self, other: Operand) -> "Expression":
+        return simplified("divide", self, other)
+
+    def __rtruediv__(self, other: Operand) -> "Expression":
+        return simplified("divide", other, self)
+
+    def __pow__(self, other: Operand) -> "Expression":
+        return simplified("power", self, other)
+
+    def __neg__(self) -> "Expression":
+        return simplified("negative", self)
+
+    def __abs__(self) -> "Expression":
+        return apply("abs", self)
+
+    def __lt__(self, other: Operand) -> "Expression":
+        return apply("less", self, other)
+
+    def __le__(self, other: Operand) -> "Expression":
+        return apply("less_equal", self, other)
+
+    def __gt__(self, other: Operand) -> "Expression":
+        return apply("less", other, self)
+
+    def __ge__(self, other: Operand) -> "Expression":
+        return apply("less_equal", other, self)
 
     @property
     def is_constant(self) -> bool:
@@ -78,17 +116,20 @@ class Expression:
 
     @cached_property
     def nodes(self) -> tuple["Expression", ...]:
-        """Each distinct node once, operands first. It does not look inside a `conv`."""
-        ordered: dict[Expression, None] = {}
-        pending = [self]
-        while pending:
-            node = pending[-1]
-            missing = [] if node.symbol else [o for o in node.operands if o not in ordered]
-            if missing:
-                pending.extend(reversed(missing))
-            else:
-                ordered[pending.pop()] = None
-        return tuple(ordered)
+        """Each distinct node once, operands first. It does not look inside a nonlocal one."""
+        return ordered_nodes([self])
+
+    @cached_property
+    def nonlocals(self) -> tuple["Expression", ...]:
+        """The nonlocal nodes at any depth, inner ones first."""
+        outer = (node for node in self.nodes if node.operation in NONLOCAL)
+        return tuple(dict.fromkeys(n for o in outer for n in (*o.operands[0].nonlocals, o)))
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        """The names of the variables at any depth."""
+        inside = (node.operands[0].symbols for node in self.nonlocals)
+        return self.symbols.union(*inside) - {node.symbol for node in self.nonlocals}
 
     @property
     def convolutions(self) -> list["Expression"]:
@@ -102,7 +143,8 @@ class Expression:
         uses = Counter(index for operands in needs for index in operands)
         schedule = []
         for node, operands in zip(self.nodes, needs, strict=True):
-            uses.subtract(operands)
+            for index in operands:
+                uses[index] -= 1
             schedule.append((node, operands, [i for i in set(operands) if not uses[i]]))
         return schedule
 
@@ -121,22 +163,52 @@ class Expression:
         def visit(node: Expression, operands: list[Any]) -> Any:
             if node.is_constant:
                 return np.float64(node.value)
-            return values[node.symbol] if node.symbol else OPERATIONS[node.operation](*operands)
+            if node.symbol:
+                return values[node.symbol]
+            return OPERATIONS.get(node.operation, node.detail)(*operands)
 
         with np.errstate(all="ignore"):
             result = np.asarray(self.fold(visit), dtype=float)
         return np.broadcast_to(result, np.broadcast_shapes(*map(np.shape, values.values())))
 
-    def substitute(self, replacements: Mapping[str, "Expression"]) -> "Expression":
+    def rebuilt(self, operands: Sequence["Expression"], simplify: bool = False) -> "Expression":
+        """The same operation on other operands."""
+        if self.operation in OPERATIONS:
+            return (simplified if simplify else apply)(self.operation, *operands)
+        return Expression(
+            self.operation, operands, name=self.name, value=self.value, detail=self.detail
+        )
+
+    def substitute(
+        self, replacements: Mapping[str, "Expression"], simplify: bool = False
+    ) -> "Expression":
+        """Replaces symbols, outside nonlocal nodes. To simplify is to let 0·a be 0 for any a."""
+
         def visit(node: Expression, operands: list[Expression]) -> Expression:
-            if operands:
-                return apply(node.operation, *operands)
-            return replacements.get(node.symbol, node)
+            if not operands:
+                return replacements.get(node.symbol, node)
+            unchanged = not simplify and node.symbols.isdisjoint(replacements)
+            return node if unchanged else node.rebuilt(operands, simplify)
 
         return self.fold(visit)
 
 
-def constant(value: float | Fraction) -> Expression:
+def ordered_nodes(roots: Iterable[Expression]) -> tuple[Expression, ...]:
+    ordered: dict[Expression, None] = {}
+    pending = list(roots)[::-1]
+    while pending:
+        node = pending[-1]
+        missing = [] if node.symbol else [o for o in node.operands if o not in ordered]
+        if missing:
+            pending.extend(reversed(missing))
+        else:
+            ordered[pending.pop()] = None
+    return tuple(ordered)
+
+
+def constant(value: Operand) -> Expression:
+    if isinstance(value, Expression):
+        return value
     exact = value if isinstance(value, Fraction) else None
     return Expression("constant", value=float(value), exact=exact)
 
@@ -145,38 +217,70 @@ def variable(name: str) -> Expression:
     return Expression("variable", name=name)
 
 
-def convolution(kernel: str, integrand: Expression) -> Expression:
-    return Expression("conv", [integrand], name=kernel)
+def convolution(kernel: str, integrand: Expression, along: Iterable[str] = ()) -> Expression:
+    return Expression("conv", [integrand], name=kernel, detail=tuple(sorted(along)))
 
 
-def apply(operation: str, *operands: Expression) -> Expression:
+ZERO, ONE = constant(0), constant(1)
+
+
+def apply(operation: str, *arguments: Operand) -> Expression:
     """A new node, or a constant if all its operands are."""
+    operands = [constant(argument) for argument in arguments]
     if operation == "where" and operands[0].is_constant:
         return operands[1] if operands[0].value else operands[2]
     if not all(operand.is_constant for operand in operands):
         return Expression(operation, operands)
     with np.errstate(all="ignore"):
         value = float(OPERATIONS[operation](*(np.float64(o.value) for o in operands)))
-    exact = _exact_result(operation, [o.exact for o in operands]) if np.isfinite(value) else None
+    exact = exact_result(operation, [o.exact for o in operands]) if np.isfinite(value) else None
     return Expression("constant", value=value, exact=exact)
 
 
-def _exact_result(operation: str, operands: list[Fraction | None]) -> Fraction | None:
-    """Rational arithmetic beside the floating one, so that `1/3` can be a mesh's exact Δx."""
-    known = [f for f in operands if f is not None and max(abs(f.numerator), f.denominator) < 1e80]
-    if len(known) < len(operands):
-        return None
-    match operation, known:
-        case "negative", [a]:
-            return -a
-        case "add", [a, b]:
-            return a + b
-        case "subtract", [a, b]:
-            return a - b
-        case "multiply", [a, b]:
-            return a * b
-        case "divide", [a, b] if b:
-            return a / b
-        case "power", [a, b] if a and b.denominator == 1 and abs(b) <= 64:
-            return a ** int(b)
-    return None
+def simplified(operation: str, *arguments: Operand) -> Expression:
+    """As `apply`, but a zero factor wins, even over an undefined one."""
+    operands = [constant(argument) for argument in arguments]
+    a, b = operands[0], operands[-1]
+    match operation:
+        case "add" | "subtract" if b == ZERO:
+            return a
+        case "add" | "subtract" if a == ZERO:
+            return b if operation == "add" else -b
+        case "multiply" if ZERO in operands:
+            return ZERO
+        case "multiply" if a == ONE:
+            return b
+        case "multiply" if (
+            a.is_constant and b.operation == "multiply" and b.operands[0].is_constant
+        ):
+            return simplified("multiply", a.value * b.operands[0].value, b.operands[1])
+        case "multiply" | "divide" | "power" if b == ONE:
+            return a
+        case "divide" if a == ZERO != b:
+            return ZERO
+        case "power" if b == ZERO:
+            return ONE
+        case "negative" if a.operation == "negative":
+            return a.operands[0]
+        case "where" | "min" | "max" if operands[-2] == b:
+            return b
+    return apply(operation, *operands)
+
+
+where, sqrt, floor, sign = (partial(simplified, n) for n in ("where", "sqrt", "floor", "sign"))
+
+
+def minimum(*values: Operand) -> Expression:
+    return reduce(partial(simplified, "min"), map(constant, values))
+
+
+def maximum(*values: Operand) -> Expression:
+    return reduce(partial(simplified, "max"), map(constant, values))
+
+
+def clip(value: Operand, low: Operand, high: Operand) -> Expression:
+    return minimum(maximum(value, low), high)
+
+
+def total(terms: Iterable[Operand]) -> Expression:
+    return sum(terms, ZERO)  # type: ignore[return-value]

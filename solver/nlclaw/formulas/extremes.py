@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nlclaw.arrays import Array, midpoints
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.intervals import find_breaks
+from nlclaw.support.arrays import Array, midpoints
 
 Box = Mapping[str, tuple[float, float]]
 

@@ -1,26 +1,26 @@
 """The grammar of formulas: which syntax is allowed, and the expression that it means."""
 
 import ast
+import copy
 import math
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
 from functools import partial, reduce
 
-from nlclaw import limits
 from nlclaw.errors import InputError, Key, at_key, shortened, suggestion
-from nlclaw.formulas.expression import (
-    COMPARISONS,
-    UNARY_FUNCTIONS,
-    Expression,
-    apply,
-    constant,
-    convolution,
-    variable,
-)
+from nlclaw.formulas import functions
+from nlclaw.formulas.expression import Expression, apply, constant, convolution, variable
+from nlclaw.formulas.operations import COMPARISONS
 from nlclaw.formulas.syntax import LOGICAL_WORDS, canonical_name, syntax_tree, too_deep
+from nlclaw.support import limits
 
-FUNCTIONS = (*UNARY_FUNCTIONS, "where", "min", "max", "conv")
-RESERVED = (*FUNCTIONS, *LOGICAL_WORDS, "pi", "π")
+RESERVED = (
+    *("abs", "sign", "floor", "sqrt", "exp", "log", "sin", "cos", "tan", "tanh"),
+    *("where", "min", "max", "conv", *LOGICAL_WORDS, "pi", "π"),
+)
+"""This list never grows: any other function's name is free for a user's own use."""
+_POSITION = ("x", "y", "z", "t")
 
 _ARITHMETIC = {
     ast.Add: "add",
@@ -28,6 +28,7 @@ _ARITHMETIC = {
     ast.Mult: "multiply",
     ast.Div: "divide",
     ast.Pow: "power",
+    ast.Mod: "mod",
 }
 _RELATIONS = {ast.Lt: "less", ast.LtE: "less_equal", ast.Eq: "equal", ast.NotEq: "not_equal"}
 _MIRRORED = {ast.Gt: "less", ast.GtE: "less_equal"}
@@ -38,21 +39,37 @@ class Names:
 
     def __init__(
         self,
-        shorthands: Mapping[str, tuple[Key, str]],
+        shorthands: Mapping[str, tuple[Key, str | Callable[[], Expression]]],
         variables: Collection[str],
         kernels: Collection[str],
+        memories: Collection[str] = (),
     ) -> None:
-        """`shorthands` maps each parameter and definition to its key and its formula."""
+        """`shorthands` gives each name's key, and its formula or a function that makes it.
+
+        `memories` are those of the kernels that are functions of time.
+        """
         self._shorthands = {canonical_name(name): entry for name, entry in shorthands.items()}
         self._kernels = {canonical_name(name): name for name in kernels}
+        self._memories = memories
         self._known = {canonical_name(name): variable(name) for name in variables}
         self._known["pi"] = self._known["π"] = constant(math.pi)
+        self._extra_functions: Collection[str] = ()
         self._expanding: list[str] = []
+
+    def expand_all(self) -> None:
         for name in self._shorthands:
             self._look_up(name, depth=0)
 
+    def extended(self, variables: Collection[str], calls: Collection[str] = ()) -> "Names":
+        """With more variables, and functions of one argument. A user's own number keeps its name."""
+        names = copy.copy(self)
+        own = {name for name, value in self._known.items() if value.is_constant}
+        names._known = self._known | {n: variable(n) for n in variables if n not in own}
+        names._extra_functions = calls
+        return names
+
     def parse(self, text: str) -> Expression:
-        expression = self._convert(syntax_tree(text), depth=0)
+        expression = self._convert(syntax_tree(text, self._is_factor), depth=0)
         limits.enforce(len(expression.nodes), limits.FORMULA_OPERATIONS, "operations in a formula")
         if not expression.fold(_is_finite):
             raise InputError(f"'{shortened(text)}' is not finite: it overflows or is undefined")
@@ -61,6 +78,17 @@ class Names:
     def number(self, text: str) -> Fraction:
         """The exact value of a formula without variables, or the nearest double if irrational."""
         return _as_number(self.parse(text))
+
+    def _is_factor(self, name: str, inside: str) -> bool:
+        """`rho(1 - rho)` is a product, but `rho(x - 1)` and `v(1 - rho)` may be meant as calls."""
+        if name in functions.NAMES or name in self._extra_functions or "," in inside:
+            return False
+        if not re.search(r"[\w)] ?[-+]", inside):
+            return False
+        if name in self._shorthands:
+            return self._shorthands[name][0][0] == "parameters"
+        words = set(re.findall(r"\w+", inside))
+        return name in self._known and (name in _POSITION or words.isdisjoint(_POSITION))
 
     def _look_up(self, name: str, depth: int) -> Expression:
         if name in self._known:
@@ -71,12 +99,17 @@ class Names:
         if name in self._kernels:
             raise InputError(f"the kernel '{name}' can only stand first in conv({name}, ...)")
         if name not in self._shorthands:
-            known = [*self._known, *self._shorthands]
-            raise InputError(f"unknown name '{name}'{suggestion(name, known)}")
+            hint = suggestion(name, [*self._known, *self._shorthands])
+            if name in functions.NAMES or name == "e":
+                hint = "; write exp(1)" if name == "e" else f"; the function is written {name}(...)"
+            raise InputError(f"unknown name '{name}'{hint}")
         key, text = self._shorthands[name]
         self._expanding.append(name)
         with at_key(*key):
-            expression = self._convert(syntax_tree(text), depth + 1)
+            if isinstance(text, str):
+                expression = self._convert(syntax_tree(text, self._is_factor), depth + 1)
+            else:
+                expression = text()
             is_parameter = key[0] == "parameters"
             self._known[name] = constant(_as_number(expression)) if is_parameter else expression
         self._expanding.pop()
@@ -97,6 +130,10 @@ class Names:
                 return apply("negative", convert(operand))
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 return apply("equal", convert(operand), constant(0))
+            case ast.UnaryOp(op=ast.Invert()):
+                raise InputError("write (not a) for ~a")
+            case ast.BinOp(left=ast.Name(id="e"), op=ast.Pow()) if self._is_exponential(node):
+                return apply("exp", convert(node.right))
             case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
                 return self._chain(node, depth)
             case ast.BoolOp(op=op, values=values):
@@ -108,11 +145,7 @@ class Names:
             case ast.Call(func=ast.Name(id="conv"), args=arguments, keywords=[]):
                 return self._convolution(arguments, depth)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                _check_call(canonical_name(name), len(arguments))
-                operands = [convert(argument) for argument in arguments]
-                if name in ("min", "max"):
-                    return reduce(partial(apply, name), operands)
-                return apply(name, *operands)
+                return self._call(canonical_name(name), arguments, depth)
             case ast.Tuple():
                 raise InputError("a comma stands outside a function; decimals take a point: 0.5")
         raise InputError(f"{_description(node)} is outside the grammar of formulas")
@@ -121,12 +154,31 @@ class Names:
         """a + b + c + … leans to the left; a long sum does not count as deep nesting."""
         links = []
         while isinstance(node, ast.BinOp) and type(node.op) in _ARITHMETIC:
+            if self._is_exponential(node):
+                break
             links.append((_ARITHMETIC[type(node.op)], node.right))
             node = node.left
         result = self._convert(node, depth + 1)
         for operation, right in reversed(links):
-            result = apply(operation, result, self._convert(right, depth + 1))
+            combine = functions.modulo if operation == "mod" else partial(apply, operation)
+            result = combine(result, self._convert(right, depth + 1))
         return result
+
+    def _is_exponential(self, node: ast.BinOp) -> bool:
+        is_power_of_e = isinstance(node.op, ast.Pow) and getattr(node.left, "id", "") == "e"
+        return is_power_of_e and "e" not in {*self._known, *self._shorthands, *self._kernels}
+
+    def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Expression:
+        if name not in functions.NAMES and name not in self._extra_functions:
+            hint = functions.hint(name)
+            if name in self._known or name in self._shorthands:
+                hint = f"; write {name} alone for its value, or {name}*(...) for a product"
+            raise InputError(f"unknown function '{name}'{hint}")
+        operands = [self._convert(argument, depth + 1) for argument in arguments]
+        if name in self._extra_functions:
+            functions.check_count(name, len(operands), 1)
+            return Expression("call", operands, name=name)
+        return functions.call(name, operands)
 
     def _convolution(self, arguments: list[ast.expr], depth: int) -> Expression:
         match arguments:
@@ -135,7 +187,10 @@ class Names:
                 if kernel not in self._kernels:
                     hint = suggestion(kernel, self._kernels)
                     raise InputError(f"unknown kernel '{kernel}'{hint}")
-                return convolution(self._kernels[kernel], self._convert(integrand, depth + 1))
+                name, operand = self._kernels[kernel], self._convert(integrand, depth + 1)
+                if name in self._memories:
+                    return Expression("memory", [operand], name=name)
+                return convolution(name, operand)
         raise InputError("conv takes a kernel's name and a formula of the components")
 
 
@@ -148,7 +203,9 @@ def _as_number(expression: Expression) -> Fraction:
 
 
 def describe(symbols: Collection[str]) -> str:
-    return ", ".join(sorted({"conv(...)" if s.startswith("conv:") else s for s in symbols}))
+    return ", ".join(
+        sorted({re.sub(":.*", "(...)", s).replace("memory(", "conv(") for s in symbols})
+    )
 
 
 def _is_finite(node: Expression, operands: list[bool]) -> bool:
@@ -165,16 +222,6 @@ def _compare(relation: ast.cmpop, left: Expression, right: Expression) -> Expres
     if type(relation) in _MIRRORED:
         return apply(_MIRRORED[type(relation)], right, left)
     return apply(_RELATIONS[type(relation)], left, right)
-
-
-def _check_call(name: str, count: int) -> None:
-    if name not in FUNCTIONS:
-        raise InputError(f"unknown function '{name}'{suggestion(name, FUNCTIONS)}")
-    if name in ("min", "max"):
-        if count < 2:
-            raise InputError(f"{name} takes two or more arguments, not {count}")
-    elif count != (wanted := 3 if name == "where" else 1):
-        raise InputError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
 
 
 def _description(node: ast.expr) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nlclaw.formulas.averages import cell_averages
 from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.singular import may_be_unbounded
 
 _BOXES_PER_AXIS = 8
 
@@ -30,14 +31,3 @@ def integrals(
             if not abs(other - integral) <= 1e-3 * magnitude:
                 return np.nan, np.nan
     return integral, magnitude
-
-
-def may_be_unbounded(formula: Expression) -> bool:
-    def is_safe(node: Expression) -> bool:
-        if node.operation == "divide":
-            return node.operands[1].is_constant
-        if node.operation == "power":
-            return node.operands[1].is_constant and node.operands[1].value >= 0
-        return node.operation != "tan"
-
-    return not all(map(is_safe, formula.nodes))

@@ -5,13 +5,14 @@ enclosures only steer quadrature and searches.
 """
 
 from collections.abc import Callable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlclaw.arrays import Array, power
 from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.operations import OPERATIONS
+from nlclaw.support.arrays import Array, power
 
 
 class Enclosure(NamedTuple):
@@ -29,8 +30,13 @@ def enclose(expression: Expression, box: Mapping[str, tuple[Any, Any]]) -> Enclo
             return Enclosure(np.float64(node.value), np.float64(node.value))
         if node.symbol:
             return Enclosure(*box[node.symbol])
+        if node.operation == "lookup":
+            lows, highs, _ = zip(*operands, strict=True)
+            return Enclosure(*node.detail.bounds(lows, highs))
         if node.operation in _SWITCHES:
             return _SWITCHES[node.operation](*operands)
+        if node.operation == "multiply" and node.operands[0] == node.operands[1]:
+            operands = [_magnitude(operands[0])._replace(broken=operands[0].broken)] * 2
         low, high = _SMOOTH[node.operation](*operands)
         broken = reduce(np.logical_or, (operand.broken for operand in operands))
         return Enclosure(low, high, broken & (low < high) if np.any(broken) else False)
@@ -102,6 +108,21 @@ def _increasing(function: Callable[..., Array], a: Enclosure) -> tuple[Array, Ar
     return function(a.low), function(a.high)
 
 
+def _monotone(name: str, start: float, stop: float, a: Enclosure) -> tuple[Array, Array]:
+    """For a function that is defined from `start` to `stop`."""
+    low = np.where((a.high >= start) & (a.low <= stop), np.maximum(a.low, start), np.nan)
+    ends = OPERATIONS[name](low), OPERATIONS[name](np.minimum(a.high, stop))
+    return np.minimum(*ends), np.maximum(*ends)
+
+
+def _angle(y: Enclosure, x: Enclosure) -> Enclosure:
+    """It jumps on the negative x axis, and is otherwise extreme in a corner."""
+    on_cut = (x.low < 0) & (y.low < 0) & (y.high >= 0)
+    low, high = _hull(*(np.atan2(a, b) for a in y[:2] for b in x[:2]))
+    broken = on_cut | x.broken | y.broken
+    return Enclosure(np.where(on_cut, -np.pi, low), np.where(on_cut, np.pi, high), broken)
+
+
 def _staircase(function: Callable[..., Array], a: Enclosure) -> Enclosure:
     low, high = _increasing(function, a)
     return Enclosure(low, high, low < high)
@@ -149,15 +170,24 @@ _SMOOTH: dict[str, Callable[..., tuple[Array, Array]]] = {
     "divide": lambda a, b: _multiply(a, _reciprocal(b)),
     "power": _power,
     "sqrt": lambda a: _increasing(np.sqrt, _non_negative(a)),
-    "log": lambda a: _increasing(np.log, _non_negative(a)),
-    "exp": lambda a: _increasing(np.exp, a),
-    "tanh": lambda a: _increasing(np.tanh, a),
+    **{
+        name: partial(_monotone, name, *domain)
+        for names, domain in {
+            ("exp", "erf", "erfc", "atan", "sinh", "tanh", "asinh"): (-np.inf, np.inf),
+            ("log", "log2", "log10"): (0, np.inf),
+            ("asin", "acos", "atanh"): (-1, 1),
+            ("acosh",): (1, np.inf),
+        }.items()
+        for name in names
+    },
+    "cosh": lambda a: _increasing(np.cosh, _magnitude(a)),
     "sin": _wave(np.sin, np.pi / 2),
     "cos": _wave(np.cos, 0),
     "tan": _tan,
 }
 _SWITCHES: dict[str, Callable[..., Enclosure]] = {
     "negative": _negative,
+    "atan2": _angle,
     "less": lambda a, b: _indicator(a.high < b.low, a.low < b.high),
     "less_equal": lambda a, b: _indicator(a.high <= b.low, a.low <= b.high),
     "equal": lambda a, b: _indicator(*_equality(a, b)),

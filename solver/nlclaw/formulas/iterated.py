@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlclaw.arrays import Array
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.intervals import enclose, find_breaks
+from nlclaw.support.arrays import Array
 
 
 class Effort(NamedTuple):

@@ -1,6 +1,6 @@
 """An expression as text, with every name replaced by what it stands for."""
 
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import NONLOCAL, Expression
 
 _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(6)
 _INFIX = {
@@ -33,16 +33,26 @@ def _print(node: Expression, operands: list[Printed]) -> Printed:
         return f"{node.value:.12g}", _SIGN if node.value < 0 else _ATOM
     if node.operation == "variable":
         return node.name, _ATOM
-    if node.operation == "conv":
-        inside = as_text(node.operands[0])
-        return f"conv({node.name}, {inside})" if node.name else inside, _ATOM
+    if node.operation in NONLOCAL:
+        return _nonlocal(node), _ATOM
     if node.operation == "negative":
         return "-" + _bracketed(operands[0], _POWER), _SIGN
     if node.operation in _INFIX:
         sign, binding = _INFIX[node.operation]
         left = _bracketed(operands[0], binding + (binding not in (_SUM, _PRODUCT)))
         return left + sign + _bracketed(operands[1], binding + 1), binding
-    return f"{node.operation}({', '.join(text for text, _ in operands)})", _ATOM
+    name = node.name or node.operation.replace("lookup", "data")
+    return f"{name}({', '.join(text for text, _ in operands)})", _ATOM
+
+
+def _nonlocal(node: Expression) -> str:
+    inside = as_text(node.operands[0])
+    if node.operation == "delay":
+        return f"delay({inside}, {node.value:.12g})"
+    text = f"conv({node.name}, {inside})" if node.name else f"{node.operation}({inside})"
+    for axis in node.detail or ():
+        text = f"diff({text}, {axis})"
+    return text
 
 
 def _bracketed(operand: Printed, least_binding: int) -> str:

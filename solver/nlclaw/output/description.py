@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 
-from nlclaw.errors import ComputationError, warn
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.formulas.printing import as_text
+from nlclaw.output.scheme_report import scheme_report
 from nlclaw.problem.build import check_steps
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.model import Component, Extent, Problem, Side
+from nlclaw.problem.profiles import Profile
 from nlclaw.problem.variants import sweep_cases
-from nlclaw.scheme.cfl import SLACK
-from nlclaw.scheme.model import Extent, Side
-from nlclaw.scheme.parameters import cfl_bounds, sizes_from_data
-from nlclaw.scheme.pilot import choose_parameters, expected_sizes
-from nlclaw.scheme.profiles import Profile
-from nlclaw.workload import workload
+from nlclaw.simulation.pilot import choose_parameters
+from nlclaw.simulation.workload import workload
 
 
 def describe(experiment: Experiment) -> Iterator[str]:
@@ -21,15 +19,21 @@ def describe(experiment: Experiment) -> Iterator[str]:
     yield ""
     yield from _problem(experiment)
     yield ""
-    yield from _scheme_and_levels(experiment)
+    with experiment.document.locating():
+        lines = [
+            *scheme_report(experiment.problem, experiment.discretisation),
+            *_levels(experiment),
+        ]
+    yield from lines
     if cases := sweep_cases(experiment):
         yield f"\nThe sweep has {len(cases)} cases:"
         yield from (f"  {case.label}" for case in cases)
 
 
 def side_text(side: Side) -> str:
-    state = ", ".join(f"{name} = {value:g}" for name, value in side.state)
-    return f"({state})" if state else side.rule
+    parts = [f"{name} = {as_text(value)}" for name, value in side.state]
+    parts += [f"inflow of {name} = {as_text(value)}" for name, value in side.inflows]
+    return f"({', '.join(parts)})" if parts else side.rule
 
 
 def _problem(experiment: Experiment) -> Iterator[str]:
@@ -40,51 +44,57 @@ def _problem(experiment: Experiment) -> Iterator[str]:
         for a, pair in zip(problem.axes, problem.boundary, strict=True)
     )
     yield f"Boundary  {', '.join(sides)}"
+    if problem.obstacle != ZERO:
+        yield f"Obstacle  {as_text(problem.obstacle)}"
     times = [f"{float(time):g}" for time in experiment.times]
     shown = times if len(times) <= 12 else [*times[:3], "…", f"{times[-1]} ({len(times)} in all)"]
-    yield f"Times     {', '.join(shown)}"
+    yield f"Times     {', '.join(shown)}" + f", from the start at {float(problem.start):g}" * bool(
+        problem.start
+    )
     for kernel in problem.kernels:
         divided = f", divided by {kernel.divisor:.6g}" if kernel.normalized else ""
+        support = _box(("t",) if kernel.is_memory else problem.axes, kernel.support)
         yield f"\nKernel {kernel.name} = {as_text(kernel.formula)}{divided}"
-        yield f"  on {_box(problem.axes, kernel.support)}, with integral {kernel.integral:.6g}"
+        yield f"  on {support}, with integral {kernel.integral:.6g}"
     for component in problem.components:
-        terms = " + ".join(f"∂{axis}(f(σ {component.name}) ν)" for axis in problem.axes)
-        yield f"\n∂t {component.name} + {terms} = 0"
-        yield f"  initial     {_profile(component.initial)}"
-        yield f"  σ           {_profile(component.sigma)}"
-        for axis, flux, velocity in zip(
-            problem.axes, component.flux, component.velocity, strict=True
-        ):
+        yield from _equation(problem, component)
+    for ode in problem.odes:
+        yield f"\n{ode.name}′ = {as_text(ode.rate)}"
+        yield f"  initial     {ode.initial:.12g}"
+    for name, exact in problem.manufactured:
+        yield f"\nA source is added so that {name} = {as_text(exact)}"
+    for name, formula in experiment.diagnostics.formulas:
+        yield f"\nDiagnostic {name} = {as_text(formula)}"
+
+
+def _equation(problem: Problem, component: Component) -> Iterator[str]:
+    name, count = component.name, len(component.terms[0])
+    each = "Σ " * (count > 1)
+    left = [f"∂t {name}", *(f"{each}∂{axis}(f(σ {name}) ν)" for axis in problem.axes if count)]
+    right = [f"div(D ∇{name})"] * (component.diffusion != ZERO) + ["S"] * (component.source != ZERO)
+    yield f"\n{' + '.join(left)} = {' + '.join(right) or 0}"
+    yield f"  initial     {_profile(component.initial)}"
+    yield f"  σ           {_profile(component.sigma)}"
+    for axis, terms in zip(problem.axes, component.terms, strict=True):
+        for flux, velocity in terms:
             yield f"  f along {axis}   {as_text(flux)}"
             yield f"  ν along {axis}   {as_text(velocity)}"
+    for symbol, formula in (("D", component.diffusion), ("S", component.source)):
+        if formula != ZERO:
+            yield f"  {symbol}           {as_text(formula)}"
 
 
-def _scheme_and_levels(experiment: Experiment) -> Iterator[str]:
-    problem, scheme, end = experiment.problem, experiment.discretisation, experiment.end
-    with experiment.document.locating():
-        parameters = choose_parameters(problem, scheme, end)
-        check_steps(experiment, experiment.study.levels - 1, parameters.mesh_ratio)
-        try:
-            sizes = expected_sizes(problem, end)
-        except ComputationError as error:
-            warn(f"the bounds on lambda rest on the data alone: {error}")
-            sizes = sizes_from_data(problem, end)
-    ratio = float(parameters.mesh_ratio)
-    paper, positivity = cfl_bounds(problem, scheme, parameters.theta, sizes)
-    theta = f", θ = {parameters.theta:.6g}" if scheme.flux == "lax-friedrichs" else ""
-    yield f"Scheme    {scheme.flux}, order {scheme.order}{theta}"
-    yield f"lambda    λ = {ratio:.6g}{'' if scheme.mesh_ratio else ' (auto)'}"
-    for name, bound in (("the paper's CFL bound", paper), ("the bound for positivity", positivity)):
-        remark = ", and λ is above it" if ratio > bound * SLACK else ""
-        yield f"          {name} is {bound:.6g}{remark}"
-    speed = max(max(size.velocities) for size in sizes)
-    slope, sigma = max(max(size.lipschitz) for size in sizes), max(size.sigma for size in sizes)
-    yield f"          expecting |ν| ≤ {speed:.4g}, Lip f ≤ {slope:.4g}, σ ≤ {sigma:.4g}"
-    yield f"\n{'level':>5} {'dx':>12} {'cells':>18} {'steps':>13} {'memory, at most':>17}"
+def _levels(experiment: Experiment) -> Iterator[str]:
+    problem, scheme = experiment.problem, experiment.discretisation
+    heading = f"\n{'level':>5} {'dx':>12} {'cells':>18} {'steps':>13} {'memory, at most':>17}"
+    yield heading + f" {'of it, history':>16}" * problem.has_history
     for level in range(experiment.study.levels):
-        size = workload(experiment, level, parameters.mesh_ratio)
+        ratio = choose_parameters(problem, scheme, level).mesh_ratio
+        check_steps(experiment, level, ratio)
+        size = workload(experiment, level, ratio)
         cells, memory = " × ".join(map(str, size.shape)), f"{size.megabytes} MB"
-        yield f"{level:>5} {float(size.spacing):>12.6g} {cells:>18} {size.steps:>13} {memory:>17}"
+        row = f"{level:>5} {float(size.spacing):>12.6g} {cells:>18} {size.steps:>13} {memory:>17}"
+        yield row + f" {size.history_bytes / 1e6:>13.3f} MB" * problem.has_history
 
 
 def _box(axes: tuple[str, ...], extents: tuple[Extent, ...]) -> str:

@@ -4,60 +4,27 @@ import re
 import unicodedata
 
 import pandas as pd
+from pylatexenc.latexencode import unicode_to_latex
 
+from nlclaw.analysis.convergence import FAILURE
 from nlclaw.output.captions import table_caption
 from nlclaw.output.tables import Column, shown_columns
 from nlclaw.problem.experiment import Experiment
 
-_REPLACEMENTS = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
+# What the library leaves as it is, though it could join its neighbours or start an argument.
+_GUARDED = {
     **{character: f"{{{character}}}" for character in "[]*-`'"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
     '"': "{''}",
-    "–": "--",
-    "—": "---",
-    "‘": "`",
-    "’": "'",
-    "“": "``",
-    "”": "''",
-    "…": r"\dots{}",
-    **{
-        letter: f"\\{command}{{}}"
-        for letter, command in zip("ßøØæÆœŒłŁ", "ss o O ae AE oe OE l L".split(), strict=True)  # noqa: SIM905
-    },
-    **{
-        sign: f"${command}$"
-        for sign, command in {
-            "−": "-",
-            "×": r"\times",
-            "·": r"\cdot",
-            "±": r"\pm",
-            "≤": r"\le",
-            "≥": r"\ge",
-            "≠": r"\ne",
-            "≈": r"\approx",
-            "→": r"\to",
-            "∞": r"\infty",
-            "∂": r"\partial",
-            "°": r"^\circ",
-        }.items()
-    },
+    "|": r"\textbar{}",
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+# The library knows far more, but much of that needs a package or another font encoding.
+_IN_THE_BASIC_FONTS = re.compile("[ -~ßøØæÆœŒłŁ–—‘’“”…−×·±≤≥≠≈→∞∂°§α-ξπ-ωΓΔΘΛΞΠΣΥΦΨΩ]")
+_ACCENTED = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
 _HEADINGS = {"dx": r"$\Delta x$"}
-_ROWS_PER_PAGE = 36
+_LINES_PER_PAGE = 36
+# In points, with \scriptsize: the article class's text, a character, and the gap between columns.
+_TEXT_WIDTH, _CHARACTER, _GAP = 340, 4.1, 6
+_NARROWEST_TEXT = 40
 
 
 def escape(text: str) -> str:
@@ -68,55 +35,105 @@ def escape(text: str) -> str:
 
 
 def _escape_character(character: str) -> str:
-    if character in _REPLACEMENTS:
-        return _REPLACEMENTS[character]
-    if character.isascii():
-        return character if character.isprintable() else " "
-    base, *marks = list(unicodedata.normalize("NFKD", character))
-    kind = unicodedata.decomposition(character).split(" ")[0]
-    if script := {"<super>": "^", "<sub>": "_"}.get(kind):
-        return f"${script}{{\\mbox{{\\scriptsize {_escape_character(base)}}}}}$"
-    if base in _GREEK and not marks:
-        name = unicodedata.name(base).split()[-1].lower().replace("lamda", "lambda")
-        return f"$\\{name.capitalize() if base.isupper() else name}$"
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
+    plain, kind = unicodedata.normalize("NFKD", character), unicodedata.decomposition(character)
+    if script := {"<super>": "^", "<sub>": "_"}.get(kind.split(" ")[0]):
+        return f"${script}{{\\mbox{{\\scriptsize {_escape_character(plain[0])}}}}}$"
+    if character.isspace() or not character.isprintable():
+        return " "
+    known = next(
+        filter(_IN_THE_BASIC_FONTS.fullmatch, (character, plain)),
+        character * bool(_ACCENTED.fullmatch(plain)),
+    )
+    latex = known and (_GUARDED.get(known) or unicode_to_latex(known, unknown_char_warning=False))
+    return latex if latex and latex.isascii() else f"{{[}}U+{ord(character):04X}{{]}}"
 
 
 def latex_table(experiment: Experiment, table: pd.DataFrame) -> str:
-    """One float, or several if a sweep's rows would not fit a page."""
+    """One float, or several if its rows would not fit a page, or its columns the text."""
     columns = [column for column in shown_columns(table) if column.name != "level"]
     if any(column.is_text for column in columns):
         columns = [column for column in columns if not column.name.startswith("error_")]
-    heading = " & ".join(_HEADINGS.get(column.name) or escape(column.heading) for column in columns)
-    rows = [" & ".join(row) + r" \\" for row in zip(*map(_cells, columns), strict=True)]
-    alignment = "".join("l" if column.is_text else "r" for column in columns)
-    size = r"\scriptsize" if len(columns) > 7 else r"\footnotesize"
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for first in range(0, max(1, len(rows)), _ROWS_PER_PAGE):
-        caption = f"{experiment.title}, continued." if first else table_caption(experiment)
-        lines += [
-            r"\begin{table}[htbp]",
-            r"\centering",
-            rf"\caption{{{escape(caption)}}}",
-            r"\smallskip" + (rf"{size}\setlength{{\tabcolsep}}{{3pt}}" if len(columns) > 5 else ""),
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-            heading + r" \\",
-            r"\midrule",
-            *rows[first : first + _ROWS_PER_PAGE],
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table}",
+    lines, caption = [r"% Needs \usepackage{booktabs}."], table_caption(experiment)
+    for group in _groups(columns):
+        widths = _text_widths(group)
+        heights = [
+            max((_lines(c, row, widths) for c in group), default=1) for row in range(len(table))
         ]
+        pages = pd.Series(heights, dtype=int).cumsum().sub(1) // _LINES_PER_PAGE
+        for rows in [list(page.index) for _, page in pages.groupby(pages)] or [[]]:
+            lines += _float(caption, group, widths, rows)
+            caption = f"{experiment.title}, continued."
     return "\n".join(lines) + "\n"
 
 
-def _cells(column: Column) -> list[str]:
-    if column.is_text:
-        return list(map(escape, column.cells))
-    powers = (
-        re.sub(r"e([-+]\d+)", lambda m: rf"\times 10^{{{int(m[1])}}}", c) for c in column.cells
-    )
-    return [f"${cell}$" if cell else "" for cell in powers]
+def _float(
+    caption: str, columns: list[Column], widths: dict[str, float], rows: list[int]
+) -> list[str]:
+    def cell(column: Column, text: str) -> str:
+        if column.name in widths:
+            breakable = r"\hspace{0pt}".join(map(escape, re.findall(r"\w{1,8}\W*|\W+", text)))
+            return rf"\parbox[t]{{{widths[column.name]:.0f}pt}}{{\raggedright {breakable}\strut}}"
+        if column.is_text or text == column.heading:
+            return _HEADINGS.get(text) or escape(text)
+        power = re.sub(r"e([-+]\d+)", lambda m: rf"\times 10^{{{int(m[1])}}}", text)
+        return f"${power}$" if text else ""
+
+    natural = sum(map(_width, columns))
+    size = r"\scriptsize" if natural > 0.85 * _TEXT_WIDTH else r"\footnotesize"
+    is_tight = len(columns) > 5 or natural > 0.6 * _TEXT_WIDTH
+    return [
+        r"\begin{table}[htbp]",
+        r"\centering",
+        rf"\caption{{{escape(caption)}}}",
+        r"\smallskip" + rf"{size}\setlength{{\tabcolsep}}{{3pt}}" * is_tight,
+        rf"\begin{{tabular}}{{{''.join('l' if column.is_text else 'r' for column in columns)}}}",
+        r"\toprule",
+        " & ".join(cell(column, column.heading) for column in columns) + r" \\",
+        r"\midrule",
+        *(
+            " & ".join(cell(column, column.cells[row]) for column in columns) + r" \\"
+            for row in rows
+        ),
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+
+
+def _width(column: Column) -> float:
+    # A power of ten is set wider than its e and exponent.
+    lengths = (len(cell) + 3.5 * (not column.is_text and "e" in cell) for cell in column.cells)
+    return _GAP + _CHARACTER * max([len(column.heading), *lengths])
+
+
+def _groups(columns: list[Column]) -> list[list[Column]]:
+    """The columns that name a row, each time with as many of the others as fit beside them."""
+    naming = [c for c in columns if (c.is_text and c.name != FAILURE) or c.name == "dx"]
+    groups = [list(naming)]
+    for column in (column for column in columns if column not in naming):
+        least = (
+            min(_width(c), _NARROWEST_TEXT * (1 + (c.name == FAILURE)) + _GAP)
+            if c.is_text
+            else _width(c)
+            for c in (*groups[-1], column)
+        )
+        if sum(least) > _TEXT_WIDTH and len(groups[-1]) > len(naming):
+            groups.append(list(naming))
+        groups[-1].append(column)
+    return groups
+
+
+def _text_widths(columns: list[Column]) -> dict[str, float]:
+    """For the columns of text that must be broken into lines."""
+    texts = sorted((column for column in columns if column.is_text), key=_width)
+    room, widths = _TEXT_WIDTH - sum(_width(c) for c in columns if not c.is_text), {}
+    for index, column in enumerate(texts):
+        share = room / (len(texts) - index)
+        if _width(column) > share:
+            widths[column.name] = max(share - _GAP, 10)
+        room -= min(share, _width(column))
+    return widths
+
+
+def _lines(column: Column, row: int, widths: dict[str, float]) -> int:
+    return 1 + int(1.2 * _CHARACTER * len(column.cells[row]) / widths.get(column.name, 1e9))

@@ -14,6 +14,7 @@ _SIGNS = {
     ast.Sub: "−",
     ast.USub: "−",
     ast.UAdd: "+",
+    ast.Mod: "mod",
     ast.Lt: "&lt;",
     ast.LtE: "≤",
     ast.Gt: "&gt;",
@@ -24,13 +25,13 @@ _SIGNS = {
     ast.Or: "∨",
     ast.Not: "¬",
 }
-_FENCES = {"abs": "||", "floor": "⌊⌋"}
+_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 
 
 def formula(text: str) -> Markup:
     try:
-        return Markup(_render(syntax_tree(text), _COMPARISON + 1))
-    except (RecursionError, InputError):
+        return Markup(_render(syntax_tree(text), _SUM))
+    except (RecursionError, InputError, LookupError):
         return Markup("<mtext>{}</mtext>").format(text)
 
 
@@ -41,6 +42,16 @@ def name(text: str) -> Markup:
         return base
     subscript = Markup("<mn>{}</mn>").format(index) if index.isdigit() else name(index)
     return Markup("<msub>{}{}</msub>").format(base, subscript)
+
+
+def indexed(symbol: str, *indices: object) -> Markup:
+    """With those of the indices that are there."""
+    subscript = "".join(str(index) for index in indices if index)
+    return (
+        Markup("<msub><mi>{}</mi><mi>{}</mi></msub>").format(symbol, subscript)
+        if subscript
+        else name(symbol)
+    )
 
 
 def _fenced(inner: str, fences: str = "()") -> str:
@@ -70,6 +81,8 @@ def _parts(node: ast.expr) -> tuple[str, int]:
         case ast.BinOp(left=left, op=ast.Mult(), right=right):
             first = _render(left, _SUM if isinstance(left, ast.UnaryOp) else _PRODUCT)
             return f"{first}<mo>⋅</mo>{_render(right, _PRODUCT)}", _PRODUCT
+        case ast.BinOp(left=left, op=ast.Mod(), right=right):
+            return f"{_render(left, _PRODUCT)}<mo>mod</mo>{_render(right, _POWER)}", _PRODUCT
         case ast.BinOp(left=left, op=sign, right=right):
             return (
                 f"{_render(left, _SUM)}<mo>{_SIGNS[type(sign)]}</mo>{_render(right, _PRODUCT)}",
@@ -93,6 +106,10 @@ def _parts(node: ast.expr) -> tuple[str, int]:
 def _call(function: str, arguments: list[ast.expr]) -> str:
     if function == "conv":
         return _fenced(f"{_render(arguments[0])}<mo>∗</mo>{_render(arguments[1], _POWER)}")
+    if function == "integral":
+        return f"<mo>∫</mo>{_render(arguments[0], _POWER)}"
+    if function == "diff":
+        return f'<msub><mi mathvariant="normal">∂</mi>{_render(arguments[1])}</msub>{_render(arguments[0], _POWER)}'
     if function == "where":
         condition, then, otherwise = (
             _render(arguments[0]),

@@ -2,28 +2,31 @@
 
 import json
 import math
-from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlclaw.arrays import Array
-from nlclaw.fingerprints import source_fingerprint
+from nlclaw.analysis.run import Run
+from nlclaw.formulas.expression import ZERO
+from nlclaw.formulas.tables import DataTable
+from nlclaw.problem.document import replaced
 from nlclaw.problem.experiment import Experiment
-from nlclaw.running import Run
-from nlclaw.scheme.mesh import Mesh
-from nlclaw.scheme.model import NEIGHBOUR_MEAN
-from nlclaw.scheme.profiles import DataTable
+from nlclaw.problem.mesh import Mesh
+from nlclaw.problem.reader import SOLID
+from nlclaw.support.arrays import Array
+from nlclaw.support.fingerprints import library_version, source_fingerprint
 from nlclaw.version import __version__
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "numba", "llvmlite", "netCDF4")
 _SOLVER_SOURCE = (
-    *(f"{package}/**/*.py" for package in ("formulas", "problem", "scheme", "loops", "runtime")),
-    *(f"analysis/{name}.py" for name in ("probe", "bounds", "hypotheses", "theorem")),
-    *(f"output/{name}.py" for name in ("metadata", "netcdf", "checkpoints", "solution_file")),
-    "arrays.py",
-    "running.py",
+    *(f"{name}/**/*.py" for name in ("formulas", "problem", "scheme", "engines", "simulation")),
+    *(
+        f"analysis/{n}.py"
+        for n in ("probe", "bounds", "hypotheses", "theorem", "diagnostics", "run")
+    ),
+    *(f"output/{name}.py" for name in ("metadata", "netcdf", "solution_file")),
+    "support/arrays.py",
 )
 
 
@@ -49,7 +52,7 @@ def common_attributes(level: int) -> dict[str, Any]:
         "source": f"nlclaw {__version__}",
         "format_version": FORMAT_VERSION,
         "nlclaw_version": __version__,
-        **{f"{name.lower()}_version": version(name) for name in _LIBRARIES},
+        **{f"{name.lower()}_version": library_version(name) for name in _LIBRARIES},
         "level": level,
     }
 
@@ -74,18 +77,38 @@ def mesh_coordinates(mesh: Mesh) -> dict[str, Variable]:
 def solution_coordinates(run: Run) -> dict[str, Variable]:
     times = np.array(run.experiment.times, float)
     time = Variable(("time",), times, {"long_name": "time", "units": "1"})
-    return {"time": time, **mesh_coordinates(run.mesh)}
+    coordinates, problem = {"time": time, **mesh_coordinates(run.mesh)}, run.experiment.problem
+    if problem.obstacle != ZERO:
+        solid = run.mesh.unwrapped(1.0 * run.level.solid)
+        coordinates[SOLID] = Variable(
+            problem.axes, solid, {"long_name": "1 in the obstacle's cells"}
+        )
+    return coordinates
 
 
-def component_attributes(name: str) -> dict[str, str]:
-    return {"long_name": f"cell average of {name}", "units": "1"}
+def stored_variables(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], dict[str, str]]]:
+    """The dimensions and attributes of all that is stored at each time, in a run's order."""
+    problem = experiment.problem
+    kinds = dict.fromkeys(problem.component_names, "cell average of")
+    kinds |= {
+        n: "ODE variable" if n in problem.ode_names else "diagnostic"
+        for n in experiment.series_names
+    }
+    return {
+        name: (
+            ("time", *problem.axes * (name in problem.component_names)),
+            {"long_name": f"{kind} {name}", "units": "1"},
+        )
+        for name, kind in kinds.items()
+    }
 
 
 def solution_attributes(run: Run) -> dict[str, Any]:
     """Of a finished run. Nothing here varies between repeats, so there is no date."""
-    experiment, setup = run.experiment, run.setup
-    plans = {name: plan.method for name, plan in setup.plans.items() if name != NEIGHBOUR_MEAN}
-    methods = "; ".join(f"{name}: {method.name}" for name, method in plans.items())
+    experiment, level, simulation = run.experiment, run.level, run.simulation
+    summations = simulation.engine.summations
+    used = {(weights.kernel.name, method.name) for weights, method in summations.items()}
+    methods = "; ".join(map(": ".join, sorted({*used, *simulation.stated.history.methods.items()})))
     verdicts = [
         {
             key: None if isinstance(v, float) and math.isnan(v) else v
@@ -93,7 +116,10 @@ def solution_attributes(run: Run) -> dict[str, Any]:
         }
         for row in run.verdicts()
     ]
-    viscous = experiment.discretisation.flux == "lax-friedrichs"
+    theta = level.parameters.theta
+    series = dict(
+        zip(["time", *experiment.series_names], zip(*run.series, strict=True), strict=False)
+    )
     return {
         **common_attributes(run.mesh.level),
         "title": experiment.title,
@@ -103,20 +129,27 @@ def solution_attributes(run: Run) -> dict[str, Any]:
         ),
         "experiment_fingerprint": experiment.fingerprint,
         "solver_fingerprint": solver_fingerprint(),
-        "lambda": float(setup.parameters.mesh_ratio),
-        **({"theta": setup.parameters.theta} if viscous else {}),
-        "dt": float(setup.time_step),
+        "lambda": float(level.parameters.mesh_ratio),
+        **(
+            {"theta": np.array(theta) if len(set(theta)) > 1 else theta[0]}
+            if level.method.uses_theta
+            else {}
+        ),
+        "dt": float(level.time_step),
+        "engine": simulation.engine.name,
         "steps": run.steps,
         "convolution_method": methods or "none",
-        "convolution_error_bound": max((m.error_bound for m in plans.values()), default=0.0),
+        "convolution_error_bound": max((m.error_bound for m in summations.values()), default=0.0),
         "theorem": json.dumps(verdicts, ensure_ascii=False),
+        **({"series": json.dumps(series, ensure_ascii=False)} if series else {}),
     }
 
 
 def input_tables(experiment: Experiment) -> dict[str, DataTable]:
     """The data that the experiment read, by the name of the group that holds each."""
-    profiles = (p for c in experiment.problem.components for p in (c.initial, c.sigma))
-    return {_group_name(p): p for p in profiles if isinstance(p, DataTable)}
+    found: list[object] = []
+    replaced(experiment.document.data, lambda _, value: found.append(value))
+    return {_group_name(table): table for table in found if isinstance(table, DataTable)}
 
 
 def _group_name(table: DataTable) -> str:

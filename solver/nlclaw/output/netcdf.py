@@ -12,14 +12,15 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from nlclaw.arrays import Array
+from nlclaw.analysis.run import Run
 from nlclaw.errors import InputError
-from nlclaw.files import replacing
+from nlclaw.formulas.tables import DataTable
 from nlclaw.output import metadata
-from nlclaw.problem.document import Document
-from nlclaw.running import Run
-from nlclaw.scheme.mesh import Axis, Mesh
-from nlclaw.scheme.profiles import DataTable
+from nlclaw.problem.document import Document, replaced
+from nlclaw.problem.mesh import Axis, Mesh
+from nlclaw.problem.reader import SOLID
+from nlclaw.support.arrays import Array
+from nlclaw.support.files import replacing
 
 _CHUNK_EDGE = {1: 2**15, 2: 64, 3: 32}
 _COMPRESSED: dict[str, Any] = {"compression": "zlib", "complevel": 1, "shuffle": True}
@@ -73,7 +74,7 @@ def _put(group: netCDF4.Dataset, variables: dict[str, metadata.Variable]) -> Non
         variable.setncatts(attributes)
         variable[...] = values
     # This makes xarray take the bounds for coordinates, leaving the components as the only data.
-    if bounds := [name for name in variables if name.endswith("_bounds")]:
+    if bounds := [name for name in variables if name.endswith("_bounds") or name == SOLID]:
         group.setncattr("coordinates", " ".join(bounds))
 
 
@@ -107,12 +108,10 @@ class SolutionWriter:
         edge = _CHUNK_EDGE[len(problem.axes)]
         chunks = [1, *(min(edge, axis.centres.size) for axis in run.mesh.axes)]
         self._variables = []
-        for name in problem.component_names:
-            dimensions = ("time", *problem.axes)
-            variable = dataset.createVariable(
-                name, "f8", dimensions, chunksizes=chunks, **_COMPRESSED
-            )
-            variable.setncatts(metadata.component_attributes(name))
+        for name, (dimensions, attributes) in metadata.stored_variables(run.experiment).items():
+            packing = {"chunksizes": chunks, **_COMPRESSED} if len(dimensions) > 1 else {}
+            variable = dataset.createVariable(name, "f8", dimensions, **packing)
+            variable.setncatts(attributes)
             variable.set_var_chunk_cache(size=8 * math.prod(chunks))
             variable.set_auto_mask(False)
             self._variables.append(variable)
@@ -122,7 +121,7 @@ class SolutionWriter:
             variable[index] = values
 
     def read(self, index: int) -> list[Array]:
-        return [variable[index] for variable in self._variables]
+        return [np.asarray(variable[index]) for variable in self._variables]
 
 
 @contextmanager
@@ -146,13 +145,13 @@ def _table_variables(table: DataTable) -> dict[str, metadata.Variable]:
 def read_experiment(path: Path) -> tuple[str, Document, int]:
     """The name, the document and the level of the run that wrote a solution."""
     with opened(path) as dataset:
-        data = json.loads(dataset.experiment)
-        for component in data["components"].values():
-            for key in ("initial", "sigma"):
-                if isinstance(marker := component.get(key), dict):
-                    group = dataset[marker["group"]]
-                    edges = tuple(
-                        group[f"{axis}_edge"][:] for axis in "xyz"[: group["values"].ndim]
-                    )
-                    component[key] = DataTable(edges, group["values"][:])
+
+        def table(_key: object, marker: Any) -> Any:
+            if not isinstance(marker, dict) or "group" not in marker:
+                return marker
+            group = dataset[marker["group"]]
+            edges = tuple(group[f"{axis}_edge"][:] for axis in "xyz"[: group["values"].ndim])
+            return DataTable(edges, group["values"][:])
+
+        data = replaced(json.loads(dataset.experiment), table)
         return dataset.experiment_name, Document(data), int(dataset.level)

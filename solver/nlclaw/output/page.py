@@ -1,5 +1,6 @@
 """`results/index.html`: one page that needs no network and no script."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from nlclaw.analysis.convergence import stalls
 from nlclaw.analysis.theorem import CONSERVATION
 from nlclaw.output import mathml, tables
 from nlclaw.output.captions import error_definition
 from nlclaw.output.description import side_text
+from nlclaw.output.scheme_report import scheme_remarks, scheme_summary
 from nlclaw.problem.experiment import Experiment
 from nlclaw.version import __version__
 
@@ -22,10 +25,42 @@ class Section:
     experiment: Experiment
     folder: str
     cases: list[tuple[str, "Section"]]
+    failure: str = ""
+
+
+class ShownExperiment(Experiment):
+    """An experiment that shows its equations in a notebook."""
+
+    def _repr_html_(self) -> str:
+        template = (
+            '{% from "equations.html" import equations %}<b>{{ it.title }}</b>{{ equations(it) }}'
+        )
+        style = "<style>.equations math { margin: .3em 1.5em .3em 0; }</style>"
+        return style + _environment().from_string(template).render(it=self)
 
 
 def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
     """`files` are the results that are up to date; nothing else in the folder is shown."""
+
+    def convergence(folder: str) -> tuple[list[tables.Column], list[str]]:
+        table = tables.read_csv(results / folder / "convergence.csv")
+        return tables.shown_columns(table), stalls(table)
+
+    return (
+        _environment()
+        .get_template("index.html")
+        .render(
+            sections=sections,
+            version=__version__,
+            has=lambda folder, name: f"{folder}/{name}" in files,
+            error_definition=error_definition,
+            convergence=convergence,
+            checks=lambda folder: _checks(tables.read_csv(results / folder / "theorem.csv")),
+        )
+    )
+
+
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("nlclaw.output"),
         autoescape=True,
@@ -34,29 +69,32 @@ def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(formula=mathml.formula, name=mathml.name, side=side_text)
-    return environment.get_template("index.html").render(
-        sections=sections,
-        version=__version__,
-        has=lambda folder, name: f"{folder}/{name}" in files,
-        error_definition=error_definition,
-        convergence=lambda folder: tables.shown_columns(
-            tables.read_csv(results / folder / "convergence.csv")
-        ),
-        checks=lambda folder: _checks(tables.read_csv(results / folder / "theorem.csv")),
-    )
+    environment.filters.update(indexed=mathml.indexed)
+    environment.globals.update(scheme_summary=scheme_summary, scheme_remarks=scheme_remarks)
+    return environment
 
 
 def _checks(table: pd.DataFrame) -> list[dict[str, Any]]:
     """For each property, the row that comes closest to failing, over all levels and components."""
-    rank = table["holds"].map({"false": 2, "true": 1, tables.NOT_APPLICABLE: 0})
-    ranked = table.assign(rank=rank, ratio=(table["measured"] / table["bound"]).fillna(0))
-    ranked["remarkable"] = (table["holds"] != "true") | (table["property"] == CONSERVATION)
+    by_property: dict[str, list[dict[str, Any]]] = {}
+    for row in table.to_dict("records"):
+        by_property.setdefault(row["property"], []).append({str(k): v for k, v in row.items()})
+
+    def closeness(row: dict[str, Any]) -> tuple[int, float]:
+        ratio = row["measured"] / row["bound"] if row["bound"] else math.inf * bool(row["measured"])
+        return [tables.NOT_APPLICABLE, "true", "false"].index(row["holds"]), 0 if math.isnan(
+            ratio
+        ) else ratio
+
+    def is_remarkable(row: dict[str, Any]) -> bool:
+        return bool(row["note"]) and (row["holds"] != "true" or row["property"] == CONSERVATION)
+
     return [
-        {
-            **rows.sort_values(["rank", "ratio"], kind="stable").iloc[-1],
-            "passed": (rows["holds"] == "true").sum(),
+        max(reversed(rows), key=closeness)
+        | {
+            "passed": sum(row["holds"] == "true" for row in rows),
             "count": len(rows),
-            "notes": list(dict.fromkeys(filter(None, rows["note"][rows["remarkable"]]))),
+            "notes": list(dict.fromkeys(row["note"] for row in filter(is_remarkable, rows))),
         }
-        for _, rows in ranked.groupby("property", sort=False)
+        for rows in by_property.values()
     ]

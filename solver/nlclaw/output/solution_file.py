@@ -4,19 +4,20 @@ import sys
 import time
 from pathlib import Path
 
+from nlclaw.analysis.run import Run
 from nlclaw.errors import warn
-from nlclaw.files import replacing
-from nlclaw.fingerprints import fingerprint
-from nlclaw.output.checkpoints import Checkpoints
 from nlclaw.output.metadata import solver_fingerprint
 from nlclaw.output.netcdf import SolutionWriter, writing_solution
 from nlclaw.problem.experiment import Experiment
-from nlclaw.running import Run
-from nlclaw.scheme.mesh import Mesh
+from nlclaw.problem.mesh import Mesh
+from nlclaw.simulation.checkpoints import Checkpoints
+from nlclaw.support.files import replacing
+from nlclaw.support.fingerprints import fingerprint
 
 _CHECKPOINT_SECONDS = 5.0
 _LARGEST_CHECKPOINT_SHARE = 1 / 50
 _FIRST_REPORT_SECONDS, _LONGEST_SILENCE_SECONDS = 3.0, 60.0
+_PACING_SECONDS = 2.0
 
 
 def solve_to_file(
@@ -31,7 +32,7 @@ def solve_to_file(
     names = experiment.problem.component_names
     identity = fingerprint(experiment.fingerprint, names, mesh.level, solver_fingerprint())
     with Checkpoints(output, identity) as checkpoints:
-        run, saved = Run(experiment, mesh, threads), checkpoints.load()
+        run, saved = Run(experiment, mesh, threads), checkpoints.load(names)
         with replacing(output, checkpoints.draft) as draft, writing_solution(draft, run) as writer:
             if saved:
                 run.resume(saved)
@@ -56,7 +57,7 @@ class _Pauses:
             checkpoints,
             seconds,
         )
-        self._start, self._first_step = time.monotonic(), run.simulation.step
+        self._start = time.monotonic()
         self._next_report, self._next_checkpoint = _FIRST_REPORT_SECONDS, seconds
 
     def __call__(self) -> None:
@@ -67,8 +68,9 @@ class _Pauses:
         )
         if step == steps:
             return
-        if elapsed >= self._next_report:
-            left = elapsed * (steps - step) / (step - self._first_step)
+        # The first step is a checked one, and says nothing of the pace.
+        if elapsed >= self._next_report and step > 1 and self._run.seconds > _PACING_SECONDS:
+            left = self._run.seconds * (steps - step) / step
             _report(
                 self._run,
                 f"{step / steps:.0%}, step {step:,} of {steps:,}, about {left:,.0f} s left",
@@ -76,7 +78,7 @@ class _Pauses:
             self._next_report = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
         if elapsed >= self._next_checkpoint:
             try:
-                self._checkpoints.save(self._run.progress, self._writer)
+                self._checkpoints.save(self._run.progress, self._writer.read)
             except OSError as error:
                 warn(f"cannot write a checkpoint ({error.strerror}); the run goes on without it")
             spent = time.monotonic() - self._start - elapsed

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from nlclaw.files import write_text
+from nlclaw.analysis.convergence import FAILURE
 from nlclaw.problem.variants import short_key
+from nlclaw.support.files import write_text
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FORMULA_START = ("=", "+", "-", "@")
@@ -40,6 +41,7 @@ def _inert(value: Any) -> Any:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
+    """A table of errors or of the theorem's checks."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name in table:
         if _format_of(str(name)) or name in ("measured", "bound"):
@@ -57,9 +59,18 @@ def theorem_table(records: Iterable[tuple[int, str]], components: list[str]) -> 
     return pd.DataFrame([row | {"holds": words[row["holds"]]} for row in rows])
 
 
+def series_table(records: Iterable[tuple[int, str]]) -> pd.DataFrame:
+    """From each level's `series` attribute."""
+    parts = (pd.DataFrame({"level": level, **json.loads(text)}) for level, text in records)
+    return pd.concat(parts, ignore_index=True)
+
+
 def shown_columns(table: pd.DataFrame) -> list[Column]:
     """Swept keys first, and the components' own errors only where there are several."""
     headings = {"published_error": "printed error", "published_rate": "printed rate"}
+    headings |= {
+        f"{n}_{k}": f"{n.replace('l2', 'L²')} {k}" for n in ("l2", "max") for k in ("error", "rate")
+    }
     parts = [str(name) for name in table if str(name).startswith("error_")]
     columns = []
     for name in map(str, table):
@@ -73,10 +84,12 @@ def shown_columns(table: pd.DataFrame) -> list[Column]:
             columns.append(Column(name, heading, cells, is_text=False))
         else:
             columns.append(Column(name, short_key(name), list(table[name]), is_text=True))
-    return sorted(columns, key=lambda column: not column.is_text)
+    return sorted(columns, key=lambda column: (column.name == FAILURE, not column.is_text))
 
 
 def as_text(table: pd.DataFrame) -> str:
+    if FAILURE in table:
+        table = table.assign(**{FAILURE: ["broke down" * bool(cause) for cause in table[FAILURE]]})
     columns = [[column.heading, *column.cells] for column in shown_columns(table)]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
     return "\n".join(f"  {'  '.join(row)}".rstrip() for row in zip(*padded, strict=True))
@@ -85,8 +98,12 @@ def as_text(table: pd.DataFrame) -> str:
 def _format_of(name: str) -> Callable[[float], str] | None:
     if name in ("level", "dx"):
         return "{:.6g}".format
-    if name in ("rate", "published_rate"):
+    if name in ("rate", "published_rate", "l2_rate", "max_rate"):
         return "{:z.2f}".format
     if name == "published_error":
         return lambda value: re.sub(r"\.?0*e", "e", f"{value:.5e}")
-    return "{:.3e}".format if name == "error" or name.startswith("error_") else None
+    return (
+        "{:.3e}".format
+        if name in ("error", "l2_error", "max_error") or name.startswith("error_")
+        else None
+    )

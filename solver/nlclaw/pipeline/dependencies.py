@@ -6,10 +6,10 @@ and the source of the code, and leaves out paths, spelling and the number of cor
 
 from collections.abc import Callable
 
-from nlclaw.fingerprints import fingerprint, source_fingerprint
 from nlclaw.output.captions import table_caption
 from nlclaw.output.metadata import solver_fingerprint
 from nlclaw.problem.experiment import Experiment
+from nlclaw.support.fingerprints import fingerprint, source_fingerprint
 
 _TABLES = ("output/tables.py", "pipeline/jobs.py")
 _FIGURES = ("output/figures/*.py", "output/names.py", "pipeline/jobs.py")
@@ -17,15 +17,16 @@ _FIGURES = ("output/figures/*.py", "output/names.py", "pipeline/jobs.py")
 
 def _mesh(experiment: Experiment) -> object:
     problem, scheme = experiment.problem, experiment.discretisation
-    wraps = [scheme.layout == "nodes" and low.rule == "periodic" for low, _ in problem.boundary]
-    source = source_fingerprint("scheme/mesh.py", "output/netcdf.py", "output/metadata.py")
+    wraps = [scheme.layout == "nodes" and periodic for periodic in problem.periodic]
+    source = source_fingerprint("problem/mesh.py", "output/netcdf.py", "output/metadata.py")
     return problem.domain, scheme.cells, scheme.layout, wraps, source
 
 
 def _differences(experiment: Experiment) -> object:
     study = experiment.study
     printed = study.published and (study.published.errors, study.published.rates)
-    choices = study.against, study.difference, study.label, study.exact, printed
+    exact = sorted(study.exact.items()) if study.against == "exact" else None
+    choices = study.against, study.difference, study.label, study.norms, exact, printed
     source = source_fingerprint("analysis/differences.py", "analysis/convergence.py", *_TABLES)
     return choices, experiment.problem.component_names, source
 
@@ -43,13 +44,18 @@ _DEPENDENCIES: dict[str, Callable[[Experiment], object]] = {
     "solve": lambda e: (e.fingerprint, solver_fingerprint()),
     "differences": _differences,
     "theorem_table": lambda e: (e.problem.component_names, source_fingerprint(*_TABLES)),
-    "sweep_tables": lambda e: (_sweep(e), source_fingerprint("analysis/convergence.py", *_TABLES)),
+    "diagnostics_table": lambda e: source_fingerprint(*_TABLES),
+    "sweep_tables": lambda e: (
+        _sweep(e),
+        source_fingerprint("analysis/convergence.py", "pipeline/sweeps.py", *_TABLES),
+    ),
     "latex_table": lambda e: (table_caption(e), source_fingerprint("output/latex.py", *_TABLES)),
-    "sweep_figure": lambda e: (_sweep(e), _figure(e)),
+    "convergence_figure": lambda e: (_sweep(e), _figure(e)),
     **dict.fromkeys(
-        ("solution_figures", "convergence_figure", "theorem_figure", "spacetime", "animation"),
+        ("solution_figures", "theorem_figure", "diagnostics_figure"),
         _figure,
     ),
+    **dict.fromkeys(("spacetime", "animation"), _figure),
 }
 
 

@@ -1,23 +1,27 @@
-"""The work of each rule. A job imports only what it needs, so that it starts quickly."""
+"""The work of each rule on one study. A job imports only what it needs, so that it starts quickly."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nlclaw.errors import InputError
-from nlclaw.files import write_text
 from nlclaw.output.metadata import is_current
 from nlclaw.output.netcdf import opened, read_mesh, write_mesh
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.variants import reference_of, sweep_cases
-from nlclaw.scheme.mesh import build_mesh
+from nlclaw.problem.mesh import build_mesh
+from nlclaw.problem.variants import abscissa_of, reference_of
+from nlclaw.support.arrays import Array
+from nlclaw.support.files import write_text
 
 if TYPE_CHECKING:
     import xarray as xr
+
+SECONDS = "seconds.txt"
+"""A run time differs from one repeat to the next, so it lies among the logs."""
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,13 @@ class Job:
     experiment: Experiment
     inputs: list[Path]
     outputs: list[Path]
-    level: int
-    threads: int
-    checkpoint_seconds: float | None
+    logs: Path = Path()
+    level: int = 0
+    threads: int = 1
+    checkpoint_seconds: float | None = None
+
+    def named(self, stem: str) -> list[Path]:
+        return [path for path in self.outputs if path.stem == stem]
 
 
 def mesh(job: Job) -> None:
@@ -37,7 +45,7 @@ def mesh(job: Job) -> None:
 
 def solve(job: Job) -> None:
     from nlclaw.output.solution_file import solve_to_file
-    from nlclaw.running import available_threads, require_memory
+    from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
 
     experiment, stored = job.experiment, read_mesh(job.inputs[0])
     expected = build_mesh(experiment.problem, experiment.discretisation, job.level)
@@ -50,23 +58,34 @@ def solve(job: Job) -> None:
         for a, b in zip(stored.axes, expected.axes, strict=True)
     ):
         raise InputError(f"{job.inputs[0]} is not this experiment's mesh; delete it and run again")
-    require_memory(experiment, job.level)
-    solve_to_file(
-        experiment, stored, job.outputs[0], available_threads(job.threads), job.checkpoint_seconds
-    )
+    require_memory(job.level, 3 * state_bytes(experiment, job.level))
+    threads = available_threads(job.threads)
+    run = solve_to_file(experiment, stored, job.outputs[0], threads, job.checkpoint_seconds)
+    write_text(job.logs / SECONDS, f"{run.seconds:.6g}\n")
 
 
 def differences(job: Job) -> None:
-    from nlclaw.analysis.convergence import convergence_table
+    from nlclaw.analysis.convergence import FinalStates, convergence_table
     from nlclaw.output.tables import write_csv
+
+    def final_states(experiment: Experiment, paths: list[Path]) -> FinalStates:
+        @lru_cache(maxsize=2)
+        def read(level: int) -> dict[str, Array]:
+            _current(paths[level], experiment)
+            problem = experiment.problem
+            with opened(paths[level]) as dataset:
+                return {
+                    name: dataset[name][-1]
+                    for name in (*problem.component_names, *problem.ode_names)
+                }
+
+        return read
 
     experiment, levels = job.experiment, job.experiment.study.levels
     reference = reference_of(experiment)
-    solutions = cache(lambda level: _solution(job.inputs[level], experiment))
-    references = None
-    if reference:
-        references = cache(lambda level: _solution(job.inputs[levels + level], reference))
-    write_csv(job.outputs[0], convergence_table(experiment, solutions, references))
+    references = (reference, final_states(reference, job.inputs[levels:])) if reference else None
+    table = convergence_table(experiment, final_states(experiment, job.inputs), references)
+    write_csv(job.outputs[0], table)
 
 
 def theorem_table(job: Job) -> None:
@@ -78,13 +97,11 @@ def theorem_table(job: Job) -> None:
     )
 
 
-def sweep_tables(job: Job) -> None:
-    from nlclaw.analysis.convergence import sweep_table
-    from nlclaw.output.tables import read_csv, write_csv
+def diagnostics_table(job: Job) -> None:
+    from nlclaw.output import tables
 
-    for output in job.outputs:
-        parts = [read_csv(path) for path in job.inputs if path.name == output.name]
-        write_csv(output, sweep_table(sweep_cases(job.experiment), parts))
+    records = enumerate(_current(path, job.experiment)["series"] for path in job.inputs)
+    tables.write_csv(job.outputs[0], tables.series_table(records))
 
 
 def latex_table(job: Job) -> None:
@@ -97,63 +114,55 @@ def solution_figures(job: Job) -> None:
     from nlclaw.output.figures.coefficients import draw_coefficients
     from nlclaw.output.figures.solutions import draw_solution
 
-    solutions = [_solution(path, job.experiment) for path in job.inputs]
-    draw_solution(
-        job.experiment, solutions, [path for path in job.outputs if path.stem == "solution"]
-    )
-    draw_coefficients(job.experiment, [path for path in job.outputs if path.stem == "coefficients"])
+    solutions = [solution_at(path, job.experiment) for path in job.inputs]
+    draw_solution(job.experiment.title, solutions).save(job.named("solution"))
+    draw_coefficients(job.experiment).save(job.named("coefficients"))
 
 
 def convergence_figure(job: Job) -> None:
-    from nlclaw.output.figures.errors import draw_convergence
+    from nlclaw.output.figures.errors import draw_errors
     from nlclaw.output.tables import read_csv
 
-    draw_convergence(job.experiment, read_csv(job.inputs[0]), job.outputs)
-
-
-def sweep_figure(job: Job) -> None:
-    from nlclaw.output.figures.errors import draw_sweep
-    from nlclaw.output.tables import read_csv
-
-    draw_sweep(
-        job.experiment, sweep_cases(job.experiment), list(map(read_csv, job.inputs)), job.outputs
-    )
+    experiment, table = job.experiment, read_csv(job.inputs[0])
+    order = experiment.discretisation.order
+    draw_errors(experiment.title, table, order, abscissa_of(experiment)).save(job.outputs)
 
 
 def theorem_figure(job: Job) -> None:
     from nlclaw.output.figures.checks import draw_checks
     from nlclaw.output.tables import read_csv
 
-    draw_checks(job.experiment.title, read_csv(job.inputs[0]), job.outputs)
+    draw_checks(job.experiment.title, read_csv(job.inputs[0])).save(job.outputs)
+
+
+def diagnostics_figure(job: Job) -> None:
+    import pandas as pd
+
+    from nlclaw.output.figures.series import draw_series
+
+    draw_series(job.experiment.title, pd.read_csv(job.inputs[0])).save(job.outputs)
 
 
 def spacetime(job: Job) -> None:
     from nlclaw.output.figures.solutions import draw_spacetime
 
-    draw_spacetime(job.experiment, _solution(job.inputs[0], job.experiment), job.outputs)
+    draw_spacetime(job.experiment.title, solution_at(job.inputs[0], job.experiment)).save(
+        job.outputs
+    )
 
 
 def animation(job: Job) -> None:
     from nlclaw.output.figures.solutions import animate
 
-    animate(job.experiment, _solution(job.inputs[0], job.experiment), job.outputs[0])
+    animate(job.experiment.title, solution_at(job.inputs[0], job.experiment), job.outputs[0])
 
 
 JOBS: dict[str, Callable[[Job], None]] = {
     job.__name__: job
     for job in (
-        mesh,
-        solve,
-        differences,
-        theorem_table,
-        sweep_tables,
-        latex_table,
-        solution_figures,
-        convergence_figure,
-        sweep_figure,
-        theorem_figure,
-        spacetime,
-        animation,
+        *(mesh, solve, differences, theorem_table, diagnostics_table, latex_table),
+        *(solution_figures, convergence_figure, theorem_figure, diagnostics_figure),
+        *(spacetime, animation),
     )
 }
 
@@ -166,7 +175,7 @@ def _current(path: Path, experiment: Experiment) -> dict[str, Any]:
         return attributes
 
 
-def _solution(path: Path, experiment: Experiment) -> "xr.Dataset":
+def solution_at(path: Path, experiment: Experiment) -> "xr.Dataset":
     import xarray as xr
 
     _current(path, experiment)

@@ -1,62 +1,49 @@
-"""What concerns all the experiments together: the page, the summary and the verification."""
+"""What concerns all the experiments together: the page and the verification."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from nlclaw.analysis.theorem import CONSERVATION
 from nlclaw.errors import ComputationError
-from nlclaw.files import write_text
 from nlclaw.output import tables
 from nlclaw.output.page import Section, render_page
 from nlclaw.pipeline.address import RESULTS
 from nlclaw.pipeline.catalog import Catalog
+from nlclaw.pipeline.recipes import experiment_files
 from nlclaw.pipeline.shipped import SHIPPED
+from nlclaw.pipeline.sweeps import DRAWN, SOLVED, read_record
+from nlclaw.support.files import write_text
 
 # Room for another processor, and for another choice of the convolution's method.
 ERROR_TOLERANCE, RATE_TOLERANCE = 1e-4, 5e-4
 _ROUND_OFF = 1e-13
 
 
-def write_page(catalog: Catalog, extras: list[str], output: Path) -> None:
+def write_page(catalog: Catalog, results: Path, extras: list[str], case_figures: bool) -> None:
+    files, failures = set(), {}
+    for name in catalog.names:
+        files.update(experiment_files(catalog, name, extras))
+        for record in (SOLVED, DRAWN)[: 1 + case_figures] if catalog.entries[name].cases else ():
+            facts = read_record(results / name / record)
+            files.update(facts["files"])
+            failures.update(facts.get("failures", {}))
+
     def section(folder: str) -> Section:
         entry = catalog.entries[folder]
-        return Section(
-            entry.experiment, folder, [(label, section(c)) for c, label in entry.cases.items()]
-        )
+        cases = [(case.label, section(own)) for own, case in entry.cases.items()]
+        return Section(entry.experiment, folder, cases, failures.get(folder, ""))
 
     write_text(
-        output, render_page(RESULTS, list(map(section, catalog.names)), set(catalog.files(extras)))
+        results / "index.html", render_page(results, list(map(section, catalog.names)), files)
     )
 
 
-def summary(catalog: Catalog, made: set[str]) -> Iterator[str]:
-    """The tables that are among the files `made`, which are up to date."""
-    for name in catalog.names:
-        if str(table := RESULTS / name / "convergence.csv") in made:
-            yield f"\n{name}: {catalog.entries[name].experiment.title}"
-            yield tables.as_text(tables.read_csv(table))
-        if str(path := RESULTS / name / "theorem.csv") in made:
-            checks = tables.read_csv(path)
-            counts, failed = checks["holds"].value_counts(), checks[checks["holds"] == "false"]
-            which = f" ({', '.join(failed['property'].unique())})" if len(failed) else ""
-            yield (
-                f"  the theorem's checks: {counts.get('true', 0)} hold, {len(failed)} fail{which}, "
-                f"{counts.get(tables.NOT_APPLICABLE, 0)} do not apply"
-            )
-            remarks = checks["note"][checks["property"] == CONSERVATION]
-            yield from (f"  warning: {note}" for note in dict.fromkeys(remarks) if note)
-    page = f"; open {RESULTS / 'index.html'}" if str(RESULTS / "index.html") in made else ""
-    yield f"\nThe results are in {RESULTS.resolve()}{page}"
-
-
-def verify(catalog: Catalog) -> None:
+def verify(catalog: Catalog, results: Path) -> None:
     """Compares each table with the one in results/expected: the study's own, or a shipped one."""
     compared, failed = 0, []
     for name in catalog.names:
-        source = catalog.entries[name].address.source
+        source = catalog.entries[name].source
         roots = [Path(), *[SHIPPED] * source.resolve().is_relative_to(SHIPPED.resolve())]
         candidates = (root / RESULTS / "expected" / f"{name}.csv" for root in roots)
         if not (expected := next(filter(Path.is_file, candidates), None)):
@@ -65,7 +52,7 @@ def verify(catalog: Catalog) -> None:
         compared += 1
         try:
             found = differences(
-                tables.read_csv(RESULTS / name / "convergence.csv"), tables.read_csv(expected)
+                tables.read_csv(results / name / "convergence.csv"), tables.read_csv(expected)
             )
         except (ValueError, KeyError) as error:
             found = [f"the expected table cannot be read ({error})"]

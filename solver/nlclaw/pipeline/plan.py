@@ -1,28 +1,34 @@
 """The answers to Snakemake's questions: each job's inputs, command, threads and resources."""
 
-import fcntl
 import math
 import re
 import shlex
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import TYPE_CHECKING, Any
 
-from nlclaw.console import COMPUTATION_FAILED, WRONG_INPUT, fail
-from nlclaw.errors import InputError
+from nlclaw.errors import InputError, NlclawWarning
+from nlclaw.output.console import WRONG_INPUT, fail
+from nlclaw.pipeline import recipes
 from nlclaw.pipeline.address import RESULTS
 from nlclaw.pipeline.catalog import Catalog, Entry
 from nlclaw.pipeline.dependencies import job_fingerprint, page_fingerprint
+from nlclaw.pipeline.own_figures import OwnFigure, check_figures
 from nlclaw.pipeline.settings import read_settings
-from nlclaw.pipeline.shipped import SHIPPED
+from nlclaw.pipeline.shipped import SHIPPED, interpreter
+from nlclaw.pipeline.sweeps import DRAWN, OUTCOME, SOLVED, Sweep, next_attempt
 from nlclaw.scheme.parameters import estimated_parameters
-from nlclaw.workload import Workload, workload
+from nlclaw.simulation.workload import Workload, workload
+
+if TYPE_CHECKING:
+    from snakemake.workflow import Workflow
 
 Wildcards = Any
 _LIBRARIES_MEGABYTES = 400
+_OPTIONAL = ["spacetime", "animation"]
 
 
 class Plan:
@@ -30,45 +36,61 @@ class Plan:
         """Ends the process with status 2 if the configuration or an experiment is wrong."""
         roots = dict.fromkeys([Path(), Path(study_folder), SHIPPED])
         try:
-            self._settings = read_settings(config)
-            self._catalog = Catalog(
-                self._settings.experiments, [r / "config" / "experiments" for r in roots]
-            )
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", NlclawWarning)
+                self._settings = read_settings(config)
+                self._catalog = Catalog(
+                    self._settings.experiments, [r / "config" / "experiments" for r in roots]
+                )
+                check_figures(self._catalog)
         except InputError as error:
             sys.exit(fail(str(error), WRONG_INPUT))
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            print(f"warning: {message}", file=sys.stderr)
         self.extras = self._settings.extras
-        self._lock: IO[str] | None = None
+        self._results, self._python = RESULTS, interpreter(in_conda=False)
+
+    def attach(self, workflow: "Workflow") -> None:
+        """Takes what it needs from the workflow, and supervises its execution."""
+        from nlclaw.pipeline.supervision import supervise
+
+        self._results = Path(
+            workflow.modifier.path_modifier.replace_prefix(f"{RESULTS}/", "output")
+        )
+        methods = getattr(workflow.deployment_settings, "deployment_method", ())
+        self._python = interpreter(in_conda="CONDA" in {method.name for method in methods})
+        self._workflow = workflow
+        supervise(workflow, self._print_summary)
 
     # Which values each wildcard may take.
 
-    @property
-    def studies(self) -> str:
-        return _one_of(self._catalog.studies)
+    def studies(self, job: str = "differences", quick: bool | None = None) -> str:
+        """Those without a sweep that have this job, and are or are not too small for a cluster."""
+        names = (name for name in self._catalog.single if job in self._recipes(name))
+        return _one_of(name for name in names if quick in (None, self._is_quickly_read(name)))
 
-    @property
-    def studies_on_a_line(self) -> str:
-        return _one_of(filter(self._catalog.is_on_a_line, self._catalog.studies))
+    def sweeps(self, quick: bool | None = None, series: bool | None = None) -> str:
+        has_series = {
+            name: "diagnostics_table" in self._recipes(name) for name in self._catalog.sweeps
+        }
+        names = (name for name in self._catalog.sweeps if series in (None, has_series[name]))
+        return _one_of(name for name in names if quick in (None, self._is_quickly_read(name)))
 
-    @property
-    def sweeps(self) -> str:
-        return _one_of(self._catalog.sweeps)
-
-    @property
-    def studies_and_sweeps(self) -> str:
-        return _one_of([*self._catalog.studies, *self._catalog.sweeps])
+    def experiments(self) -> str:
+        return _one_of(self._catalog.names)
 
     def levels(self, quick: bool | None = None) -> str:
-        """All levels; or those that are, or are not, too quick to be worth a cluster's queue."""
-        limit = self._settings.local_seconds
-        return _one_of(
-            run for run, size in self._workloads.items() if quick in (None, size.seconds < limit)
-        )
+        """Outside sweeps: all; or those that are, or are not, too quick for a cluster's queue."""
+        return _one_of(self._runs(self._catalog.single, quick))
 
-    def studies_to_read(self, quick: bool) -> str:
-        """The studies whose solutions are, or are not, too small to be worth a cluster's queue."""
-        sizes = {study: self._finest_workload(study) for study in self._catalog.studies}
-        limit = self._settings.local_seconds
-        return _one_of(s for s, size in sizes.items() if quick == (size.reading_seconds < limit))
+    def large_levels_of_cases(self) -> str:
+        return _one_of(self._runs(self._catalog.sweeps, quick=False))
+
+    def files_of_cases(self) -> str:
+        """A pattern for the files within the folders of the cases, but for their outcomes."""
+        sweeps = self._catalog.sweeps
+        folders = dict.fromkeys(folder for folder, _ in self._catalog.levels(sweeps))
+        return rf"(?:{_one_of(folders)})/(?:level-\d+/\w+\.nc|\w+\.(?:csv|tex|png|pdf|gif))"
 
     # Input files.
 
@@ -77,64 +99,86 @@ class Plan:
 
     def everything(self) -> list[str]:
         """All that the page shows or links to."""
-        return [f"{RESULTS}/{file}" for file in self._catalog.files(self.extras)]
-
-    def solutions(self, wildcards: Wildcards, folder: str | None = None) -> list[str]:
-        levels = range(self._entry(wildcards).experiment.study.levels)
-        return [
-            f"{RESULTS}/{folder or wildcards.study}/level-{level}/solution.nc" for level in levels
+        files = [
+            f
+            for name in self._catalog.names
+            for f in recipes.experiment_files(self._catalog, name, self.extras)
         ]
+        files += [f"{name}/{DRAWN}" for name in self._catalog.sweeps if self._settings.case_figures]
+        return _in_results(files)
 
-    def compared_solutions(self, wildcards: Wildcards) -> list[str]:
-        reference = self._entry(wildcards).reference
-        return self.solutions(wildcards) + (
-            self.solutions(wildcards, reference) if reference else []
-        )
+    def inputs(self, job: str) -> Callable[[Wildcards], list[str]]:
+        return lambda wildcards: _in_results(self._recipes(wildcards.study)[job].inputs)
 
-    def finest_solution(self, wildcards: Wildcards) -> list[str]:
-        return self.solutions(wildcards)[-1:]
+    def figure_inputs(self, wildcards: Wildcards) -> list[str]:
+        return _in_results(self._own_figure(wildcards).inputs())
 
-    def drawn_solutions(self, wildcards: Wildcards) -> list[str]:
-        on_a_line = self._catalog.is_on_a_line(wildcards.study)
-        return self.solutions(wildcards)[:3] if on_a_line else self.finest_solution(wildcards)
+    def outcomes(self, wildcards: Wildcards) -> list[str]:
+        return _in_results(f"{run}/{OUTCOME}" for run in self._runs([wildcards.study], quick=False))
 
-    def of_cases(self, *names: str) -> Callable[[Wildcards], list[str]]:
-        return lambda wildcards: [
-            f"{RESULTS}/{c}/{name}" for name in names for c in self._entry(wildcards).cases
-        ]
+    def record_of(self, wildcards: Wildcards) -> str:
+        """Of the job that makes a file of a sweep's case."""
+        name, is_drawn = wildcards.file.split("/")[0], not wildcards.file.endswith((".nc", ".csv"))
+        return f"{RESULTS}/{name}/{DRAWN if is_drawn else SOLVED}"
 
     # Parameters. Snakemake does not track one whose function takes `input`, which keeps paths
     # and settings that do not affect the results from causing reruns.
 
     def depends_on(self, job: str) -> Callable[[Wildcards], str]:
-        return lambda wildcards: job_fingerprint(job, self._entry(wildcards).experiment)
+        def depends_on(wildcards: Wildcards) -> str:
+            if job == "page":
+                experiments = [
+                    self._catalog.entries[name].experiment for name in self._catalog.names
+                ]
+                return page_fingerprint(experiments)
+            if job == "own_figure":
+                return self._own_figure(wildcards).fingerprint()
+            if job in ("cases", "case_figures"):
+                return self._sweep(wildcards.study).depends_on(job == "case_figures")
+            return job_fingerprint(
+                job.replace("solve_case", "solve"), self._entry(wildcards).experiment
+            )
+
+        return depends_on
+
+    def attempt(self, record: str) -> Callable[[Wildcards], str]:
+        return lambda wildcards: self._attempts[wildcards.study, record]
 
     def command(self, job: str) -> Callable[..., str]:
         def command(wildcards: Wildcards, input: Any) -> str:
-            address = self._entry(wildcards).address
-            options = [f"--case={address.case}", f"--fingerprint={self.depends_on(job)(wildcards)}"]
-            options += ["--reference"] * address.is_reference
+            entries, options = [self._catalog.entries[name] for name in self._catalog.names], []
+            if job not in ("page", "verify"):
+                entries = [entry := self._entry(wildcards)]
+                options = [
+                    f"--fingerprint={self.depends_on(job)(wildcards)}",
+                    *["--reference"] * entry.is_reference,
+                ]
             if run := wildcards.get("run"):
-                options.append(f"--level={_split(run)[1]}")
-            if job == "solve" and self._settings.checkpoint_seconds is not None:
+                options += [f"--folder={_split(run)[0]}", f"--level={_split(run)[1]}"]
+            if job == "own_figure":
+                options.append(f"--figure={wildcards.figure}")
+            if self._settings.checkpoint_seconds is not None:
                 options.append(f"--checkpoint-seconds={self._settings.checkpoint_seconds}")
-            return _command(job, [address.source], options)
+            options += [f"--extra={extra}" for extra in self.extras]
+            options += ["--without-case-figures"] * (not self._settings.case_figures)
+            options += ["--forced"] * self._is_forcing(job)
+            options += [
+                f"--results={self._results}",
+                *(f"--source={entry.source}" for entry in entries),
+            ]
+            return shlex.join([*self._python, "-P", "-m", "nlclaw.pipeline", job, *options])
 
         return command
-
-    def page_depends_on(self, _wildcards: Wildcards) -> str:
-        return page_fingerprint(
-            [self._catalog.entries[name].experiment for name in self._catalog.names]
-        )
-
-    def overview_command(self, job: str) -> Callable[..., str]:
-        sources = [self._catalog.entries[name].address.source for name in self._catalog.names]
-        return lambda wildcards, input: _command(job, sources, [])
 
     # Resources, which grow on each retry.
 
     def threads(self, wildcards: Wildcards) -> int:
         return self._workload(wildcards).threads
+
+    def workers(self, wildcards: Wildcards) -> int:
+        """For the cases of a sweep. Large ones take turns, so that one's memory is enough."""
+        is_small = self._is_quickly_read(wildcards.study)
+        return min(len(self._entry(wildcards).cases), 64) if is_small else 1
 
     def memory(self, wildcards: Wildcards, attempt: int) -> int:
         return (self._workload(wildcards).megabytes + _LIBRARIES_MEGABYTES) * attempt
@@ -143,32 +187,60 @@ class Plan:
         return math.ceil(5 + self._workload(wildcards).seconds / 60) * attempt
 
     def reading_minutes(self, wildcards: Wildcards, attempt: int) -> int:
-        return math.ceil(10 + self._workload(wildcards).megabytes / 2000) * attempt
+        cases = len(self._entry(wildcards).cases)
+        return (
+            math.ceil(10 + max(1, cases) * self._workload(wildcards).megabytes / 2000 + cases / 2)
+            * attempt
+        )
 
-    # The start and the end of a run.
+    def _print_summary(self, made: set[str]) -> bool:
+        from nlclaw.pipeline.summary import breakdowns, summary
 
-    def lock(self) -> None:
-        """In place of Snakemake's lock, which outlives a killed run and blocks the next."""
-        self._lock = Path(".snakemake/nlclaw.lock").open("w")  # noqa: SIM115, held until exit
-        with suppress(OSError):
-            try:
-                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                sys.exit(fail("another Snakemake is running in this folder", COMPUTATION_FAILED))
+        if errors := breakdowns(self._catalog, self._results, made):
+            print(*errors, sep="\n", file=sys.stderr, flush=True)
+        if any(Path(file).is_relative_to(self._results) for file in made):
+            print("\n".join(summary(self._catalog, self._results, made)), flush=True)
+        return not errors
 
-    def print_summary(self, jobs: Iterable[Any]) -> None:
-        from nlclaw.pipeline.overview import summary
+    def _is_forcing(self, job: str) -> bool:
+        """Whether the user asked to rerun what is up to date."""
+        settings = getattr(getattr(self, "_workflow", None), "dag_settings", None)
+        rules = {job, *("solve", "solve_locally") * (job == "cases")}
+        return bool(settings and (settings.forceall or rules & set(settings.forcerun)))
 
-        print("\n".join(summary(self._catalog, {str(file) for job in jobs for file in job.output})))
+    def _recipes(self, folder: str) -> dict[str, recipes.Recipe]:
+        return recipes.recipes(self._catalog, folder, _OPTIONAL)
+
+    def _sweep(self, name: str) -> Sweep:
+        return Sweep(self._catalog, name, self._results, self.extras)
+
+    def _own_figure(self, wildcards: Wildcards) -> OwnFigure:
+        if wildcards.figure not in self._entry(wildcards).experiment.figures:
+            raise InputError(f"{wildcards.study} has no figure '{wildcards.figure}'")
+        return OwnFigure(self._catalog, wildcards.study, wildcards.figure)
+
+    def _runs(self, names: Iterable[str], quick: bool | None) -> list[str]:
+        runs = (f"{folder}/level-{level}" for folder, level in self._catalog.levels(names))
+        limit = self._settings.local_seconds
+        return [run for run in runs if quick in (None, self._workloads[run].seconds < limit)]
+
+    def _is_quickly_read(self, name: str) -> bool:
+        return self._largest_workload(name).reading_seconds < self._settings.local_seconds
+
+    @cached_property
+    def _attempts(self) -> dict[tuple[str, str], str]:
+        """Found once, before any job changes the records."""
+        keys = ((name, record) for name in self._catalog.sweeps for record in (SOLVED, DRAWN))
+        return {
+            (name, r): next_attempt(self._results, self._results / name / r) for name, r in keys
+        }
 
     @cached_property
     def _workloads(self) -> dict[str, Workload]:
         sizes = {}
-        for folder, level in self._catalog.levels():
+        for folder, level in self._catalog.levels(self._catalog.names):
             experiment = self._catalog.entries[folder].experiment
-            parameters = estimated_parameters(
-                experiment.problem, experiment.discretisation, experiment.end
-            )
+            parameters = estimated_parameters(experiment.problem, experiment.discretisation, level)
             sizes[f"{folder}/level-{level}"] = workload(experiment, level, parameters.mesh_ratio)
         return sizes
 
@@ -176,13 +248,16 @@ class Plan:
         return self._catalog.entries[wildcards.get("study") or _split(wildcards.run)[0]]
 
     def _workload(self, wildcards: Wildcards) -> Workload:
-        """Of the job's level, or of its study's finest."""
+        """Of the job's level, or of its experiment's largest."""
         run = wildcards.get("run")
-        return self._workloads[run] if run else self._finest_workload(wildcards.study)
+        return self._workloads[run] if run else self._largest_workload(wildcards.study)
 
-    def _finest_workload(self, study: str) -> Workload:
-        finest = self._catalog.entries[study].experiment.study.levels - 1
-        return self._workloads[f"{study}/level-{finest}"]
+    def _largest_workload(self, name: str) -> Workload:
+        sizes = (
+            self._workloads[f"{folder}/level-{level}"]
+            for folder, level in self._catalog.levels([name])
+        )
+        return max(sizes, key=lambda size: (size.reading_seconds, size.megabytes))
 
 
 def _split(run: str) -> tuple[str, int]:
@@ -195,6 +270,5 @@ def _one_of(values: Iterable[str]) -> str:
     return "|".join(map(re.escape, values)) or "(?!)"
 
 
-def _command(job: str, sources: list[Path], options: list[str]) -> str:
-    options = [*(f"--source={source}" for source in sources), *options]
-    return shlex.join([sys.executable, "-P", "-m", "nlclaw.pipeline", job, *options])
+def _in_results(files: Iterable[str]) -> list[str]:
+    return [f"{RESULTS}/{file}" for file in files]

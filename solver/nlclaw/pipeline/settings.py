@@ -14,6 +14,7 @@ class Settings:
     extras: list[str]
     local_seconds: float
     checkpoint_seconds: float | None
+    case_figures: bool
 
 
 def read_settings(config: Mapping[str, Any]) -> Settings:
@@ -32,6 +33,7 @@ def read_settings(config: Mapping[str, Any]) -> Settings:
         extras,
         10.0 if local_seconds is None else local_seconds,
         _seconds(config, "checkpoint_seconds"),
+        _switch(config, "case_figures"),
     )
 
 
@@ -45,3 +47,8 @@ def _seconds(config: Mapping[str, Any], key: str) -> float | None:
         return None if config.get(key) is None else float(config[key])
     except (TypeError, ValueError):
         raise InputError(f"expected a number of seconds, not {config[key]!r}", (key,)) from None
+
+
+def _switch(config: Mapping[str, Any], key: str) -> bool:
+    with at_key(key):
+        return choice(config.get(key, True), ("true", "false", "yes", "no")) in ("true", "yes")

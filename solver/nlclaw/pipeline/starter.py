@@ -5,11 +5,16 @@ import shlex
 from pathlib import Path
 
 from nlclaw.errors import InputError
-from nlclaw.files import write_text
 from nlclaw.pipeline.shipped import SHIPPED
 from nlclaw.problem.schema import json_schema
+from nlclaw.scheme.method import NAMES
+from nlclaw.support.files import write_text
 
 _STARTER = Path(__file__).with_name("starter_files")
+
+
+def editor_schema() -> str:
+    return json.dumps(json_schema(NAMES), indent=2) + "\n"
 
 
 def write_study(folder: Path) -> str:
@@ -22,7 +27,7 @@ def write_study(folder: Path) -> str:
         **{str(path.relative_to(SHIPPED)): path for path in SHIPPED.glob("profiles/*/*.yaml")},
     }
     texts = {name: source.read_text(encoding="utf-8") for name, source in sources.items()}
-    texts["config/experiment.schema.json"] = json.dumps(json_schema(), indent=2) + "\n"
+    texts["config/experiment.schema.json"] = editor_schema()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} exists and is not a folder")
     if (folder / ".gitignore").exists():

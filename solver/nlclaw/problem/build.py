@@ -1,54 +1,70 @@
 """Puts the sections of a document together as an experiment."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from nlclaw import limits
-from nlclaw.errors import InputError, Key
+from nlclaw.errors import InputError, Key, warn
+from nlclaw.formulas.expression import MEASURES, Expression, constant
+from nlclaw.formulas.tables import DataTable
+from nlclaw.problem import settings
 from nlclaw.problem.boundaries import read_boundary
-from nlclaw.problem.components import read_component
+from nlclaw.problem.components import first_values, read_component, read_ode
 from nlclaw.problem.document import Document
-from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.experiment import Diagnostics, Experiment
+from nlclaw.problem.figures import read_figures
+from nlclaw.problem.inputs import Inputs
 from nlclaw.problem.kernels import read_kernel
+from nlclaw.problem.mesh import level_shape, level_spacings
+from nlclaw.problem.model import Discretisation, Kernel, Problem
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import validate_structure
-from nlclaw.problem.settings import read_discretisation, read_study, read_times
-from nlclaw.scheme.mesh import level_shape, level_spacings
-from nlclaw.scheme.model import Component, Problem, float_box
-from nlclaw.scheme.parameters import estimated_parameters
-from nlclaw.scheme.profiles import DataTable
+from nlclaw.support import limits
 
 
 def build_experiment(name: str, document: Document) -> Experiment:
     with document.locating():
-        file = validate_structure(document.data)
-        reader = Reader(file)
-        domain = reader.box(("domain",), file.domain)
-        scheme = read_discretisation(reader, domain)
-        box = float_box(reader.axes, domain)
+        file, inputs = validate_structure(document.data), Inputs(document)
+        reader = Reader(file, inputs.field)
+        reader.names.expand_all()
+        domain, scheme = reader.domain, settings.read_discretisation(reader)
+        start, times = settings.read_start(reader), settings.read_times(reader)
         kernels = [read_kernel(reader, kernel) for kernel in sorted(file.kernels)]
-        components = [read_component(reader, c, document, box, scheme) for c in file.components]
-        used = {conv.name for c in components for nu in c.velocity for conv in nu.convolutions}
+        exact = settings.read_exact(reader)
+        manufactured = exact if file.study.manufactured else {}
+        defaults = first_values(manufactured, start)
+        components = tuple(read_component(reader, inputs, c, defaults) for c in file.components)
         problem = Problem(
             reader.axes,
             domain,
             read_boundary(reader),
-            tuple(components),
-            tuple(kernel for kernel in kernels if kernel.name in used),
+            components,
+            (),
+            start,
+            times[-1],
+            tuple(read_ode(reader, ode, defaults) for ode in file.odes),
+            inputs.obstacle(reader),
+            tuple(sorted(manufactured.items())),
         )
+        study = settings.read_study(reader, exact, scheme.order)
         experiment = Experiment(
             name,
             " ".join((file.title or name).split()),
-            problem,
+            replace(problem, kernels=_used(kernels, (formula for _, formula in problem.formulas))),
             scheme,
-            read_times(reader),
-            read_study(reader),
-            _with_data(document, components),
+            times,
+            study,
+            _diagnostics(reader, kernels),
+            read_figures(reader, document, times, study.levels),
+            inputs.with_data(),
         )
-        check_size(experiment, 0, ("mesh", "dx"))
-        check_size(experiment, experiment.study.levels - 1, ("mesh", "levels"))
+        check_size(experiment, 0, ("mesh", "dx" if file.mesh.dx else "cells"))
+        check_size(experiment, study.levels - 1, ("mesh", "levels"))
+    if file.time.start is None:
+        _warn_of_a_restart(experiment)
     return experiment
 
 
@@ -65,34 +81,59 @@ def check_size(experiment: Experiment, level: int, key: Key = ()) -> None:
     for (low, high), spacing in zip(problem.domain, spacings, strict=True):
         if spacing < 1e-13 * float(max(abs(low), abs(high))):
             raise InputError(f"the cells of level {level} are too narrow for double precision", key)
-    for kernel in problem.kernels:
-        widths = zip(kernel.support, spacings, strict=True)
+    for kernel in (*problem.kernels, *experiment.diagnostics.kernels):
+        widths = zip(kernel.support, spacings, strict=False)
         reach = math.prod(
             int(max(high - low, abs(low), abs(high)) / dx) + 1 for (low, high), dx in widths
         )
         support = ("kernels", kernel.name, "support")
-        limits.enforce(reach, limits.KERNEL_CELLS, f"cells in its reach on level {level}", support)
-    check_steps(
-        experiment, int(level), estimated_parameters(problem, scheme, experiment.end).mesh_ratio
-    )
+        what = f"cells in its reach on level {level}"
+        limits.enforce(reach * (not kernel.is_memory), limits.KERNEL_CELLS, what, support)
+    if ratio := given_ratio(problem, scheme, int(level)):
+        check_steps(experiment, int(level), ratio)
+
+
+def given_ratio(problem: Problem, scheme: Discretisation, level: int) -> Fraction | None:
+    """λ on a level, unless the solver is to choose it."""
+    if scheme.mesh_ratio is None:
+        return None
+    spacing = min(level_spacings(problem, scheme, level))
+    ratio = scheme.mesh_ratio.substitute({"dx": constant(spacing)})
+    if not 0 < ratio.value < math.inf:
+        place = f" on level {level}" * bool(scheme.mesh_ratio.symbols)
+        raise InputError(f"must be positive, not {ratio.value:g}{place}", ("scheme", "lambda"))
+    return ratio.exact or Fraction(ratio.value)
 
 
 def check_steps(experiment: Experiment, level: int, mesh_ratio: Fraction) -> None:
     spacing = min(level_spacings(experiment.problem, experiment.discretisation, level))
-    steps = int(experiment.end / (mesh_ratio * spacing))
+    steps = int(experiment.problem.duration / (mesh_ratio * spacing))
     what = f"time steps on level {level} with lambda = {float(mesh_ratio):.3g}"
     limits.enforce(steps, limits.STEPS, what, ("time", "end"))
 
 
-def _with_data(document: Document, components: list[Component]) -> Document:
-    """The document with the data in place of the names of their files, so that it stands alone."""
-    sections = {
-        component.name: document.data["components"][component.name]
-        | {
-            field: profile
-            for field in ("initial", "sigma")
-            if isinstance(profile := getattr(component, field), DataTable)
-        }
-        for component in components
+def _used(kernels: list[Kernel], formulas: Iterable[Expression]) -> tuple[Kernel, ...]:
+    names = {node.name for formula in formulas for node in formula.nonlocals}
+    return tuple(kernel for kernel in kernels if kernel.name in names)
+
+
+def _diagnostics(reader: Reader, kernels: list[Kernel]) -> Diagnostics:
+    allowed = [*(f"{name}(...)" for name in ("integral", *MEASURES)), "t", *reader.file.odes]
+    formulas = {
+        name: reader.formula(("diagnostics", name), text, allowed)
+        for name, text in reader.file.diagnostics.items()
     }
-    return Document(document.data | {"components": sections}, document.places)
+    return Diagnostics(tuple(formulas.items()), _used(kernels, formulas.values()))
+
+
+def _warn_of_a_restart(experiment: Experiment) -> None:
+    problem = experiment.problem
+    formulas = [*(formula for _, formula in problem.formulas), *experiment.study.exact.values()]
+    if any("t" in formula.variables for formula in formulas):
+        for component in problem.components:
+            if isinstance(component.initial, DataTable) and (time := component.initial.time):
+                warn(
+                    f"the data of {component.name} are from t = {time:g}, but the formulas of t "
+                    f"start again at 0; to go on from there, give time.start: {time!r}"
+                )
+                return

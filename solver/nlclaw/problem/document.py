@@ -2,7 +2,7 @@
 
 import numbers
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from nlclaw import limits
 from nlclaw.errors import InputError, Key, suggestion
 from nlclaw.problem.yaml_reader import Place, read_yaml
+from nlclaw.support import limits
+
+_NAMED_SECTIONS = ("parameters", "define", "components", "fields", "odes")
+# Two ways to say one thing: a change to either takes the place of both.
+_RIVALS: dict[Key, str] = {("mesh", "dx"): "cells", ("mesh", "cells"): "dx"}
 
 
 @dataclass(frozen=True)
@@ -49,10 +53,11 @@ class Document:
         root = section = dict(self.data)
         for depth, part in enumerate(key):
             # Elsewhere the schema catches a misspelling; here it would just declare a new name.
-            names_are_free = depth == 1 and key[0] in ("parameters", "define", "components")
+            names_are_free = depth == 1 and key[0] in _NAMED_SECTIONS
             if names_are_free and part not in section:
                 raise InputError(f"unknown name '{part}'{suggestion(part, section)}", origin)
             if depth == len(key) - 1:
+                section.pop(_RIVALS.get(key, ""), None)
                 section[part] = value
             elif isinstance(inner := section.get(part, {}), dict):
                 section[part] = section = dict(inner)
@@ -79,6 +84,10 @@ def _extended(document: Document, chain: tuple[Path, ...]) -> Document:
         with document.locating():
             parent_path = _parent_path(document, name, chain)
         parent = document_from_file(parent_path, chain)
+        for (section, key), rival in _RIVALS.items():
+            own = data.get(str(section))
+            if isinstance(own, dict) and own.get(key) is not None:
+                data[str(section)] = {rival: None} | own
     return Document(_merged(parent.data, data), {**parent.places, **document.places})
 
 
@@ -113,7 +122,7 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 def _plain(value: Any, key: Key) -> Any:
     """Python values as the YAML reader would give them; arrays of data pass through."""
     limits.enforce(len(key), limits.FILE_DEPTH, "levels of nesting", key[:3])
-    if key[-1:] in (("initial",), ("sigma",)) and key[0] == "components" and _is_data(value):
+    if may_hold_data(key) and _is_data(value):
         return np.asarray(value, object) if isinstance(value, list | tuple) else value
     if isinstance(value, Mapping):
         return {str(name): _plain(item, (*key, str(name))) for name, item in value.items()}
@@ -128,6 +137,22 @@ def _plain(value: Any, key: Key) -> Any:
     if value is None:
         return None
     raise InputError(f"expected text, a number, a list or a dict, not {type(value).__name__}", key)
+
+
+def may_hold_data(key: Key) -> bool:
+    match key:
+        case ("obstacle",) | ("fields", _) | ("components", _, "initial" | "sigma"):
+            return True
+    return False
+
+
+def replaced(data: Any, replace: Callable[[Key, Any], Any], key: Key = ()) -> Any:
+    """A copy in which `replace` has had its say on every value that may be data."""
+    if may_hold_data(key):
+        return replace(key, data)
+    if not isinstance(data, dict):
+        return data
+    return {name: replaced(value, replace, (*key, name)) for name, value in data.items()}
 
 
 def _is_data(value: Any) -> bool:

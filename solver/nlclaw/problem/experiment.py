@@ -1,12 +1,15 @@
 """The validated experiment. Its parts are immutable, and their `repr` identifies them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 
-from nlclaw.fingerprints import fingerprint
 from nlclaw.formulas.expression import Expression
 from nlclaw.problem.document import Document
-from nlclaw.scheme.model import Discretisation, Problem
+from nlclaw.problem.figures import Figure
+from nlclaw.problem.model import Discretisation, Kernel, Problem
+from nlclaw.support.fingerprints import fingerprint
 
 
 @dataclass(frozen=True)
@@ -22,10 +25,18 @@ class Study:
     against: str
     difference: str
     label: str
-    exact: tuple[Expression, ...]
-    """One formula per component if the study is against them, and otherwise none."""
+    exact: Mapping[str, Expression]
+    """For those components and ODEs that have one."""
+    norms: tuple[str, ...]
+    """Besides L¹."""
     published: Published | None
     abscissa: str | None
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    formulas: tuple[tuple[str, Expression], ...] = ()
+    kernels: tuple[Kernel, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +50,8 @@ class Experiment:
     times: tuple[Fraction, ...]
     """The times to store, ascending; the last is T."""
     study: Study
+    diagnostics: Diagnostics
+    figures: Mapping[str, Figure]
     document: Document = field(compare=False)
 
     def __repr__(self) -> str:
@@ -49,8 +62,13 @@ class Experiment:
         return self.times[-1]
 
     @property
+    def series_names(self) -> list[str]:
+        """The numbers that are followed over time."""
+        return [*self.problem.ode_names, *dict(self.diagnostics.formulas)]
+
+    @cached_property
     def fingerprint(self) -> str:
         """Identifies all that a level's solution depends on, however the file was written."""
         components = tuple(sorted(self.problem.components, key=lambda component: component.name))
         problem = replace(self.problem, components=components)
-        return fingerprint(problem, self.discretisation, self.times)
+        return fingerprint(problem, self.discretisation, self.times, self.diagnostics)

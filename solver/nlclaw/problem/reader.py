@@ -1,26 +1,34 @@
 """Reading the values of one experiment: each with its key, and within what it may depend on."""
 
 import math
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from fractions import Fraction
+from functools import cached_property, partial
 from typing import TypeVar
 
-from nlclaw import limits
 from nlclaw.errors import InputError, Key, at_key, shortened, suggestion
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import MEASURES, NONLOCAL, ZERO, Expression
+from nlclaw.formulas.functions import AXES
 from nlclaw.formulas.grammar import RESERVED, Names, describe
 from nlclaw.formulas.syntax import canonical_name
+from nlclaw.problem.model import Extent, float_box
 from nlclaw.problem.schema import ExperimentFile
-from nlclaw.scheme.model import Extent
+from nlclaw.support import limits
 
 T = TypeVar("T")
 
-AXES = ("x", "y", "z")
-_STORED_NAMES = ("time", "bounds", "input", *(f"{axis}_bounds" for axis in AXES))
+STORED_NAMES = ("time", "bounds", "input", *(f"{axis}_bounds" for axis in AXES))
+SOLID = "solid_cells"
+_SECTIONS = ("components", "parameters", "define", "kernels", "odes", "fields")
 
 
 class Reader:
-    def __init__(self, file: ExperimentFile) -> None:
+    def __init__(
+        self,
+        file: ExperimentFile,
+        read_field: Callable[["Reader", str], Expression] = lambda _reader, _name: ZERO,
+    ) -> None:
         self.file = file
         self.axes = AXES[: max(1, len(file.domain))]
         for axis in file.domain:
@@ -29,16 +37,35 @@ class Reader:
                 raise InputError(f"unknown axis: {cause}", ("domain", axis))
         limits.enforce(len(file.components), limits.COMPONENTS, "components", ("components",))
         self._check_declarations()
-        shorthands = {
+        self.numbers = ["t", *file.odes, "integral(...)", "delay(...)"]
+        """What has one value throughout the domain at each time."""
+        self.anything = ["conv(...)", *file.components, *self.axes, *self.numbers]
+        """What has a value in each cell."""
+        shorthands: dict[str, tuple[Key, str | Callable[[], Expression]]] = {
             name: ((section, name), text)
             for section, entries in (("parameters", file.parameters), ("define", file.define))
             for name, text in entries.items()
         }
-        self._names = Names(shorthands, [*self.axes, "t", "u", *file.components], file.kernels)
+        for name in file.fields:
+            shorthands[name] = ("fields", name), partial(read_field, self, name)
+        variables = [*self.axes, "t", "u", *file.components, *file.odes]
+        memories = [name for name in file.kernels if self.is_memory(name)]
+        self.names = Names(shorthands, variables, file.kernels, memories)
+
+    @cached_property
+    def domain(self) -> tuple[Extent, ...]:
+        return self.extents(("domain",), self.file.domain)
+
+    @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        return float_box(self.axes, self.domain)
+
+    def is_memory(self, kernel: str) -> bool:
+        return "t" in (self.file.kernels[kernel].support or ())
 
     def number(self, key: Key, text: str) -> Fraction:
         with at_key(*key):
-            return self._names.number(text)
+            return self.names.number(text)
 
     def positive(self, key: Key, text: str) -> Fraction:
         if not float(value := self.number(key, text)) > 0:
@@ -52,16 +79,18 @@ class Reader:
             raise InputError(cause, key)
         return int(value)
 
-    def formula(self, key: Key, text: str, variables: Collection[str]) -> Expression:
-        """A formula of `variables`, among which "conv" allows convolutions."""
+    def formula(self, key: Key, text: str, allowed: Collection[str]) -> Expression:
+        """A formula of what is `allowed`: variables, and nonlocal operations as `conv(...)`."""
         with at_key(*key):
-            expression = self._names.parse(text)
-        convolutions = expression.convolutions if "conv" in variables else []
-        _restrict(key, expression.symbols - {c.symbol for c in convolutions}, variables, "this")
-        for convolution in convolutions:
-            inside = convolution.operands[0].symbols
-            _restrict(key, inside, self.file.components, "the second argument of conv")
-        return expression
+            return self._restricted(self.names.parse(text), allowed, "this")
+
+    def formula_with(
+        self, key: Key, text: str, variables: Collection[str], calls: Collection[str] = ()
+    ) -> Expression:
+        """A formula of variables and functions that exist only under this key."""
+        with at_key(*key):
+            formula = self.names.extended(variables, calls).parse(text)
+            return self._restricted(formula, variables, "this")
 
     def per_axis(self, key: Key, entries: T | Mapping[str, T]) -> list[tuple[Key, T]]:
         """Each axis's key and entry, from one entry for all or from a mapping."""
@@ -74,21 +103,49 @@ class Reader:
             raise InputError(f"the axis {missing[0]} is missing", key)
         return [((*key, axis), entries[axis]) for axis in self.axes]
 
-    def box(self, key: Key, intervals: Mapping[str, list[str]]) -> tuple[Extent, ...]:
-        extents = []
+    def extents(self, key: Key, intervals: Mapping[str, list[str]]) -> tuple[Extent, ...]:
         pairs: list[tuple[Key, list[str]]] = self.per_axis(key, intervals)
-        for axis_key, ends in pairs:
-            low, high = (self.number(axis_key, end) for end in ends)
-            if not 0 < float(high) - float(low) < math.inf:
-                interval = f"[{float(low):g}, {float(high):g}]"
-                raise InputError(f"the interval {interval} is empty or endless", axis_key)
-            extents.append((low, high))
-        return tuple(extents)
+        return tuple(self.extent(*pair) for pair in pairs)
+
+    def extent(self, key: Key, ends: list[str]) -> Extent:
+        low, high = (self.number(key, end) for end in ends)
+        if not 0 < float(high) - float(low) < math.inf:
+            interval = f"[{float(low):g}, {float(high):g}]"
+            raise InputError(f"the interval {interval} is empty or endless", key)
+        return low, high
+
+    def _restricted(
+        self, formula: Expression, allowed: Collection[str], subject: str
+    ) -> Expression:
+        changes = {}
+        for node in filter(lambda node: node.symbol, formula.nodes):
+            kind = node.operation.replace("memory", "delay")
+            if derived := re.fullmatch(r"diff\((?:diff\()*(\w+),.*", node.symbol):
+                if derived[1] not in self.file.odes:
+                    cause = f"diff applies to conv(...), fields and the axes, not to {derived[1]}"
+                    raise InputError(f"{cause}; state such a term as diffusion")
+                changes[node.symbol] = ZERO
+            elif (f"{kind}(...)" if kind in NONLOCAL else node.symbol) not in allowed:
+                hint = ", which is for diagnostics only" * (kind in MEASURES)
+                may = ", ".join(allowed) or "parameters"
+                raise InputError(
+                    f"{subject} may depend on {may}, but not on {describe([node.symbol])}{hint}"
+                )
+            elif kind in NONLOCAL:
+                inside = allowed if kind == "delay" else self.anything
+                inside = [name for name in inside if name != "delay(...)" or name in allowed]
+                operand = self._restricted(node.operands[0], inside, f"the argument of {kind}")
+                changes[node.symbol] = node.rebuilt([operand])
+        return formula.substitute(changes)
 
     def _check_declarations(self) -> None:
         taken = dict.fromkeys(RESERVED, "a word of the grammar")
         taken |= dict.fromkeys(self.axes, "an axis") | {"t": "the time"}
-        for section in ("components", "parameters", "define", "kernels"):
+        for section in (*_SECTIONS, "diagnostics"):
+            if section == "diagnostics":
+                # No formula names a diagnostic, so it must differ only from what is stored.
+                stored = (*self.file.components, *self.file.odes, *self.axes)
+                taken = {name: taken[name] for name in map(canonical_name, stored)}
             for name in getattr(self.file, section):
                 key, canonical = (section, name), canonical_name(name)
                 if not name.isidentifier() or len(name) > 60 or name.startswith("_"):
@@ -96,13 +153,10 @@ class Reader:
                     raise InputError(f"'{shortened(name)}' is no name: {cause}", key)
                 if canonical in taken:
                     raise InputError(f"'{name}' is already {taken[canonical]}", key)
-                if section == "components" and name in _STORED_NAMES:
+                is_series = section in ("odes", "diagnostics")
+                reserved = [*STORED_NAMES * (is_series or section == "components")]
+                reserved += ["level"] * is_series + [SOLID] * (self.file.obstacle is not None)
+                if name in reserved:
                     raise InputError(f"'{name}' is reserved in result files", key)
                 taken[canonical] = f"declared under {section}"
             taken.setdefault("u", "the argument of the flux")
-
-
-def _restrict(key: Key, used: Collection[str], allowed: Collection[str], subject: str) -> None:
-    if stray := set(used) - set(allowed):
-        cause = f"{subject} may depend on {', '.join(allowed)}, but not on {describe(stray)}"
-        raise InputError(cause, key)

@@ -1,7 +1,7 @@
 """The keys of an experiment file. These models also give the JSON schema for editors."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -23,10 +23,13 @@ FORMAT_VERSION = 1
 _SHAPES: dict[type, str] = {str: "<text>", dict: "<mapping>", list: "<list>"}
 
 
-def choice(text: object, words: tuple[str, ...]) -> str:
-    """One of `words`, in whatever case and with whatever dash it was written."""
-    word = re.sub(r"[\s_‐‑–—−-]+", "-", str(text).strip().lower())
-    if word not in words:
+def plain_word(text: object) -> str:
+    """The same in whatever case and with whatever dash it was written."""
+    return re.sub(r"[\s_‐‑–—−-]+", "-", str(text).strip().lower())
+
+
+def choice(text: object, words: Collection[str]) -> str:
+    if (word := plain_word(text)) not in words:
         raise InputError(f"unknown value '{shortened(text)}'{suggestion(word, words)}")
     return word
 
@@ -69,7 +72,7 @@ class Section(BaseModel):
 
 
 class DataFile(Section):
-    file: str = Field(description="A CSV or NetCDF file, relative to this one")
+    file: str = Field(description="A text, NetCDF or PNG file, relative to this one")
     variable: str | None = Field(None, description="The column or variable")
     time: Formula | None = Field(None, description="Which stored time; by default the last")
 
@@ -82,18 +85,50 @@ Profile = Annotated[
 ]
 
 
+class Distance(Section):
+    distance_to: Formula = Field(description="A set: where this formula of the axes is not 0")
+    cells: Formula | None = Field(None, description="Of its grid, along the longest axis")
+
+
+def _kind_of_field(value: object) -> str:
+    is_distance = isinstance(value, dict) and "file" not in value
+    return "<distance>" if is_distance else "<profile>"
+
+
+FieldEntry = Annotated[
+    Annotated[Profile, Tag("<profile>")] | Annotated[Distance, Tag("<distance>")],
+    Discriminator(_kind_of_field),
+]
+
+
 class KernelSection(Section):
-    formula: Formula = Field(description="A formula of the axes")
-    support: dict[str, Interval] = Field(description="Axis: [low, high]; zero outside this box")
+    formula: Formula = Field(description="A formula of the axes; or of t, for a memory")
+    support: dict[str, Interval] | None = Field(
+        None, description="Axis (or t): [low, high]; zero outside this box"
+    )
     normalize: bool = Field(False, description="Divide by the kernel's exact integral")
 
 
-class ComponentSection(Section):
-    initial: Profile = Field(description="A formula of the axes, or a data file")
+class TermSection(Section):
     flux: PerAxis = Field("u", description="f, a formula of u; or one for each axis")
-    sigma: Profile = Field("1", description="σ > 0, a formula of the axes, or a data file")
     velocity: PerAxis = Field(description="ν, a formula of conv(...), components, the axes and t")
+
+
+class ComponentSection(Section):
+    initial: Profile | None = Field(None, description="A formula of the axes, or a data file")
+    flux: PerAxis | None = Field(None, description="f, a formula of u; or one for each axis")
+    sigma: Profile = Field("1", description="σ > 0, a formula of the axes, or a data file")
+    velocity: PerAxis | None = Field(None, description="ν; or one for each axis")
+    fluxes: list[TermSection] | None = Field(None, description="Several terms, which add up")
+    source: Formula = Field("0", description="S, a formula of all that a velocity may hold")
+    diffusion: Formula = Field("0", description="D ≥ 0, a formula of u, the axes and t")
     exact: Formula | None = Field(None, description="The solution, a formula of the axes and t")
+
+
+class OdeSection(Section):
+    initial: Formula | None = Field(None, description="A number")
+    rate: Formula = Field(description="A formula of t, integrals and ODE variables")
+    exact: Formula | None = Field(None, description="The solution, a formula of t")
 
 
 class Regularly(Section):
@@ -107,25 +142,51 @@ Outputs = Annotated[
 
 
 class TimeSection(Section):
+    start: Formula | None = Field(None, description="The first time; by default 0")
     end: Formula = Field(description="The final time T")
-    outputs: Outputs = Field(["0"], description="The times to store; T always is")
+    outputs: Outputs | None = Field(None, description="The times to store; T always is")
+
+
+class OwnFormula(Section):
+    formula: Formula
+
+
+class OwnTableau(Section):
+    a: list[list[Formula]]
+    b: list[Formula] = Field(min_length=1)
+    c: list[Formula] | None = Field(None, description="If given, the sums of the rows of a")
+
+
+_Name = Annotated[str, BeforeValidator(plain_word), Tag("<text>")]
+NameOrFormula = Annotated[
+    _Name | Annotated[OwnFormula, Tag("<mapping>")], _by_shape("<text>", "<mapping>")
+]
+NameOrTableau = Annotated[
+    _Name | Annotated[OwnTableau, Tag("<mapping>")], _by_shape("<text>", "<mapping>")
+]
 
 
 class SchemeSection(Section):
-    flux: Annotated[Literal["lax-friedrichs", "godunov"], _one_of("lax-friedrichs", "godunov")] = (
-        "lax-friedrichs"
+    flux: NameOrFormula = Field("lax-friedrichs", description="The numerical flux")
+    limiter: NameOrFormula | None = Field(None, description="At order 2; by default mc")
+    integrator: NameOrTableau | None = Field(None, description="From order 2")
+    theta: PerAxis | None = Field(None, description="θ; by default 1/3, less where σ needs it")
+    mesh_ratio: Formula = Field(
+        "auto", alias="lambda", description="Δt over the least Δx: a formula of dx, or auto"
     )
-    theta: Formula | None = Field(None, description="θ; by default 1/3, less where σ needs it")
-    mesh_ratio: Formula = Field("auto", alias="lambda", description="Δt over the least Δx, or auto")
     kernel_quadrature: Annotated[Literal["average", "point"], _one_of("average", "point")] = (
         "average"
     )
-    convolution_tolerance: Formula = Field("1e-6", description="0 is the full sum")
-    order: Formula = Field("1", description="1 or 2")
+    convolution_tolerance: Formula | None = Field(None, description="0 is the full sum")
+    order: Formula = Field("1", description="1, 2, 3 or 5")
+    engine: Annotated[
+        Literal["auto", "numpy", "compiled"], _one_of("auto", "numpy", "compiled")
+    ] = "auto"
 
 
 class MeshSection(Section):
-    dx: PerAxis = Field(description="Δx of level 0; or one for each axis")
+    dx: PerAxis | None = Field(None, description="Δx of level 0; or one for each axis")
+    cells: PerAxis | None = Field(None, description="The cells of level 0, in place of dx")
     levels: Formula = Field("4", description="The number of meshes, each half as wide as the last")
     layout: Annotated[Literal["cells", "nodes"], _one_of("cells", "nodes")] = "cells"
     initial: Annotated[Literal["average", "point"], _one_of("average", "point")] = "average"
@@ -137,18 +198,63 @@ class PublishedSection(Section):
     rate: list[Formula | None] = []
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
 class StudySection(Section):
-    against: Annotated[
-        Literal["next", "finest", "exact", "reference"],
-        _one_of("next", "finest", "exact", "reference"),
-    ] = "next"
+    against: (
+        Annotated[
+            Literal["next", "finest", "exact", "reference"],
+            _one_of("next", "finest", "exact", "reference"),
+        ]
+        | None
+    ) = None
     reference: dict[str, Any] = Field({}, description="Dotted key: value in the reference problem")
-    difference: Annotated[
-        Literal["exact", "repeat", "averaged"], _one_of("exact", "repeat", "averaged")
-    ] = "exact"
+    difference: (
+        Annotated[Literal["exact", "repeat", "averaged"], _one_of("exact", "repeat", "averaged")]
+        | None
+    ) = None
+    norms: Annotated[
+        list[Annotated[Literal["l1", "l2", "max"], _one_of("l1", "l2", "max")]],
+        BeforeValidator(_listed),
+    ] = []
+    manufactured: bool = Field(False, description="Add the source that makes `exact` a solution")
     label: Annotated[Literal["coarse", "fine"], _one_of("coarse", "fine")] = "coarse"
     abscissa: str | None = Field(None, description="A swept key to plot the errors against")
     published: PublishedSection | None = None
+
+
+_SCALAR = {"type": ["string", "number"]}
+OneOrMore = Annotated[
+    list[Formula],
+    BeforeValidator(_listed),
+    Field(min_length=1),
+    WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}),
+]
+
+
+class FigureSection(Section):
+    show: OneOrMore | None = Field(None, description="Formulas, diagnostics, or error")
+    against: Annotated[Literal["dx", "seconds"], _one_of("dx", "seconds")] | None = None
+    levels: OneOrMore | None = Field(None, description="Or all; by default the finest")
+    times: OneOrMore | None = Field(None, description="Stored times, or all; by default T")
+    cases: dict[str, OneOrMore] = Field({}, description="Swept key: the values to show")
+    experiments: OneOrMore | None = Field(None, description="Other files, relative to this one")
+    exact: bool | None = Field(None, description="By default drawn where there is one")
+    cut: dict[str, Formula] = Field({}, description="Axis: position")
+    contours: OneOrMore | None = Field(None, description="How many, or a list of values")
+    zoom: Interval | None = Field(None, description="The part of the abscissa for an inset")
+    title: str | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    labels: OneOrMore | None = Field(None, description="For the legend, one for each curve")
+    xlim: Interval | None = None
+    ylim: Interval | None = None
+    log: Annotated[Literal["x", "y", "xy"], _one_of("x", "y", "xy")] | None = None
+    width: Formula = Field("13 cm", description="column, page, or a length in cm, mm, in or pt")
+    height: Formula | None = None
+    style: str | None = Field(None, description="A Matplotlib style, or a style file")
 
 
 class ExperimentFile(Section):
@@ -164,12 +270,17 @@ class ExperimentFile(Section):
         "zero",
         description="zero, outflow, wall, periodic or a state; or axis: a rule or [low, high]",
     )
+    obstacle: Profile | None = Field(None, description="Solid where this is not 0, or dark")
+    fields: dict[str, FieldEntry] = Field({}, description="Name: formula, data or a distance")
     kernels: dict[str, KernelSection] = {}
     components: dict[str, ComponentSection] = Field(min_length=1)
+    odes: dict[str, OdeSection] = {}
     time: TimeSection
     scheme: SchemeSection = Field(default_factory=lambda: SchemeSection.model_validate({}))
     mesh: MeshSection
     study: StudySection = Field(default_factory=lambda: StudySection.model_validate({}))
+    diagnostics: dict[str, Formula] = Field({}, description="Name: a number at each time")
+    figures: dict[str, FigureSection] = {}
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
         {}, description="Dotted key: values; every combination is run"
     )
@@ -203,8 +314,11 @@ def validate_structure(data: dict[str, Any]) -> ExperimentFile:
         raise InputError(describe(error), tuple(key)) from None
 
 
-def json_schema() -> dict[str, Any]:
+def json_schema(names: Mapping[str, Collection[str]]) -> dict[str, Any]:
+    """`names` are the built-in choices for keys of the section `scheme`."""
     schema = ExperimentFile.model_json_schema()
+    for key, choices in names.items():
+        schema["$defs"]["SchemeSection"]["properties"][key]["examples"] = list(choices)
     # A file that extends another may leave out any key.
     for model in (schema, *schema["$defs"].values()):
         model.pop("required", None)

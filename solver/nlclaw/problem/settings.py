@@ -3,88 +3,176 @@
 import math
 from fractions import Fraction
 
-from nlclaw import limits
-from nlclaw.errors import InputError, suggestion
+import numpy as np
+
+from nlclaw.errors import InputError, Key, suggestion
+from nlclaw.formulas.expression import Expression
 from nlclaw.problem.experiment import Published, Study
+from nlclaw.problem.model import Discretisation, Tableau
 from nlclaw.problem.reader import Reader
-from nlclaw.problem.schema import Regularly
-from nlclaw.scheme.model import Discretisation, Extent
+from nlclaw.problem.schema import OwnTableau, Regularly, plain_word
+from nlclaw.support import limits
 
 # Numbers this close are the same one, written in two ways or computed in floating point.
 _ROUND_OFF = Fraction(1, 10**12)
+# The default tolerance of the convolution, which must stay below the scheme's own error.
+_TOLERANCES = {1: "1e-6", 2: "1e-6", 3: "1e-11", 5: "1e-14"}
+
+
+def read_start(reader: Reader) -> Fraction:
+    return reader.number(("time", "start"), reader.file.time.start or "0")
 
 
 def read_times(reader: Reader) -> tuple[Fraction, ...]:
-    section, key = reader.file.time, ("time", "outputs")
-    end = reader.positive(("time", "end"), section.end)
+    section, key, start = reader.file.time, ("time", "outputs"), read_start(reader)
+    end = reader.number(("time", "end"), section.end)
+    if not float(end - start) > 0:
+        wanted = f"after the start, {float(start):g}" if section.start else "positive"
+        raise InputError(f"must be {wanted}, not {float(end):g}", ("time", "end"))
     if isinstance(section.outputs, Regularly):
         interval = reader.positive((*key, "every"), section.outputs.every)
-        limits.enforce(int(end / interval), limits.STORED_TIMES, "stored times", key)
-        times = [interval * index for index in range(math.ceil(end / interval))]
+        count = math.ceil((end - start) / interval)
+        limits.enforce(count, limits.STORED_TIMES, "stored times", key)
+        times = [start + interval * index for index in range(count)]
+    elif section.outputs is None:
+        times = [start]
     else:
         limits.enforce(len(section.outputs), limits.STORED_TIMES, "stored times", key)
         times = [reader.number((*key, i), text) for i, text in enumerate(section.outputs)]
     for index, time in enumerate(times):
-        if not 0 <= time <= end * (1 + _ROUND_OFF):
-            side = "before 0" if time < 0 else f"beyond the end, T = {float(end):g}"
+        if not start - abs(start) * _ROUND_OFF <= time <= end + abs(end) * _ROUND_OFF:
+            side = f"before {float(start):g}" if time < start else f"beyond T = {float(end):g}"
             raise InputError(f"the time {float(time):g} lies {side}", (*key, index))
     distinct = [end]
-    for time in sorted(times, reverse=True):
-        if time < distinct[-1] * (1 - _ROUND_OFF):
+    for time in sorted((max(start, time) for time in times), reverse=True):
+        if time < distinct[-1] - abs(distinct[-1]) * _ROUND_OFF:
             distinct.append(time)
     return tuple(reversed(distinct))
 
 
-def read_discretisation(reader: Reader, domain: tuple[Extent, ...]) -> Discretisation:
+def read_discretisation(reader: Reader) -> Discretisation:
     scheme, mesh = reader.file.scheme, reader.file.mesh
-    tolerance_key = ("scheme", "convolution_tolerance")
-    tolerance = reader.number(tolerance_key, scheme.convolution_tolerance)
+    if (order := reader.number(("scheme", "order"), scheme.order)) not in _TOLERANCES:
+        raise InputError(f"must be 1, 2, 3 or 5, not {float(order):g}", ("scheme", "order"))
+    key = ("scheme", "convolution_tolerance")
+    tolerance = reader.number(key, scheme.convolution_tolerance or _TOLERANCES[int(order)])
     if not 0 <= tolerance < 1:
-        raise InputError(f"must be at least 0 and below 1, not {float(tolerance):g}", tolerance_key)
-    theta, mesh_ratio = (
-        None if text.strip().lower() == "auto" else reader.positive(("scheme", name), text)
-        for name, text in (("theta", scheme.theta or "auto"), ("lambda", scheme.mesh_ratio))
-    )
+        raise InputError(f"must be at least 0 and below 1, not {float(tolerance):g}", key)
+    theta = mesh_ratio = None
+    if scheme.theta and plain_word(scheme.theta) != "auto":
+        entries: list[tuple[Key, str]] = reader.per_axis(("scheme", "theta"), scheme.theta)
+        theta = tuple(float(reader.positive(*entry)) for entry in entries)
+    if plain_word(scheme.mesh_ratio) != "auto":
+        mesh_ratio = reader.formula_with(("scheme", "lambda"), scheme.mesh_ratio, ["dx"])
+    flux_variables = ["left", "right", "nu", "lambda", "theta"]
     return Discretisation(
-        cells=_cell_counts(reader, domain),
+        cells=_cell_counts(reader),
         layout=mesh.layout,
         initial=mesh.initial,
-        flux=scheme.flux,
-        theta=float(theta) if theta and scheme.flux == "lax-friedrichs" else None,
+        flux=_name_or_formula(reader, "flux", flux_variables, ["f", "df"]),
+        theta=theta,
         mesh_ratio=mesh_ratio,
         kernel_quadrature=scheme.kernel_quadrature,
         convolution_tolerance=float(tolerance),
-        order=reader.whole(("scheme", "order"), scheme.order, 1, 2),
+        order=int(order),
+        limiter=scheme.limiter and _name_or_formula(reader, "limiter", ["behind", "ahead"], []),
+        integrator=(
+            _tableau(reader, scheme.integrator)
+            if isinstance(scheme.integrator, OwnTableau)
+            else scheme.integrator
+        ),
+        engine=scheme.engine,
     )
 
 
-def _cell_counts(reader: Reader, domain: tuple[Extent, ...]) -> tuple[int, ...]:
-    counts = []
-    entries = reader.per_axis(("mesh", "dx"), reader.file.mesh.dx)
-    for (key, text), axis, (low, high) in zip(entries, reader.axes, domain, strict=True):
-        spacing = reader.positive(key, str(text))
-        ratio = (high - low) / spacing
-        limits.enforce(int(ratio), limits.CELLS, f"cells along {axis}", key)
-        count = max(1, round(ratio))
-        if abs(ratio - count) > 1000 * _ROUND_OFF * count:
-            length = float(high - low)
-            cause = (
-                f"{float(spacing):.12g} does not divide the length {length:g} of the axis {axis}"
-            )
-            raise InputError(f"{cause}; {length:g}/{count} does", key)
-        counts.append(count)
+def _name_or_formula(
+    reader: Reader, name: str, variables: list[str], calls: list[str]
+) -> str | Expression:
+    if isinstance(entry := getattr(reader.file.scheme, name), str):
+        return entry
+    return reader.formula_with(("scheme", name, "formula"), entry.formula, variables, calls)
+
+
+def _tableau(reader: Reader, section: OwnTableau) -> Tableau:
+    key, stages = ("scheme", "integrator"), len(section.b)
+
+    def numbers(texts: list[str], *place: str | int) -> tuple[float, ...]:
+        return tuple(float(reader.number((*key, *place, i), t)) for i, t in enumerate(texts))
+
+    limits.enforce(stages, limits.STAGES, "stages", key)
+    if len(section.a) != stages or any(
+        len(row) not in (index, index + 1, stages) for index, row in enumerate(section.a)
+    ):
+        raise InputError(
+            f"b has {stages} weights, so a needs {stages} rows of {stages}", (*key, "a")
+        )
+    a = tuple(
+        (*numbers(row, "a", i), *[0.0] * (stages - len(row))) for i, row in enumerate(section.a)
+    )
+    sums = [sum(row) for row in a]
+    if section.c and (len(section.c) != stages or not np.allclose(numbers(section.c, "c"), sums)):
+        raise InputError(f"c must be the sums of the rows of a, {sums}", (*key, "c"))
+    return Tableau(a, numbers(section.b, "b"))
+
+
+def _cell_counts(reader: Reader) -> tuple[int, ...]:
+    mesh = reader.file.mesh
+    if mesh.cells is not None:
+        if mesh.dx is not None:
+            raise InputError("give either dx or cells", ("mesh", "cells"))
+        given: list[tuple[Key, str]] = reader.per_axis(("mesh", "cells"), mesh.cells)
+        return tuple(reader.whole(key, text, 1, limits.CELLS) for key, text in given)
+    if mesh.dx is None:
+        raise InputError("this key is required, or else 'cells'", ("mesh", "dx"))
+    entries: list[tuple[Key, str]] = reader.per_axis(("mesh", "dx"), mesh.dx)
+    lengths = [high - low for low, high in reader.domain]
+    ratios = [size / reader.positive(*e) for e, size in zip(entries, lengths, strict=True)]
+    counts = [max(1, round(ratio)) for ratio in ratios]
+    for index, (axis, (key, _)) in enumerate(zip(reader.axes, entries, strict=True)):
+        limits.enforce(counts[index], limits.CELLS, f"cells along {axis}", key)
+        if abs(ratios[index] - counts[index]) > 1000 * _ROUND_OFF * counts[index]:
+            length = lengths[index]
+            cause = f"{float(length / ratios[index]):.12g} does not divide the length "
+            cause += f"{float(length):g} of the axis {axis}"
+            hints = [f"{_written(size)}/{n}" for size, n in zip(lengths, counts, strict=True)]
+            hint = hints[index]
+            if key == ("mesh", "dx") and len(set(hints)) > 1:
+                hint = f"{{{', '.join(map('{}: {}'.format, reader.axes, hints))}}}"
+            raise InputError(f"{cause}; {hint} does", key)
     return tuple(counts)
 
 
-def read_study(reader: Reader) -> Study:
-    file, section = reader.file, reader.file.study
-    exact = []
+def _written(length: Fraction) -> str:
+    """A formula that has this value."""
+    for unit, factor in (("", 1.0), ("*pi", math.pi)):
+        short = f"{float(length) / factor:g}"
+        if math.isclose(float(short) * factor, length, rel_tol=1e-13):
+            return short + unit
+    return repr(float(length))
+
+
+def read_exact(reader: Reader) -> dict[str, Expression]:
+    file, exact = reader.file, {}
+    for name, ode in file.odes.items():
+        if ode.exact is not None:
+            exact[name] = reader.formula(("odes", name, "exact"), ode.exact, ["t"])
+    of_odes, allowed = dict(exact), [*reader.axes, "t", *file.odes]
     for name, component in file.components.items():
-        key = ("components", name, "exact")
         if component.exact is not None:
-            exact.append(reader.formula(key, component.exact, [*reader.axes, "t"]))
-        elif section.against == "exact":
-            raise InputError("this key is required by 'study.against: exact'", key)
+            formula = reader.formula(("components", name, "exact"), component.exact, allowed)
+            exact[name] = formula.substitute(of_odes)
+    required = [("components", name) for name in file.components]
+    reason = "'study.against: exact'" * (file.study.against == "exact")
+    if file.study.manufactured:
+        required, reason = [*required, *(("odes", n) for n in file.odes)], "'study.manufactured'"
+    for section, name in required:
+        if reason and name not in exact:
+            raise InputError(f"this key is required by {reason}", (section, name, "exact"))
+    return exact
+
+
+def read_study(reader: Reader, exact: dict[str, Expression], order: int) -> Study:
+    file, section = reader.file, reader.file.study
     if (section.against == "reference") != bool(section.reference):
         cause = "'against: reference' and the key 'reference' go together"
         raise InputError(cause, ("study", "reference" if section.reference else "against"))
@@ -96,10 +184,13 @@ def read_study(reader: Reader) -> Study:
             reader.number(("sweep", section.abscissa, index), str(value))
     return Study(
         levels=reader.whole(("mesh", "levels"), file.mesh.levels, 1, limits.LEVELS),
-        against=section.against,
-        difference=section.difference,
+        against=section.against or ("exact" if section.manufactured else "next"),
+        # Piecewise constant functions differ at first order, whatever the scheme.
+        difference=section.difference
+        or ("averaged" if order > 2 or section.manufactured else "exact"),
         label=section.label,
-        exact=tuple(exact) if section.against == "exact" else (),
+        exact=exact,
+        norms=tuple(norm for norm in ("l2", "max") if norm in section.norms),
         published=_published(reader),
         abscissa=section.abscissa,
     )

@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from nlclaw import limits
 from nlclaw.errors import InputError, warn
+from nlclaw.support import limits
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,7 +34,8 @@ def read_text(path: Path, most_bytes: int) -> str:
             continue
         if encoding == "cp1252" and (odd := _UNLIKE_WINDOWS_1252.search(raw)):
             line = raw.count(b"\n", 0, odd.start()) + 1
-            warn(f"{path}:{line}: read as Windows-1252, which looks wrong here; save it as UTF-8")
+            text, encoding = _best_guess(raw) or (text, "Windows-1252")
+            warn(f"{path}:{line}: read as {encoding}, which is a guess; save it as UTF-8")
         return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
 
@@ -46,3 +47,11 @@ def _likely_encodings(raw: bytes) -> list[str]:
     if b"\0" in raw:
         return ["utf-16-be" if raw[::2].count(0) > raw[1::2].count(0) else "utf-16-le"]
     return ["utf-8", "cp1252"]
+
+
+def _best_guess(raw: bytes) -> tuple[str, str] | None:
+    """For another code page. With only a few accented letters, the library guesses wrongly."""
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(raw).best()
+    return (str(match), match.encoding) if match else None

@@ -4,19 +4,21 @@ import itertools
 import json
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nlclaw import limits
 from nlclaw.errors import InputError, Key
-from nlclaw.fingerprints import fingerprint
 from nlclaw.problem.build import build_experiment
 from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import validate_structure
+from nlclaw.support import limits
+from nlclaw.support.fingerprints import fingerprint
 
 _LONGEST_FOLDER = 120
+_OF_FORMULAS = ("components", "define", "fields", "odes", "obstacle", "diagnostics")
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,14 @@ class Case:
     def label(self) -> str:
         return ", ".join(f"{short_key(key)} = {text}" for key, text in self.settings.items())
 
-    def experiment(self, parent: Experiment) -> Experiment:
+    def experiment(
+        self, parent: Experiment, check: Callable[[Experiment], Experiment] = lambda case: case
+    ) -> Experiment:
         document = Document(
             self.document.data | {"title": f"{parent.title} ({self.label})"}, self.document.places
         )
         try:
-            return build_experiment(f"{parent.name}/{self.folder}", document)
+            return check(build_experiment(f"{parent.name}/{self.folder}", document))
         except InputError as error:
             error.cause += f" (in the sweep's case {self.label})"
             raise
@@ -60,8 +64,15 @@ def sweep_cases(experiment: Experiment) -> list[Case]:
         limits.enforce(count, limits.SWEEP_CASES, "combinations", ("sweep",))
         reader = Reader(validate_structure(document.data))
         choices = [_choices(reader, key, values) for key, values in sweep.items()]
-        plain = document.with_value("sweep", None, ()).with_value("study.abscissa", None, ())
+        plain = _without(document, "sweep", "study.abscissa", "figures")
         return [_case(plain, combination) for combination in itertools.product(*choices)]
+
+
+def abscissa_of(experiment: Experiment) -> tuple[str, dict[str, float]] | None:
+    """The key of `study.abscissa`, and the number that each of its values stands for."""
+    if not (key := experiment.study.abscissa):
+        return None
+    return key, {case.settings[key]: case.numbers[key] for case in sweep_cases(experiment)}
 
 
 def reference_of(experiment: Experiment) -> Experiment | None:
@@ -74,11 +85,19 @@ def reference_of(experiment: Experiment) -> Experiment | None:
         changed = document
         for name, value in changes.items():
             changed = changed.with_value(name, value, (*key, name))
-        changed = changed.with_value("study", None, ()).with_value("sweep", None, ())
+        changed = _without(changed, "study", "sweep", "figures", "diagnostics")
+        if experiment.problem.manufactured:
+            changed = changed.with_value("study.manufactured", "true", key)
         reference = build_experiment(f"{experiment.name} reference", changed)
         if _outline(reference) != _outline(experiment):
             raise InputError("the reference must keep the domain, the components and T", key)
     return reference
+
+
+def _without(document: Document, *keys: str) -> Document:
+    for key in keys:
+        document = document.with_value(key, None, ())
+    return document
 
 
 def _outline(experiment: Experiment) -> object:
@@ -97,7 +116,7 @@ class _Choice:
 
 
 def _choices(reader: Reader, key: str, values: list[Any]) -> list[_Choice]:
-    if key.split(".")[0] in ("sweep", "extends", "format", "title"):
+    if key.split(".")[0] in ("sweep", "extends", "format", "title", "figures"):
         raise InputError("this key cannot be swept", ("sweep", key))
     choices: dict[str, _Choice] = {}
     for index, value in enumerate(values):
@@ -107,7 +126,8 @@ def _choices(reader: Reader, key: str, values: list[Any]) -> list[_Choice]:
             identity = repr(number).removesuffix(".0")
         except InputError:
             number, identity = None, "".join(text.split())
-            identity = identity if key.startswith(("components", "define")) else identity.lower()
+            is_formula = key.startswith(_OF_FORMULAS) or "formula" in text
+            identity = identity if is_formula else identity.lower()
         if identity in choices:
             raise InputError(f"the value {text} is repeated", ("sweep", key, index))
         choices[identity] = _Choice(key, index, value, text, number, identity)

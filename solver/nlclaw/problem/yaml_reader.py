@@ -8,12 +8,15 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from nlclaw import limits
 from nlclaw.errors import InputError, Key
 from nlclaw.problem.text import read_text
+from nlclaw.support import limits
 
 _STANDARD_TAG = re.compile(r"tag:yaml.org,2002:(map|seq|str|int|float|bool|null|timestamp|value)")
-_OPTIONAL_SECTIONS = ("parameters", "define", "kernels", "scheme", "study", "sweep")
+_OPTIONAL_SECTIONS = (
+    *("parameters", "define", "fields", "kernels", "odes"),
+    *("scheme", "study", "diagnostics", "figures", "sweep"),
+)
 
 
 class Place(NamedTuple):
@@ -64,8 +67,13 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, Place]]:
             if name in own:
                 first = places[(*key, name)].line
                 raise InputError(f"repeated key, first on line {first}", (*key, name), str(here))
-            if name == "<<" and isinstance(value, MappingNode):
-                inherited = child(label, value, (*key, name))
+            if name == "<<":
+                merged = child(label, value, (*key, name))
+                # YAML's merge key: of several mappings, the earlier has the last word.
+                for part in merged if isinstance(merged, list) else [merged]:
+                    if not isinstance(part, dict):
+                        raise InputError("expected a mapping, or a list of them", (*key, name))
+                    inherited = part | inherited
             else:
                 own[name] = child(label, value, (*key, name))
         return inherited | own

@@ -1,1 +1,1 @@
-"""The discrete scheme: arrays in, arrays out. Nothing here knows of files or Snakemake."""
+"""The mathematics of a time step, as expressions over neighbouring cells. Engines evaluate it."""

@@ -1,122 +1,142 @@
-"""θ and λ from the CFL condition, with the sizes in it estimated from the data."""
+"""θ and λ from the CFL condition, and from the time scales of the other terms."""
 
 import math
-from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
-
-import numpy as np
+from typing import NamedTuple
 
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.extremes import largest_magnitude, lipschitz_constant, value_range
+from nlclaw.problem.build import given_ratio
+from nlclaw.problem.mesh import level_spacings, spacing_shares
+from nlclaw.problem.model import Discretisation, Problem
+from nlclaw.problem.profiles import profile_range
 from nlclaw.scheme import cfl
-from nlclaw.scheme.mesh import level_spacings, spacing_shares
-from nlclaw.scheme.model import (
-    NEIGHBOUR_MEAN,
-    Component,
-    Discretisation,
-    Kernel,
-    Parameters,
-    Problem,
-    float_box,
-)
-from nlclaw.scheme.profiles import at_points, profile_range
+from nlclaw.scheme.level import Parameters
+from nlclaw.scheme.method import method_of
+from nlclaw.scheme.properties import monotonicity_fault, sampled_bound
+from nlclaw.scheme.ranges import data_ranges, formula_range, gains_mass
+from nlclaw.scheme.sizes import Sizes, are_finite, sizes_from_data
+from nlclaw.scheme.sources import response_rate
 
-Range = tuple[float, float]
+# On level 0: the most that Δt times a source's rate may be, and the fewest steps.
+_SOURCE_STEP, _FEWEST_STEPS = 1 / 4, 20
+# A sampled bound is that of monotonicity itself, and ν differs from one face to the next.
+_SAMPLED_MARGIN = 1 / 2
 
 
-@dataclass(frozen=True)
-class Sizes:
-    """What one component contributes to the CFL condition."""
+class Expectation(NamedTuple):
+    """What a run is expected to reach."""
 
-    component: Component
-    sigma: float
-    """sup σ."""
-    values: Range
-    """The range of σU."""
-    velocities: tuple[float, ...]
-    """sup |ν| along each axis."""
-
-    @property
-    def lipschitz(self) -> list[float]:
-        low, high = self.values
-        if self.component.rests_when_empty:
-            low, high = min(low, 0), max(high, 0)
-        return [lipschitz_constant(flux, "u", low, high) for flux in self.component.flux]
-
-    @property
-    def speeds(self) -> list[float]:
-        pairs = zip(self.lipschitz, self.velocities, strict=True)
-        return [
-            self.sigma * slope * velocity if slope and velocity else 0.0
-            for slope, velocity in pairs
-        ]
+    sizes: tuple[Sizes, ...]
+    stiffness: float
+    """The fastest rate of a source or an ODE."""
+    diffusivity: float
 
 
-@lru_cache(maxsize=16)
-def sizes_from_data(problem: Problem, end: Fraction) -> tuple[Sizes, ...]:
-    """The sizes if the components stay within the range of their initial and boundary values."""
-    ranges = {}
-    for component in problem.components:
-        outside = [side.value(component.name) for side in problem.sides if side.is_constant]
-        values = [*profile_range(component.initial, problem.box), *outside]
-        ranges[component.name] = (min(values), max(values))
+class Bounds(NamedTuple):
+    """On λ. They are 0 if a size is undefined, and infinite where they do not apply."""
 
-    def largest_velocity(velocity: Expression) -> float:
-        box = {c.symbol: _convolution_range(problem, c, ranges) for c in velocity.convolutions}
-        if not np.isfinite(list(box.values())).all():
-            return math.inf
-        return largest_magnitude(velocity, box | problem.box | {"t": (0, float(end))})
-
-    sizes = []
-    for component in problem.components:
-        sigma = profile_range(component.sigma, problem.box)
-        products = np.outer(sigma, ranges[component.name])
-        velocities = tuple(map(largest_velocity, component.velocity))
-        sizes.append(Sizes(component, sigma[1], (products.min(), products.max()), velocities))
-    return tuple(sizes)
+    paper: float
+    positivity: float
 
 
-def estimated_parameters(problem: Problem, scheme: Discretisation, end: Fraction) -> Parameters:
-    """Good enough to size a run, without compiling or running anything."""
-    theta = choose_theta(problem, scheme)
-    if scheme.mesh_ratio:
-        return Parameters(theta, scheme.mesh_ratio)
-    # A bound of zero says only that the data's range reaches a singularity that the run may not.
-    bound = safe_bound(problem, scheme, theta, sizes_from_data(problem, end))
-    return Parameters(theta, rounded_ratio(bound if bound > 1e-6 else 1 / 7))
+def expectation_from_data(problem: Problem) -> Expectation:
+    ranges = data_ranges(problem)
+    rates = [formula_range(problem, response_rate(problem, name), ranges)[1] for name in ranges]
+    diffusions = [
+        formula_range(problem, c.diffusion, ranges | {"u": ranges[c.name]})[1]
+        for c in problem.components
+    ]
+    largest = (max(filter(math.isfinite, [0.0, *values])) for values in (rates, diffusions))
+    return Expectation(sizes_from_data(problem), *largest)
 
 
-def choose_theta(problem: Problem, scheme: Discretisation) -> float:
+def is_balance_law(problem: Problem) -> bool:
+    """Whether something besides transport sets a time scale."""
+    gains = any(gains_mass(problem, component) for component in problem.components)
+    return gains or problem.diffuses or bool(problem.odes)
+
+
+def default_theta(problem: Problem, scheme: Discretisation) -> tuple[float, ...]:
     sigma = max(profile_range(component.sigma, problem.box)[1] for component in problem.components)
-    theta = scheme.theta or cfl.default_theta(sigma, scheme)
-    at_rest = tuple(Sizes(c, sigma, (0, 0), (0.0,) * len(problem.axes)) for c in problem.components)
-    if not scheme.mesh_ratio and not safe_bound(problem, scheme, theta, at_rest):
-        cause = f"no lambda meets the CFL condition with theta = {theta:g} and σ up to {sigma:g}"
-        raise InputError(f"{cause}; lower theta, or leave it out", ("scheme", "theta"))
-    return theta
+    axes = len(problem.axes)
+    return scheme.theta or (cfl.default_theta(sigma, method_of(problem, scheme), axes),) * axes
 
 
-def safe_bound(
-    problem: Problem, scheme: Discretisation, theta: float, sizes: tuple[Sizes, ...]
-) -> float:
-    """The largest λ that meets both the paper's condition and that of positivity."""
-    return min(cfl_bounds(problem, scheme, theta, sizes))
+def given_parameters(problem: Problem, scheme: Discretisation, level: int) -> Parameters | None:
+    if not (ratio := given_ratio(problem, scheme, level)):
+        return None
+    theta, keeps_bounds = default_theta(problem, scheme), True
+    if scheme.order > 2 and len(problem.axes) > 1:
+        sizes = sizes_from_data(problem)
+        courant = float(ratio) * max(sum(size.speeds) for size in sizes)
+        keeps_bounds = not 0.6 * method_of(problem, scheme).euler_steps < courant < math.inf
+    return Parameters(theta, ratio, keeps_bounds)
+
+
+def estimated_parameters(problem: Problem, scheme: Discretisation, level: int) -> Parameters:
+    """Good enough to size a run, without running anything."""
+    if given := given_parameters(problem, scheme, level):
+        return given
+    theta, expected = default_theta(problem, scheme), expectation_from_data(problem)
+    check_theta(problem, scheme)
+    # A bound of zero says only that the data's range reaches a singularity that the run may not.
+    bound = min(cfl_bounds(problem, scheme, theta, expected.sizes))
+    bound = min(bound if bound > 1e-6 else 1 / 7, time_scale_bound(problem, scheme, expected))
+    return Parameters(theta, rounded_ratio(bound))
+
+
+def automatic_parameters(
+    problem: Problem, scheme: Discretisation, expected: Expectation
+) -> Parameters | None:
+    """None if a size is unbounded."""
+    theta, method = default_theta(problem, scheme), method_of(problem, scheme)
+    if not are_finite(expected.sizes):
+        return None
+    bound = min(cfl_bounds(problem, scheme, theta, expected.sizes))
+    if method.names["flux"] not in cfl.WITH_KNOWN_BOUNDS:
+        if not bound:
+            fault = monotonicity_fault(method, expected.sizes, theta, [0.01] * len(theta))
+            cause = f"the flux is monotone for no lambda ({fault or 'its viscosity is too large'})"
+            raise InputError(f"{cause}, so give lambda a number", ("scheme", "lambda"))
+        bound *= _SAMPLED_MARGIN
+    ratio = rounded_ratio(min(bound, slower := time_scale_bound(problem, scheme, expected)))
+    if slower < bound and not scheme.theta and method.names["flux"] == "lax-friedrichs":
+        # The viscosity θ/(2λ) must not grow because something else shortens the step.
+        theta = tuple(value * min(1, float(ratio) / min(bound, 1)) for value in theta)
+    return Parameters(theta, ratio)
+
+
+def check_theta(problem: Problem, scheme: Discretisation) -> None:
+    sigma = max(profile_range(component.sigma, problem.box)[1] for component in problem.components)
+    at_rest = tuple(Sizes(c, sigma, (0, 0), ((),) * len(problem.axes)) for c in problem.components)
+    if scheme.theta and not min(cfl_bounds(problem, scheme, scheme.theta, at_rest)):
+        values = f"theta = {max(scheme.theta):g} and σ up to {sigma:g}"
+        cause = f"no lambda meets the CFL condition with {values}; lower theta, or leave it out"
+        raise InputError(cause, ("scheme", "theta"))
 
 
 def cfl_bounds(
-    problem: Problem, scheme: Discretisation, theta: float, sizes: tuple[Sizes, ...]
-) -> tuple[float, float]:
-    """The paper's bound on λ, and the bound for positivity. Both are 0 if a size is undefined."""
-    shares = spacing_shares(level_spacings(problem, scheme, 0))
-    speeds = [(size.sigma, size.speeds) for size in sizes]
-    if not all(np.isfinite(per_axis).all() for _, per_axis in speeds):
-        return 0.0, 0.0
-    return (
-        min(cfl.paper_bound(scheme.flux, theta, sigma, s, shares) for sigma, s in speeds),
-        min(cfl.positivity_bound(scheme, theta, sigma, s, shares) for sigma, s in speeds),
-    )
+    problem: Problem, scheme: Discretisation, theta: tuple[float, ...], sizes: tuple[Sizes, ...]
+) -> Bounds:
+    if not are_finite(sizes):
+        return Bounds(0.0, 0.0)
+    method, shares = method_of(problem, scheme), spacing_shares(level_spacings(problem, scheme, 0))
+    if (flux := method.names["flux"]) not in cfl.WITH_KNOWN_BOUNDS:
+        return Bounds(math.inf, sampled_bound(method, sizes, theta, shares))
+    moving = [cfl.Waves(theta, s.sigma, s.speeds, shares) for s in sizes if s.component.all_terms]
+    papers = [cfl.paper_bound(flux, waves) for waves in moving if method.order <= 2]
+    bounds = [cfl.positivity_bound(method, waves) for waves in moving]
+    return Bounds(min(papers, default=math.inf), min(bounds, default=math.inf))
+
+
+def time_scale_bound(problem: Problem, scheme: Discretisation, expected: Expectation) -> float:
+    """Resolves sources, inflows and the slowest decay by diffusion on level 0, and so on all."""
+    if not is_balance_law(problem):
+        return math.inf
+    length = min(high - low for low, high in problem.box.values())
+    spacing = float(min(level_spacings(problem, scheme, 0)))
+    rate = max(expected.stiffness / _SOURCE_STEP, _FEWEST_STEPS / float(problem.duration))
+    return 1 / max(rate * spacing, 8 * expected.diffusivity / length)
 
 
 def rounded_ratio(bound: float) -> Fraction:
@@ -125,24 +145,3 @@ def rounded_ratio(bound: float) -> Fraction:
         return Fraction(1)
     unit = Fraction(10) ** (math.floor(math.log10(1 / bound)) - 2)
     return 1 / (unit * math.ceil((1 - 1e-10) / bound / unit))
-
-
-def _convolution_range(
-    problem: Problem, convolution: Expression, ranges: dict[str, Range]
-) -> Range:
-    low, high = value_range(convolution.operands[0], ranges)
-    if convolution.name == NEIGHBOUR_MEAN:
-        return low, high
-    kernel = problem.kernel(convolution.name)
-    negative = _negative_mass(kernel, problem.axes)
-    positive = kernel.integral + negative
-    return positive * low - negative * high, positive * high - negative * low
-
-
-def _negative_mass(kernel: Kernel, axes: tuple[str, ...]) -> float:
-    box, count = float_box(axes, kernel.support), round(2 ** (14 / len(axes)))
-    points = {
-        a: low + (high - low) * (np.arange(count) + 0.5) / count for a, (low, high) in box.items()
-    }
-    values = at_points(kernel.formula, points) / kernel.divisor
-    return float(np.fmax(-values, 0).mean()) * math.prod(high - low for low, high in box.values())

@@ -1,13 +1,10 @@
 """The theorem's checks at a glance."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import pandas as pd
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from nlclaw.output.figures.style import TEXT_WIDTH, drawing, panels, typeset
+from nlclaw.output.figures.style import TEXT_WIDTH, Picture, new_figure, panels, typeset
 from nlclaw.output.tables import NOT_APPLICABLE
 
 _VERDICTS = {
@@ -26,12 +23,12 @@ _LABELS = {
 }
 
 
-def draw_checks(title: str, table: pd.DataFrame, paths: Sequence[Path]) -> None:
+def draw_checks(title: str, table: pd.DataFrame) -> Picture:
     properties, levels = list(table["property"].unique()), list(table["level"].unique())
     groups = list(table.groupby("component", sort=False))
     columns = min(len(groups), 2 if len(levels) <= 5 else 1)
     rows = -(-len(groups) // columns)
-    with drawing(paths, title, TEXT_WIDTH, 0.4 + 2.5 * rows) as figure:
+    with new_figure(title, TEXT_WIDTH, 0.4 + 2.5 * rows) as figure:
         grid = panels(figure, rows, columns, sharey=True).ravel()
         for axes, (component, checks) in zip(grid, groups, strict=False):
             verdicts = checks.pivot(index="property", columns="level", values="holds").loc[
@@ -65,3 +62,4 @@ def draw_checks(title: str, table: pd.DataFrame, paths: Sequence[Path]) -> None:
             axes.remove()
         handles = [Patch(color=colour, label=label) for colour, label in _VERDICTS.values()]
         figure.legend(handles=handles, loc="outside lower center", ncols=3)
+    return figure

@@ -1,20 +1,18 @@
 """σ and the kernels."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from nlclaw.formulas.expression import apply, constant
 from nlclaw.formulas.extremes import Box
-from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, panels, typeset
+from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, Picture, new_figure, panels, typeset
 from nlclaw.problem.experiment import Experiment
-from nlclaw.scheme.model import float_box
-from nlclaw.scheme.profiles import Profile, at_points
+from nlclaw.problem.model import float_box
+from nlclaw.problem.profiles import Profile, at_points
+from nlclaw.support.arrays import Array
 
 
-def draw_coefficients(experiment: Experiment, paths: Sequence[Path]) -> None:
+def draw_coefficients(experiment: Experiment) -> Picture:
     problem = experiment.problem
     sharing: dict[Profile, list[str]] = {}
     for component in problem.components:
@@ -29,28 +27,29 @@ def draw_coefficients(experiment: Experiment, paths: Sequence[Path]) -> None:
             (
                 f"kernel {typeset(kernel.name)}",
                 formula,
-                float_box(problem.axes, kernel.support),
+                float_box(("t",) if kernel.is_memory else problem.axes, kernel.support),
                 True,
             )
         )
     columns = min(len(plots), 2 if len(plots) == 4 else 3)
     rows = -(-len(plots) // columns)
-    with drawing(paths, experiment.title, TEXT_WIDTH, 2.4 * rows) as figure:
+    with new_figure(experiment.title, TEXT_WIDTH, 2.4 * rows) as figure:
         grid = panels(figure, rows, columns).ravel()
         for axes, (title, profile, box, is_kernel) in zip(grid, plots, strict=False):
-            axes.set(title=title, xlabel="$x$")
+            axes.set(title=title, xlabel=f"${next(iter(box))}$")
             if len(box) == 1:
                 _curve(axes, profile, box, is_kernel)
             else:
                 _surface(axes, profile, box)
         for axes in grid[len(plots) :]:
             axes.remove()
+    return figure
 
 
 def _curve(axes: Axes, profile: Profile, box: Box, zero_outside: bool) -> None:
-    low, high = box["x"]
+    ((name, (low, high)),) = box.items()
     x = np.linspace(low, high, 4001)
-    values = at_points(profile, {"x": x})
+    values = _without_poles(at_points(profile, {name: x}))
     if zero_outside:
         margin = 0.15 * (high - low)
         x, values = (
@@ -65,7 +64,7 @@ def _curve(axes: Axes, profile: Profile, box: Box, zero_outside: bool) -> None:
 def _surface(axes: Axes, profile: Profile, box: Box) -> None:
     """Three dimensions are cut at the z, of a few, where the values vary most."""
     points = {axis: np.linspace(*box[axis], 9 if axis == "z" else 301) for axis in box}
-    cuts = at_points(profile, points).reshape(301, 301, -1)
+    cuts = _without_poles(at_points(profile, points)).reshape(301, 301, -1)
     chosen = np.ptp(cuts, axis=(0, 1)).argmax()
     values = cuts[..., chosen]
     image = axes.imshow(
@@ -78,3 +77,11 @@ def _surface(axes: Axes, profile: Profile, box: Box) -> None:
         axes.text(0.5, 0.5, f"{values.min():zg} throughout", ha="center", transform=axes.transAxes)
     else:
         axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)))
+
+
+def _without_poles(values: Array) -> Array:
+    """A singular kernel is cut off at what all but its hundredth part stay within."""
+    if np.isfinite(values).all():
+        return values
+    low, high = np.quantile(values[np.isfinite(values)], [0.005, 0.995])
+    return np.nan_to_num(values, nan=(low + high) / 2).clip(low, high)

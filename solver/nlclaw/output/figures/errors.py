@@ -2,9 +2,8 @@
 
 import itertools
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,65 +12,82 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from nlclaw.output.figures.style import TEXT_WIDTH, drawing, literal, typeset
-from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.variants import Case, short_key
+from nlclaw.analysis.convergence import swept_keys
+from nlclaw.output.figures.style import (
+    COLOURS,
+    MARKERS,
+    TEXT_WIDTH,
+    Picture,
+    literal,
+    new_figure,
+    typeset,
+)
+from nlclaw.problem.variants import short_key
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#555555")
 _STYLES = {
-    "color": _COLOURS,
+    "color": COLOURS,
     "linestyle": ("-", "--", ":", "-."),
-    "marker": tuple("os^Dv<>P"),
+    "marker": MARKERS,
     "fillstyle": ("full", "none"),
 }
-_ERROR_LABEL = "$L^1$ error"
+_NORMS = {"error": "$L^1$", "l2_error": "$L^2$", "max_error": r"$L^\infty$"}
+_SLOPES = {1: ("1/3", "1/2", "1"), 2: ("1", "2"), 3: ("1", "2", "3"), 5: ("1", "3", "5")}
 
 
-def draw_convergence(experiment: Experiment, table: pd.DataFrame, paths: Sequence[Path]) -> None:
-    with drawing(paths, experiment.title, 0.7 * TEXT_WIDTH, 3.3) as figure:
-        axes = figure.subplots()
-        spacings = _distinct_spacings(table)
-        _plot(axes, spacings, table["error"], color=_COLOURS[0], marker="o", label="computed")
-        slopes = (
-            [Fraction(1, 3), Fraction(1, 2), Fraction(1)]
-            if experiment.discretisation.order == 1
-            else [Fraction(1), Fraction(2)]
-        )
-        _guides(axes, spacings, table["error"], slopes)
+def error_label(column: str) -> str:
+    return f"{_NORMS[column]} error" if column in _NORMS else f"error of {typeset(column[6:])}"
+
+
+def draw_errors(
+    title: str, table: pd.DataFrame, order: int, abscissa: tuple[str, Mapping[str, float]] | None
+) -> Picture:
+    """`abscissa` is a swept key to plot against in place of Δx, with the number for each value."""
+    return _sweep(title, table, abscissa) if swept_keys(table) else _study(title, table, order)
+
+
+def _study(title: str, table: pd.DataFrame, order: int) -> Picture:
+    with new_figure(title, 0.7 * TEXT_WIDTH, 3.3) as figure:
+        axes, spacings = figure.subplots(), distinct_spacings(table)
+        norms = [column for column in _NORMS if column in table]
+        for column, colour, marker in zip(norms, COLOURS, MARKERS, strict=False):
+            label = _NORMS[column] if len(norms) > 1 else "computed"
+            _plot(axes, spacings, table[column], color=colour, marker=marker, label=label)
+        _guides(axes, spacings, table[norms].min(axis=1), list(map(Fraction, _SLOPES[order])))
         _printed(axes, spacings, table)
-        _finish(axes, r"$\Delta x$")
+        finish_logarithmic(axes, r"$\Delta x$", "error" if len(norms) > 1 else error_label("error"))
         if axes.lines:
-            figure.legend(loc="outside lower center", ncols=2)
+            figure.legend(loc="outside lower center", ncols=4)
+    return figure
 
 
-def draw_sweep(
-    experiment: Experiment,
-    cases: Sequence[Case],
-    tables: Sequence[pd.DataFrame],
-    paths: Sequence[Path],
-) -> None:
-    """A line for each case over Δx; or, with `study.abscissa`, for each level over that key."""
-    abscissa = experiment.study.abscissa
+def _sweep(
+    title: str, table: pd.DataFrame, abscissa: tuple[str, Mapping[str, float]] | None
+) -> Picture:
+    """A line for each case over Δx; or, with an abscissa, for each level over that key."""
+    keys, (along, numbers) = swept_keys(table), abscissa or ("", {})
     curves: dict[tuple[tuple[str, str], ...], list[tuple[float, float]]] = {}
-    for case, table in zip(cases, tables, strict=True):
-        settings = tuple((short_key(k), text) for k, text in case.settings.items() if k != abscissa)
-        for spacing, error in zip(_distinct_spacings(table), table["error"], strict=True):
-            if abscissa:
+    cases = [rows for _, rows in table.dropna(subset="error").groupby(keys, sort=False)]
+    for rows in cases:
+        settings = tuple((short_key(key), rows[key].iloc[0]) for key in keys if key != along)
+        for spacing, error in zip(distinct_spacings(rows), rows["error"], strict=True):
+            if along:
                 curve = curves.setdefault((*settings, ("Δx", f"{spacing:.6g}")), [])
-                curve.append((case.numbers[abscissa], error))
+                curve.append((numbers[rows[along].iloc[0]], error))
             else:
                 curves.setdefault(settings, []).append((spacing, error))
     styles, handles = _styles_by_setting(list(curves))
-    with drawing(paths, experiment.title, TEXT_WIDTH, 3.8) as figure:
+    with new_figure(title, TEXT_WIDTH, 3.8) as figure:
         axes = figure.subplots()
         for points, style in zip(curves.values(), styles, strict=True):
             _plot(axes, *np.array(sorted(points)).T, **style)
-        if not abscissa:
-            handles += _printed(axes, _distinct_spacings(tables[0]), tables[0])
-        _finish(axes, typeset(short_key(abscissa)) if abscissa else r"$\Delta x$")
+        if cases and not along:
+            handles += _printed(axes, distinct_spacings(cases[0]), cases[0])
+        label = typeset(short_key(along)) if along else r"$\Delta x$"
+        finish_logarithmic(axes, label, error_label("error"))
         axes.legend(
             handles=handles[:24], loc="center left", bbox_to_anchor=(1, 0.5), handlelength=2.6
         )
+    return figure
 
 
 def _styles_by_setting(
@@ -83,7 +99,7 @@ def _styles_by_setting(
     if any(
         len(v) > len(s) for v, s in itertools.zip_longest(values, _STYLES.values(), fillvalue=())
     ):
-        looks = itertools.cycle(itertools.product(_STYLES["linestyle"], _COLOURS))
+        looks = itertools.cycle(itertools.product(_STYLES["linestyle"], COLOURS))
         styles = [
             plain | {"linestyle": line, "color": colour}
             for (line, colour), _ in zip(looks, curves, strict=False)
@@ -114,7 +130,7 @@ def _handle(settings: Sequence[tuple[str, str]], style: dict[str, Any]) -> Line2
     )
 
 
-def _distinct_spacings(table: pd.DataFrame) -> Any:
+def distinct_spacings(table: pd.DataFrame) -> Any:
     """Rows labelled by the finest mesh all have one Δx, so each gets its own level's instead."""
     spacings = table["dx"].to_numpy()
     if len(table) > 1 and spacings[0] == spacings[-1]:
@@ -152,8 +168,8 @@ def _guides(axes: Axes, spacings: Any, errors: pd.Series, slopes: Sequence[Fract
     axes.set_xlim(ends[0] / (ends[1] / ends[0]) ** 0.2 / 1.05, ends[1] * 1.2)
 
 
-def _finish(axes: Axes, x_label: str) -> None:
-    axes.set(xlabel=x_label, ylabel=_ERROR_LABEL)
+def finish_logarithmic(axes: Axes, x_label: str, y_label: str) -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
     if not axes.lines:
         axes.text(0.5, 0.5, "no error above zero to show", ha="center", transform=axes.transAxes)
         axes.set(xticks=[], yticks=[])

@@ -7,28 +7,51 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
 from PIL import Image
 
-from nlclaw.arrays import Array, midpoints
-from nlclaw.files import replacing
-from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, drawing, new_figure, panels, typeset
-from nlclaw.problem.experiment import Experiment
+from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, Picture, new_figure, panels, typeset
+from nlclaw.problem.reader import SOLID
+from nlclaw.support.arrays import Array, midpoints
+from nlclaw.support.files import replacing
 
 _MESH_STYLES = (("blue", "-"), ("red", ":"), ("black", "--"))
+_SOLID_COLOUR = "#b8b8b8"
 _MOST_PIXELS = 1200
 _MOST_FRAMES = 200
 
 
-def draw_solution(
-    experiment: Experiment, solutions: Sequence[xr.Dataset], paths: Sequence[Path]
-) -> None:
+def components_of(solution: xr.Dataset) -> list[str]:
+    return [str(name) for name, values in solution.data_vars.items() if "x" in values.dims]
+
+
+def shade_obstacle(axes: Axes, solid: Array, edges: Sequence[Array]) -> None:
+    """Over one axis or two."""
+    if solid.ndim == 1:
+        for start, stop in np.flatnonzero(np.diff(solid, prepend=0, append=0)).reshape(-1, 2):
+            axes.axvspan(
+                edges[0][start], edges[0][stop], color=_SOLID_COLOUR, linewidth=0, zorder=3
+            )
+        return
+    colours = np.multiply.outer(np.ones(solid.T.shape), [*to_rgb(_SOLID_COLOUR), 1])
+    colours[..., 3] = solid.T
+    extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
+    axes.imshow(colours, origin="lower", extent=extent, aspect=axes.get_aspect(), zorder=3)
+
+
+def edges_of(solution: xr.Dataset, axis: str) -> Array:
+    bounds = solution[f"{axis}_bounds"].to_numpy()
+    return np.append(bounds[:, 0], bounds[-1, 1])
+
+
+def draw_solution(title: str, solutions: Sequence[xr.Dataset]) -> Picture:
     """In one dimension, up to three meshes; beyond, the first and last stored time of one."""
-    names, times = experiment.problem.component_names, solutions[0]["time"].to_numpy()
-    is_line = len(experiment.problem.axes) == 1
+    names, times = components_of(solutions[0]), solutions[0]["time"].to_numpy()
+    is_line = "y" not in solutions[0].dims
     shown = np.unique(np.linspace(0, times.size - 1, 3 if is_line else 2).round().astype(int))
-    panel_height = 1.9 if is_line else _image_height(experiment, TEXT_WIDTH / 2)
-    with drawing(paths, experiment.title, TEXT_WIDTH, 0.6 + panel_height * len(names)) as figure:
+    panel_height = 1.9 if is_line else _image_height(solutions[0], TEXT_WIDTH / 2)
+    with new_figure(title, TEXT_WIDTH, 0.6 + panel_height * len(names)) as figure:
         grid = panels(figure, len(names), shown.size, sharex=True, sharey="row")
         for row, name in zip(grid, names, strict=True):
             if is_line:
@@ -46,14 +69,17 @@ def draw_solution(
             axes.label_outer()
         if is_line:
             figure.legend(handles=grid[0, 0].lines, loc="outside lower center", ncols=3)
+    return figure
 
 
-def draw_spacetime(experiment: Experiment, solution: xr.Dataset, paths: Sequence[Path]) -> None:
-    names, times = experiment.problem.component_names, solution["time"].to_numpy()
-    bands = np.concatenate([times[:1] * (times.size > 1), midpoints(times), times[-1:]])
+def draw_spacetime(title: str, solution: xr.Dataset) -> Picture:
+    names, times = components_of(solution), solution["time"].to_numpy()
+    bands = np.concatenate(
+        [times[:1] - (times.size == 1) * abs(times[:1]), midpoints(times), times[-1:]]
+    )
     stride = -(-solution.sizes["x"] // _MOST_PIXELS)
     edges = np.append(solution["x_bounds"][::stride, 0], solution["x_bounds"][-1, 1])
-    with drawing(paths, experiment.title, TEXT_WIDTH, 0.4 + 2.4 * len(names)) as figure:
+    with new_figure(title, TEXT_WIDTH, 0.4 + 2.4 * len(names)) as figure:
         for axes, name in zip(panels(figure, len(names), 1, sharex=True)[:, 0], names, strict=True):
             mesh = axes.pcolormesh(
                 edges, bands, solution[name][:, ::stride], cmap=COLOUR_MAP, rasterized=True
@@ -61,15 +87,16 @@ def draw_spacetime(experiment: Experiment, solution: xr.Dataset, paths: Sequence
             figure.colorbar(mesh, label=typeset(name))
             axes.set(xlabel="$x$", ylabel="$t$")
             axes.label_outer()
+    return figure
 
 
-def animate(experiment: Experiment, solution: xr.Dataset, path: Path) -> None:
-    names, times = experiment.problem.component_names, solution["time"].to_numpy()
+def animate(title: str, solution: xr.Dataset, path: Path) -> None:
+    names, times = components_of(solution), solution["time"].to_numpy()
     shown = np.unique(np.linspace(0, times.size - 1, _MOST_FRAMES).round().astype(int))
-    is_line = len(experiment.problem.axes) == 1
+    is_line = "y" not in solution.dims
     width = TEXT_WIDTH if is_line or len(names) > 1 else 0.7 * TEXT_WIDTH
-    height = 2.8 if is_line else _image_height(experiment, width / len(names))
-    with new_figure(experiment.title, width, 0.6 + height) as figure:
+    height = 2.8 if is_line else _image_height(solution, width / len(names))
+    with new_figure(title, width, 0.6 + height) as figure:
         artists = []
         for axes, name in zip(panels(figure, 1, len(names))[0], names, strict=True):
             ranges = np.array(
@@ -110,8 +137,10 @@ def _lines(axes: Axes, solutions: Sequence[xr.Dataset], name: str, time: int) ->
     axes.set(
         xlabel="$x$",
         ylabel=typeset(name),
-        xlim=solutions[0]["x_bounds"].to_numpy().ravel()[[0, -1]],
+        xlim=edges_of(solutions[0], "x")[[0, -1]],
     )
+    if SOLID in solutions[-1].coords:
+        shade_obstacle(axes, solutions[-1][SOLID].to_numpy(), [edges_of(solutions[-1], "x")])
 
 
 def _plane(solution: xr.Dataset, name: str, time: int) -> Array:
@@ -127,18 +156,21 @@ def _quantity(solution: xr.Dataset, name: str) -> str:
 
 
 def _image(axes: Axes, solution: xr.Dataset, name: str, time: int) -> AxesImage:
-    (left, right), (bottom, top) = (
-        solution[f"{a}_bounds"].to_numpy().ravel()[[0, -1]] for a in "xy"
-    )
+    (left, right), (bottom, top) = (edges_of(solution, axis)[[0, -1]] for axis in "xy")
     axes.set(xlabel="$x$", ylabel="$y$")
     values, extent = _plane(solution, name, time), (left, right, bottom, top)
     image = axes.imshow(values, COLOUR_MAP, origin="lower", extent=extent)
     axes.set_aspect("equal" if 1 / 5 <= (top - bottom) / (right - left) <= 2 else "auto")
+    if SOLID in solution.coords:
+        solid = solution[SOLID].to_numpy()
+        # Seen along z, only what is solid throughout hides the mass.
+        solid = solid.min(axis=2) if solid.ndim == 3 else solid
+        shade_obstacle(axes, solid, [edges_of(solution, axis) for axis in "xy"])
     return image
 
 
-def _image_height(experiment: Experiment, panel_width: float) -> float:
-    (left, right), (bottom, top), *_ = experiment.problem.box.values()
+def _image_height(solution: xr.Dataset, panel_width: float) -> float:
+    (left, right), (bottom, top) = (edges_of(solution, axis)[[0, -1]] for axis in "xy")
     return 0.2 + (panel_width - 0.75) * float(np.clip((top - bottom) / (right - left), 0.3, 1.5))
 
 

@@ -1,22 +1,27 @@
 """The look that all figures share, and how they are saved."""
 
+import io
 import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from nlclaw.arrays import Array
-from nlclaw.files import replacing
 from nlclaw.output.names import letter, symbol_and_index
+from nlclaw.support.arrays import Array
+from nlclaw.support.files import replacing
 
 TEXT_WIDTH = 6.5
 """Inches."""
 COLOUR_MAP = "viridis"
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f3c8d", "#555555")
+MARKERS = tuple("os^Dv<>P")
+_DASHES = ((), (5, 2), (1, 1.4), (6, 1.6, 1, 1.6), (10, 2), (2.5, 2.5), (5, 1.4, 1, 1.4, 1, 1.4))
 
 _SETTINGS = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -47,27 +52,46 @@ def typeset(name: str) -> str:
     return f"${symbol}_{{{index}}}$" if index else f"${symbol}$"
 
 
+class Picture(Figure):
+    """A figure that keeps its look when it is saved, and shows itself in a notebook."""
+
+    styles: list[str | Path | dict[str, Any]]
+
+    def save(self, paths: Iterable[Path]) -> None:
+        """Without a date, so that repeats are identical."""
+        with mpl.style.context(self.styles):
+            for path in paths:
+                undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+                with replacing(path) as draft:
+                    self.savefig(draft, format=path.suffix[1:], metadata=undated)
+                # The layout is settled, and working it out again is most of the cost.
+                self.set_layout_engine("none")
+
+    def _repr_png_(self) -> bytes:
+        with mpl.style.context(self.styles):
+            self.savefig(picture := io.BytesIO(), format="png", dpi=120)
+        return picture.getvalue()
+
+
 @contextmanager
-def new_figure(title: str, width: float, height: float) -> Iterator[Figure]:
-    """A figure whose look does not depend on the user's matplotlib settings."""
-    with mpl.style.context(["default", _SETTINGS]):
+def new_figure(
+    title: str, width: float, height: float, style: str | Path | None = None
+) -> Iterator[Picture]:
+    """Its look depends on `style`, and not on the user's other matplotlib settings."""
+    styles: list[str | Path | dict[str, Any]] = ["default", _SETTINGS, *[style or ""] * bool(style)]
+    with mpl.style.context(styles):
         lines = textwrap.wrap(title, int(15 * width), max_lines=4, placeholder=" …")
-        figure = Figure(figsize=(width, height + 0.18 * len(lines)), layout="constrained")
-        figure.suptitle(literal("\n".join(lines)), fontsize=10)
+        figure = Picture(figsize=(width, height + 0.18 * len(lines)), layout="constrained")
+        figure.styles = styles
+        if lines:
+            figure.suptitle(literal("\n".join(lines)), fontsize=10)
         yield figure
 
 
-@contextmanager
-def drawing(paths: Iterable[Path], title: str, width: float, height: float) -> Iterator[Figure]:
-    """Saves the figure when the block ends, without a date, so that repeats are identical."""
-    with new_figure(title, width, height) as figure:
-        yield figure
-        for path in paths:
-            undated = {"CreationDate": None} if path.suffix == ".pdf" else None
-            with replacing(path) as draft:
-                figure.savefig(draft, format=path.suffix[1:], metadata=undated)
-            # The layout is settled, and working it out again is most of the cost.
-            figure.set_layout_engine("none")
+def line_style(index: int) -> dict[str, Any]:
+    """Neighbours differ in their dashes too, so that they can be told apart in grey."""
+    dashes = _DASHES[index % len(_DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": (0, dashes) if dashes else "-"}
 
 
 def panels(figure: Figure, rows: int, columns: int, **sharing: bool | str) -> Array:

@@ -1,0 +1,123 @@
+"""One level of an experiment, from its initial data to its stored times and its verdicts."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from nlclaw.analysis import theorem
+from nlclaw.analysis.diagnostics import Gauge
+from nlclaw.analysis.hypotheses import lost_mass
+from nlclaw.analysis.probe import Probe
+from nlclaw.errors import warn
+from nlclaw.problem.build import check_steps
+from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.mesh import Mesh
+from nlclaw.scheme.level import Level, initial_state
+from nlclaw.simulation.checkpoints import Progress
+from nlclaw.simulation.pilot import choose_parameters
+from nlclaw.simulation.simulation import Simulation, split_time
+from nlclaw.simulation.workload import require_memory, state_bytes, workload
+from nlclaw.support.arrays import Array
+from nlclaw.support.clock import working_seconds
+
+_SERIES_INTERVALS = 200
+
+
+class Run:
+    def __init__(self, experiment: Experiment, mesh: Mesh, threads: int) -> None:
+        self.experiment, self.mesh = experiment, mesh
+        problem, scheme = experiment.problem, experiment.discretisation
+        with experiment.document.locating():
+            initial = initial_state(problem, scheme, mesh)
+            parameters = choose_parameters(problem, scheme, mesh.level)
+            check_steps(experiment, mesh.level, parameters.mesh_ratio)
+            if problem.has_history:
+                history = workload(experiment, mesh.level, parameters.mesh_ratio).history_bytes
+                require_memory(mesh.level, history + state_bytes(experiment, mesh.level))
+            self.level = Level(problem, scheme, mesh, parameters, initial)
+            self._probe = Probe()
+            self.simulation = Simulation(self.level, initial, threads, self._probe)
+            has_diagnostics = bool(experiment.diagnostics.formulas)
+            self._gauge = Gauge(self.level, experiment.diagnostics) if has_diagnostics else None
+        whole_steps, share = split_time(problem.duration, self.level.time_step)
+        self.steps, self._last_share = whole_steps + (share > 0), share or 1.0
+        self._sampled = theorem.sampled_steps(self.steps, math.prod(mesh.shape))
+        followed = np.linspace(0, self.steps, _SERIES_INTERVALS + 1).round().astype(int)
+        self._followed = sorted(set(followed.tolist())) if experiment.series_names else []
+        self.series: list[list[float]] = []
+        """Rows of the time and each number that is followed."""
+        self._stored = 0
+        self.seconds = 0.0
+        """Of time stepping, without compiling."""
+
+    @property
+    def progress(self) -> Progress:
+        notes = {"probe": self._probe.samples, "series": self.series, "seconds": self.seconds}
+        return Progress(self.simulation.snapshot(), self._stored, notes)
+
+    def resume(self, progress: Progress) -> None:
+        self.simulation.restore(progress.snapshot)
+        self._probe.samples = progress.notes["probe"]
+        self._stored, self.series = progress.stored, progress.notes["series"]
+        self.seconds = progress.notes["seconds"]
+
+    def states(
+        self, pause: Callable[[], None] = lambda: None
+    ) -> Iterator[tuple[int, Iterator[Array]]]:
+        """Each stored time's index, with its components and then the numbers that are followed.
+
+        `pause` is called now and then between steps.
+        """
+        simulation, times = self.simulation, self.experiment.times
+        self._follow()
+        while self._stored < len(times):
+            time, is_last = times[self._stored], self._stored == len(times) - 1
+            goal, share = split_time(time - self.level.problem.start, self.level.time_step)
+            goal, share = (self.steps, 0.0) if is_last else (goal, share)
+            while simulation.step < goal:
+                started = working_seconds()
+                with self.experiment.document.locating():
+                    self._advance(goal)
+                self.seconds += working_seconds() - started
+                self._follow()
+                pause()
+            if is_last:
+                simulation.check()
+                self._warn_of_lost_mass()
+            yield self._stored, self._stored_values(share, float(time))
+            self._stored += 1
+
+    def verdicts(self) -> list[theorem.Verdict]:
+        return theorem.verdicts(self.simulation, self._probe)
+
+    def _stored_values(self, share: float, time: float) -> Iterator[Array]:
+        kept = []
+        for values in self.simulation.state_after(share):
+            kept += [values] * bool(self._gauge)
+            yield self.mesh.unwrapped(values) if values.ndim else values
+        if self._gauge:
+            yield from map(np.array, self._gauge.read(kept, time))
+
+    def _follow(self) -> None:
+        problem, step = self.level.problem, self.simulation.step
+        if self._followed[len(self.series) : len(self.series) + 1] == [step]:
+            time = float(
+                problem.end if step == self.steps else problem.start + step * self.level.time_step
+            )
+            numbers = list(self._stored_values(0.0, time))[len(problem.components) :]
+            self.series.append([time, *map(float, numbers)])
+
+    def _advance(self, goal: int) -> None:
+        step = self.simulation.step
+        next_sample = next(sample for sample in self._sampled if sample >= step)
+        if step < next_sample:
+            self.simulation.advance(min(goal, next_sample, *self._followed[len(self.series) :][:1]))
+        else:
+            self.simulation.observed_step(self._last_share if step == self.steps - 1 else 1.0)
+            self._probe.after_step(self.simulation)
+
+    def _warn_of_lost_mass(self) -> None:
+        for component in self.level.problem.components:
+            if loss := lost_mass(self.simulation, component):
+                warn(f"on level {self.mesh.level}, {loss}; widen the domain if that is not meant")

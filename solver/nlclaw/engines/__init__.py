@@ -1,0 +1,1 @@
+"""What evaluates a stated step. Nothing here knows a flux, a limiter or an integrator."""

@@ -1,0 +1,1 @@
+"""The engine that generates a fused, vectorised and threaded loop for each statement."""

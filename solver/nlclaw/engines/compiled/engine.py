@@ -1,0 +1,237 @@
+"""Turns statements into a program of compiled calls on the arrays of a window."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nlclaw.engines.compiled.kernels import Kernel
+from nlclaw.engines.compiled.reading import Binding, Form, Located
+from nlclaw.engines.compiled.schedule import Job, scheduled
+from nlclaw.engines.convolution.method import Input, Method
+from nlclaw.engines.convolution.plan import cheapest_method
+from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source
+from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
+from nlclaw.engines.native.arguments import RowEnds
+from nlclaw.engines.native.program import Call, Phase, Program
+from nlclaw.engines.native.storage import Workspace, field_array, lift, lifted
+from nlclaw.scheme.statements import (
+    Compute,
+    Convolve,
+    Extend,
+    Region,
+    Routine,
+    Span,
+    Statement,
+    Store,
+    with_span,
+)
+from nlclaw.support.arrays import Array, on_axis
+
+_FROM, _TO, _NUMBER = Store("#from", (Span(),) * 3), Store("#to", (Span(),) * 3), Store("#number")
+_COPY = Compute(_TO.extent, {_TO.value: _FROM.value})
+_GATHER = Compute(_TO.extent, totals={_NUMBER: _FROM.value})
+
+
+@dataclass
+class _Prepared:
+    """A program, and where its calls leave their records."""
+
+    origins: dict[Call, Compute] = field(default_factory=dict)
+    sums: list[tuple[list[str], Array]] = field(default_factory=list)
+    peaks: list[tuple[list[str], Array]] = field(default_factory=list)
+    program: Program = field(init=False)
+
+
+class CompiledEngine(Engine):
+    name = "compiled"
+
+    def __init__(
+        self, routine: Routine, shape: Sequence[int], tolerance: float, threads: int
+    ) -> None:
+        super().__init__(routine, shape, tolerance, threads)
+        self._kernels: dict[tuple[Compute, tuple[Form, ...]], Kernel] = {}
+        self._methods: dict[object, Method] = {}
+        self._given: dict[Store, tuple[Array, bool]] = {}
+
+    def move_to(self, window: Window) -> None:
+        self.window = window
+        self._arrays: dict[int, Array] = {}
+        self._workspaces: dict[int, Workspace] = {}
+        self._wirings: dict[tuple[int, int], tuple[list[Phase], dict[int | None, Input]]] = {}
+        self._programs: dict[tuple[Statement, ...], _Prepared] = {}
+        self._unread: dict[int, _Prepared] = {}
+
+    def array(self, store: Store, step: int) -> Array:
+        ghosts = -store.extent[-1].start if store.extent else 0
+        if store.given:
+            if store not in self._given:
+                shape = self.dimensions(store)
+                values = np.broadcast_to(store.given(), shape)
+                values = values[tuple(slice(None if stride else 1) for stride in values.strides)]
+                copy = field_array(values.shape, ghosts)
+                copy[...] = values
+                self._given[store] = np.broadcast_to(copy, shape), bool(np.isfinite(copy).all())
+            return self._given[store][0]
+        if (number := self.buffers.number(store, step)) not in self._arrays:
+            self._arrays[number] = field_array(self.dimensions(store), ghosts)
+        return self._arrays[number]
+
+    def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
+        if not (prepared := self._programs.get(statements)):
+            prepared = self._programs[statements] = _Prepared()
+            steps = []
+            for parity in range(1 + self.buffers.alternate):
+                jobs = {s: self._job(s, parity, prepared) for s in dict.fromkeys(statements)}
+                steps.append(scheduled(jobs[statement] for statement in statements))
+            prepared.program = Program(*steps)
+        self._unread[id(prepared)] = prepared
+        if stop := prepared.program.run(step, count, self.threads):
+            return Failure(prepared.origins[stop.call].checks[stop.status - 1], stop.step)
+        return None
+
+    def take_records(self) -> Records:
+        records = Records()
+        for prepared in self._unread.values():
+            for entries, note, combine, nothing in (
+                (prepared.sums, records.add, sum, 0.0),
+                (prepared.peaks, records.reach, max, -np.inf),
+            ):
+                for keys, by_task in entries:
+                    value = combine(by_task.tolist())  # type: ignore[operator]
+                    by_task.fill(nothing)
+                    for key in keys:
+                        note(key, value)
+        self._unread.clear()
+        return records
+
+    def _job(self, statement: Statement, step: int, prepared: _Prepared) -> Job:
+        if isinstance(statement, Compute):
+            phases = self._compute(statement, step, prepared)
+        elif isinstance(statement, Extend):
+            phases = self._extend(statement, step)
+        else:
+            phases = self._wiring(statement, step)[0]
+        reads, writes = (
+            {self.buffers.number(store, step) for store in stores if not store.given}
+            for stores in (statement.reads, statement.writes)
+        )
+        return Job(phases, reads or {0}, writes)
+
+    def _compute(self, statement: Compute, step: int, prepared: _Prepared) -> list[Phase]:
+        counts = lifted([len(cells) for cells in self.ranges(statement.region)], 1)
+        stores = dict.fromkeys([*statement.reads, *statement.writes])
+        binding = Binding(counts, {s: self._located(s, statement.region, step) for s in stores})
+        kernel = self._kernel(statement, binding)
+        tasks, gathering = kernel.tasks(counts), []
+        for index, value in enumerate([*kernel.sums, *kernel.peaks]):
+            is_sum = index < len(kernel.sums)
+            binding.results.append(by_task := field_array([tasks], 0))
+            by_task.fill(0.0 if is_sum else -np.inf)
+            records, entries = (
+                (statement.sums, prepared.sums) if is_sum else (statement.peaks, prepared.peaks)
+            )
+            if keys := [key for key, recorded in records.items() if recorded == value]:
+                entries.append((keys, by_task))
+            for store in (
+                s for s, summed in statement.totals.items() if is_sum and summed == value
+            ):
+                parts = Binding((1, 1, tasks), {_FROM: _whole(by_task)}, [self.array(store, step)])
+                gathering.append(self._kernel(_GATHER, parts).call(parts))
+        prepared.origins[call := kernel.call(binding)] = statement
+        return [[call], gathering]
+
+    def _kernel(self, statement: Compute, binding: Binding) -> Kernel:
+        forms = {store: located.form for store, located in binding.arrays.items()}
+        if (key := (statement, tuple(forms.values()))) not in self._kernels:
+            self._kernels[key] = Kernel(statement, forms)
+        return self._kernels[key]
+
+    def _located(self, store: Store, region: Region, step: int) -> Located:
+        starts = zip(self.ranges(region), self.origin(store), strict=False)
+        origin = lifted([cells.start - first for cells, first in starts], 0)
+        if producer := self.buffers.producers.get(store):
+            place = next(place for place, target in producer.targets.items() if target is store)
+            return Located(self._wiring(producer, step)[1][place], origin)
+        array = self.array(store, step)
+        is_finite = self._given[store][1] if store.given else store.is_finite
+        grid = lift(array[0, ...] if store.slots else array)
+        return Located(Input(grid), origin, array.strides[0] // 8 if store.slots else 0, is_finite)
+
+    def _copy(self, target: Array, source: Array) -> Call:
+        source = np.broadcast_to(source, target.shape)
+        binding = Binding(lift(target).shape, {_TO: _whole(target), _FROM: _whole(source)})
+        return self._kernel(_COPY, binding).call(binding)
+
+    def _extend(self, statement: Extend, step: int) -> list[Phase]:
+        store, region, axis = statement.store, statement.region, statement.axis
+        target, cells = self.values(store, step, region), self.ranges(region)[axis]
+        inside = self.values(store, step, with_span(region, axis, Span()))
+        if not statement.wraps:
+            return [
+                [
+                    self._copy(
+                        target,
+                        inside[on_axis(axis, slice(1) if cells.start < 0 else slice(-1, None))],
+                    )
+                ]
+            ]
+        calls, done, count = [], 0, inside.shape[axis]
+        while done < len(cells):
+            first = cells[done] % count
+            length = min(count - first, len(cells) - done)
+            source = inside[on_axis(axis, slice(first, first + length))]
+            calls.append(self._copy(target[on_axis(axis, slice(done, done + length))], source))
+            done += length
+        return [calls]
+
+    def _wiring(
+        self, statement: Convolve, step: int
+    ) -> tuple[list[Phase], dict[int | None, Input]]:
+        number = self.buffers.number(statement, step)
+        if (key := (number, self.buffers.number(statement.source, step))) in self._wirings:
+            return self._wirings[key]
+        places = sorted(statement.targets, key=str)
+        if (
+            kind := (statement.weights, statement.inputs, statement.region, *places)
+        ) not in self._methods:
+            method = self._methods[kind] = cheapest_method(
+                statement, places, self.shape, self.tolerance
+            )
+            summation, other = (
+                Summation(method.name, method.error_bound),
+                self.summations.get(statement.weights),
+            )
+            self.summations[statement.weights] = (
+                other if other and other.error_bound > summation.error_bound else summation
+            )
+        workspace = self._workspaces.setdefault(number, Workspace())
+        workspace.rewind()
+        ends = [RowEnds(*map(int, end[:3]), *map(float, end[3:])) for end in statement.ends]  # type: ignore[arg-type]
+        values = lift(self.values(statement.source, step, statement.inputs))
+        counts = [len(cells) for cells in self.ranges(statement.region)]
+        outputs = lifted(
+            [range(count + (axis in places)) for axis, count in enumerate(counts)], range(1)
+        )
+        phases, results = self._methods[kind].wire(
+            Source(values, lifted(ends, NOTHING_OUTSIDE), workspace), outputs
+        )
+        copies = []
+        for place, (grid, mix, _) in zip(places, results, strict=True):
+            if place is not None and statement.ends[place].periodic:
+                axis, count = place + 3 - len(counts), counts[place]
+                if mix and axis == 1:
+                    mix.rows[count], mix.weights[count] = mix.rows[0], mix.weights[0]
+                else:
+                    copies.append(
+                        self._copy(
+                            grid[on_axis(axis, slice(count, count + 1))],
+                            grid[on_axis(axis, slice(1))],
+                        )
+                    )
+        self._wirings[key] = [*phases, copies], dict(zip(places, results, strict=True))
+        return self._wirings[key]
+
+
+def _whole(array: Array) -> Located:
+    return Located(Input(lift(array)), (0, 0, 0))

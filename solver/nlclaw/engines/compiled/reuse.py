@@ -1,0 +1,57 @@
+"""Which values a loop carries over from the cells before, in place of computing them again.
+
+A flux is needed on both faces of a cell. The loop computes it on the far one, and has the near one
+from the previous vector of the row, or from the previous row. So it starts a little early.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+from nlclaw.formulas.expression import Expression
+from nlclaw.scheme.statements import Compute, Store, store_of
+
+Offset = tuple[int, int, int]
+"""In planes, rows and columns."""
+HERE: Offset = (0, 0, 0)
+
+# Fewer operations than this are as quickly done again.
+_WORTH_CARRYING = 6
+
+
+def moved(offset: Offset, node: Expression, axes: int) -> Offset:
+    """Where a node's operands are needed."""
+    if node.operation != "shift":
+        return offset
+    axis, by = node.detail
+    return tuple(o + by * (a == axis + 3 - axes) for a, o in enumerate(offset))  # type: ignore[return-value]
+
+
+class Reuse:
+    def __init__(self, statement: Compute, read_costs: Mapping[Store, int], width: int) -> None:
+        nodes = [node for node in statement.nodes if node in statement.varying]
+        costs: dict[Expression, int] = defaultdict(int)
+        for node in nodes:
+            own = read_costs[store] if (store := store_of(node)) else int(node.operation != "shift")
+            costs[node] = min(100, own + sum(costs[operand] for operand in node.operands))
+        needed: dict[Expression, set[Offset]] = defaultdict(
+            set, {r: {HERE} for r in statement.roots}
+        )
+        self.leads: dict[Expression, tuple[int, int]] = {}
+        """For a carried node: the row and the column at which it is computed."""
+        spans: dict[Expression, tuple[int, int]] = {}
+        for node in reversed(nodes):
+            offsets = needed[node]
+            planes, rows, columns = map(set, zip(*offsets, strict=True))
+            is_dear = costs[node] >= _WORTH_CARRYING and node.operation != "shift"
+            if is_dear and len(planes) < len(offsets) and max(columns) - min(columns) <= width:
+                self.leads[node] = max(rows), max(columns)
+                spans[node] = max(rows) - min(rows), max(columns) - min(columns)
+                offsets = {(plane, *self.leads[node]) for plane in planes}
+            for operand in node.operands:
+                needed[operand] |= {moved(o, node, len(statement.region)) for o in offsets}
+        depths: dict[Expression, list[int]] = defaultdict(lambda: [0, 0])
+        for node in nodes:
+            below = [max((depths[o][k] for o in node.operands), default=0) for k in (0, 1)]
+            depths[node] = [a + b for a, b in zip(below, spans.get(node, (0, 0)), strict=True)]
+        self.early_rows = max(depths[root][0] for root in statement.roots)
+        self.early_columns = -(-max(depths[root][1] for root in statement.roots) // width) * width

@@ -1,0 +1,202 @@
+"""Short vectors of doubles, whose operators write LLVM instructions.
+
+No fast-math flag is set, so NaN and infinity keep their meaning; only a product and a sum may fuse.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from nlclaw.engines.native.ir import Code, double
+
+Number: TypeAlias = "Vector | float"
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Where vectors of one width are written."""
+
+    code: Code
+    width: int
+
+    def of(self, kind: str) -> str:
+        return f"<{self.width} x {kind}>"
+
+    def each(self, kind: str, value: object) -> str:
+        return f"<{', '.join([f'{kind} {value}'] * self.width)}>"
+
+    def vector(self, instruction: str) -> "Vector":
+        return Vector(self, self.code.value(instruction))
+
+    def widened(self, value: Number) -> "Vector":
+        return (
+            value if isinstance(value, Vector) else Vector(self, self.each("double", double(value)))
+        )
+
+    def spread(self, scalar: str, kind: str = "double") -> str:
+        first = self.code.value(f"insertelement {self.of(kind)} poison, {kind} {scalar}, i32 0")
+        return self.code.value(
+            f"shufflevector {self.of(kind)} {first}, {self.of(kind)} poison, {self.of('i32')} zeroinitializer"
+        )
+
+    def splat(self, scalar: str) -> "Vector":
+        return Vector(self, self.spread(scalar))
+
+    def load(self, pointer: str, index: object = 0) -> "Vector":
+        address = self.code.element(pointer, index, "double")
+        return self.vector(f"load {self.of('double')}, ptr {address}, align 8")
+
+
+@dataclass(frozen=True)
+class Mask:
+    lanes: Lanes
+    name: str
+
+    def __and__(self, other: "Mask") -> "Mask":
+        return self._logic("and", other.name)
+
+    def __or__(self, other: "Mask") -> "Mask":
+        return self._logic("or", other.name)
+
+    def __invert__(self) -> "Mask":
+        return self._logic("xor", self.lanes.each("i1", 1))
+
+    def any(self) -> str:
+        code, width = self.lanes.code, self.lanes.width
+        bits = code.value(f"bitcast {self.lanes.of('i1')} {self.name} to i{width}")
+        return code.value(f"icmp ne i{width} {bits}, 0")
+
+    def select(self, then: Number, otherwise: Number) -> "Vector":
+        a, b = map(self.lanes.widened, (then, otherwise))
+        return self.lanes.vector(f"select {self.lanes.of('i1')} {self.name}, {a.typed}, {b.typed}")
+
+    def _logic(self, operation: str, other: str) -> "Mask":
+        text = f"{operation} {self.lanes.of('i1')} {self.name}, {other}"
+        return Mask(self.lanes, self.lanes.code.value(text))
+
+
+@dataclass(frozen=True)
+class Vector:
+    lanes: Lanes
+    name: str
+
+    @property
+    def typed(self) -> str:
+        return f"{self.lanes.of('double')} {self.name}"
+
+    def __add__(self, other: Number) -> "Vector":
+        return self._arithmetic("fadd", other)
+
+    def __sub__(self, other: Number) -> "Vector":
+        return self._arithmetic("fsub", other)
+
+    def __mul__(self, other: Number) -> "Vector":
+        return self._arithmetic("fmul", other)
+
+    def __truediv__(self, other: Number) -> "Vector":
+        return self._arithmetic("fdiv", other)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, other: float) -> "Vector":
+        return self.lanes.widened(other) - self
+
+    def __rtruediv__(self, other: float) -> "Vector":
+        return self.lanes.widened(other) / self
+
+    def __neg__(self) -> "Vector":
+        return self.lanes.vector(f"fneg {self.typed}")
+
+    def __abs__(self) -> "Vector":
+        return self.intrinsic("fabs")
+
+    def __lt__(self, other: Number) -> Mask:
+        return self.compare("olt", other)
+
+    def __gt__(self, other: Number) -> Mask:
+        return self.compare("ogt", other)
+
+    def compare(self, relation: str, other: Number) -> Mask:
+        text = f"fcmp {relation} {self.typed}, {self.lanes.widened(other).name}"
+        return Mask(self.lanes, self.lanes.code.value(text))
+
+    def intrinsic(self, name: str, *others: Number) -> "Vector":
+        lanes, kind = self.lanes, self.lanes.of("double")
+        arguments = ((kind, lanes.widened(value).name) for value in (self, *others))
+        return Vector(lanes, lanes.code.call(kind, f"llvm.{name}.v{lanes.width}f64", *arguments))
+
+    def times_plus(self, factor: Number, addend: Number) -> "Vector":
+        return self.intrinsic("fmuladd", factor, addend)
+
+    def lesser(self, other: Number) -> "Vector":
+        """One instruction, which gives `other` if either is NaN."""
+        return (self < other).select(self, other)
+
+    def greater(self, other: Number) -> "Vector":
+        return (self > other).select(self, other)
+
+    def bits(self, operation: str, other: "Vector | int") -> "Vector":
+        """An operation on whole numbers, applied to the doubles' bits."""
+        lanes, whole = self.lanes, self.lanes.of("i64")
+        a, b = (
+            lanes.code.value(f"bitcast {value.typed} to {whole}")
+            if isinstance(value, Vector)
+            else lanes.each("i64", value)
+            for value in (self, other)
+        )
+        result = lanes.code.value(f"{operation} {whole} {a}, {b}")
+        return lanes.vector(f"bitcast {whole} {result} to {lanes.of('double')}")
+
+    def lane(self, index: int) -> str:
+        return self.lanes.code.value(f"extractelement {self.typed}, i32 {index}")
+
+    def shuffled(self, other: "Vector", picks: Sequence[int]) -> "Vector":
+        """Lanes of the two in a row."""
+        indices = ", ".join(f"i32 {pick}" for pick in picks)
+        return self.lanes.vector(
+            f"shufflevector {self.typed}, {other.typed}, {self.lanes.of('i32')} <{indices}>"
+        )
+
+    def reduced(self, combine: Callable[["Vector", "Vector"], "Vector"]) -> str:
+        value, width = self, self.lanes.width
+        for step in range(width.bit_length() - 1):
+            value = combine(value, value.shuffled(value, [k ^ 1 << step for k in range(width)]))
+        return value.lane(0)
+
+    def store(self, pointer: str, index: object = 0, mask: Mask | None = None) -> None:
+        lanes, address = self.lanes, self.lanes.code.element(pointer, index, "double")
+        if mask is None:
+            lanes.code.do(f"store {self.typed}, ptr {address}, align 8")
+        else:
+            arguments = (
+                (lanes.of("double"), self.name),
+                ("ptr", address),
+                ("i32", "8"),
+                (lanes.of("i1"), mask.name),
+            )
+            lanes.code.call("void", f"llvm.masked.store.v{lanes.width}f64.p0", *arguments)
+
+    def by_library(self, function: str, *others: "Vector") -> "Vector":
+        """The C library's function, one lane at a time."""
+        result = self
+        for index in range(self.lanes.width):
+            arguments = (("double", value.lane(index)) for value in (self, *others))
+            value = self.lanes.code.call("double", function, *arguments)
+            result = self.lanes.vector(f"insertelement {result.typed}, double {value}, i32 {index}")
+        return result
+
+    def unless(self, rare: Mask, instead: Callable[[], "Vector"]) -> "Vector":
+        """With other values in the lanes of `rare`, which are computed only if there are any."""
+        code = self.lanes.code
+        result = code.variable(self.lanes.of("double"), "poison")
+        self.store(result)
+        with code.only_if(rare.any(), rarely=True):
+            rare.select(instead(), self).store(result)
+        return self.lanes.load(result)
+
+    def _arithmetic(self, operation: str, other: Number) -> "Vector":
+        # A lone number, such as the time, must be rounded exactly as NumPy rounds it.
+        flag = " contract" * (self.lanes.width > 1)
+        return self.lanes.vector(
+            f"{operation}{flag} {self.typed}, {self.lanes.widened(other).name}"
+        )

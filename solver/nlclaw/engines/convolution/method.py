@@ -1,0 +1,39 @@
+"""What every way of summing a convolution offers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from nlclaw.engines.convolution.source import Source
+from nlclaw.engines.native.arguments import RowMix
+from nlclaw.engines.native.program import Phase
+from nlclaw.support.arrays import Array
+
+
+class Input(NamedTuple):
+    """A result: `grid` itself, or coarse values that its reader interpolates as it goes."""
+
+    grid: Array
+    mix: RowMix | None = None
+    """From the rows of `grid`, of which each new row takes consecutive ones."""
+    stretch: tuple[int, float] | None = None
+    """Along a lone row: the cells to a node, and how far the targets lie before the centres."""
+
+
+class Wiring(NamedTuple):
+    phases: list[Phase]
+    results: list[Input]
+    """One for each kind of target, valid after the phases have run."""
+
+
+class Method(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def error_bound(self) -> float:
+        """On the difference from the full sum, relative to Σ|weights| · max|g|."""
+
+    def cost(self, shape: Sequence[int]) -> float:
+        """Rough nanoseconds per step. A formula, so that every machine makes the same choice."""
+
+    def wire(self, source: Source, outputs: Sequence[range]) -> Wiring: ...

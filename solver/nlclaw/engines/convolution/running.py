@@ -1,0 +1,123 @@
+"""Running sums, for one-dimensional kernels that are close to a few polynomial pieces.
+
+Summation by parts turns each piece into a few terms at its ends, in the repeated running sums of
+g. Jumps cost nothing extra, so this serves the constant, linear and truncated kernels of traffic.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from nlclaw.engines.convolution.method import Input, Wiring
+from nlclaw.engines.convolution.source import Source
+from nlclaw.engines.convolution.stencils import Stencils
+from nlclaw.engines.native.arguments import LANES, WIDE, Loop
+from nlclaw.engines.native.program import loop_call, task_count
+from nlclaw.engines.native.storage import scratch_array
+from nlclaw.support.arrays import Array, round_up
+
+DEGREES = range(4)
+_MOST_PIECES = 24
+_SHORTEST_PIECE = 8
+
+Taps = dict[tuple[int, int], float]
+"""(how often g is summed, offset) → weight."""
+
+
+class RunningSums:
+    name = "running sums"
+
+    def __init__(self, stencils: Stencils, taps: Taps, misfit: float) -> None:
+        self._stencils, self._taps = stencils, taps
+        self._depth = max((order for order, _ in taps), default=0)
+        self._block = round_up(max(4 * stencils.size, 1024), WIDE)
+        # A sum of order m reaches length^m/m!, and each pack on the way may add a rounding error.
+        length = self._block + stencils.size
+        sizes = (m * abs(w) * length**m / math.factorial(m) for (m, _), w in taps.items())
+        round_off = np.finfo(float).eps / 2 * (length / LANES + LANES) * sum(sizes)
+        self.error_bound = float((misfit + round_off) / abs(stencils.weights[0]).sum())
+
+    def cost(self, shape: Sequence[int]) -> float:
+        cells = shape[2] * 1.25 + self._stencils.size
+        return cells * (0.3 + 0.35 * self._depth) + 0.08 * len(self._taps) * shape[2]
+
+    def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
+        inputs = self._stencils.inputs_for(outputs)
+        extended, result = (
+            source.workspace.array(*map(len, inputs)),
+            source.workspace.array(*map(len, outputs)),
+        )
+        tasks = min(task_count(result.size), -(-result.size // self._block))
+        length = min(self._block, result.size) + self._stencils.size + WIDE
+        orders, offsets = np.array(list(self._taps), np.int64).reshape(-1, 2).T.copy()
+        taps = (len(self._taps), orders, offsets, np.array(list(self._taps.values())))
+        arguments = (result, extended, self._block, *taps, scratch_array(self._depth, length))
+        call = loop_call(Loop.RUNNING_SUMS, *arguments, tasks=tasks)
+        return Wiring([*source.write(extended, inputs), [call]], [Input(result)])
+
+
+def running_sums(stencils: Stencils, degree: int, tolerance: float) -> RunningSums | None:
+    """The method with pieces of this degree, if a few of them meet the tolerance."""
+    weights = stencils.weights[0].ravel()[::-1]
+    allowed = 0.5 * tolerance * abs(weights).mean()
+    taps: Taps = defaultdict(float)
+    start, pieces, misfit = 0, 0, 0.0
+    while start < weights.size:
+        if (pieces := pieces + 1) > _MOST_PIECES:
+            return None
+        length = _longest_fit(weights[start:], degree, allowed)
+        if length < _SHORTEST_PIECE:
+            taps[0, start] += weights[start]
+            length = 1
+        else:
+            polynomial, distance = _fit(weights[start : start + length], degree)
+            _add_piece(taps, polynomial, start, length)
+            misfit += distance
+        start += length
+    method = RunningSums(stencils, {key: weight for key, weight in taps.items() if weight}, misfit)
+    return method if method.error_bound <= tolerance else None
+
+
+def _fit(weights: Array, degree: int) -> tuple[Polynomial, float]:
+    """The least-squares polynomial, which keeps the weights' sum, and its ℓ¹ distance."""
+    positions = np.linspace(-1, 1, weights.size)
+    # Orthogonalising by hand keeps threaded linear algebra, and its varying round-off, out of it.
+    basis: list[tuple[Array, Array]] = []
+    coefficients, residual = np.zeros(degree + 1), weights.copy()
+    for power in range(degree + 1):
+        values, form = positions**power, np.eye(degree + 1)[power]
+        for other_values, other_form in basis:
+            overlap = (values * other_values).sum()
+            values, form = values - overlap * other_values, form - overlap * other_form
+        norm = math.sqrt((values * values).sum())
+        basis.append((values / norm, form / norm))
+        share = (residual * values).sum() / norm**2
+        coefficients += share * form
+        residual -= share * values
+    return Polynomial(coefficients, domain=[0, weights.size - 1]), float(abs(residual).sum())
+
+
+def _longest_fit(weights: Array, degree: int, allowed: float) -> int:
+    def fits(length: int) -> bool:
+        return _fit(weights[:length], degree)[1] <= allowed * length
+
+    if weights.size < _SHORTEST_PIECE or not fits(_SHORTEST_PIECE):
+        return 0
+    low, high = _SHORTEST_PIECE, weights.size
+    while low < high:
+        middle = min((low + high + 1) // 2, 4 * low)
+        low, high = (middle, high) if fits(middle) else (low, middle - 1)
+    return low
+
+
+def _add_piece(taps: Taps, polynomial: Polynomial, start: int, length: int) -> None:
+    """Σ q(c) x[c] = q(n − 1) S[n] − q(−1) S[0] − Σ (q(c) − q(c − 1)) S[c], S the sums of x."""
+    degree = polynomial.degree()
+    for order in range(1, degree + 2):
+        taps[order, start + length] += polynomial(length - 1)
+        taps[order, start] -= polynomial(-1)
+        terms = (polynomial.deriv(k) * (-1) ** k / math.factorial(k) for k in range(1, degree + 1))
+        polynomial = sum(terms, 0 * polynomial)

@@ -1,0 +1,103 @@
+"""What every engine offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+from nlclaw.engines.buffers import Buffers
+from nlclaw.scheme.statements import Check, Region, Routine, Statement, Store
+from nlclaw.scheme.weights import Weights
+from nlclaw.support.arrays import Array
+
+Window = tuple[range, ...]
+"""The cells that are computed. To the statements, they are the whole mesh."""
+
+
+class Failure(NamedTuple):
+    check: Check
+    step: int
+
+
+class Summation(NamedTuple):
+    """How a convolution is summed."""
+
+    name: str
+    error_bound: float
+    """On the difference from the full sum, relative to Σ|weights| · max|g|."""
+
+
+@dataclass
+class Records:
+    sums: dict[str, float] = field(default_factory=dict)
+    peaks: dict[str, float] = field(default_factory=dict)
+
+    def add(self, key: str, value: float) -> None:
+        self.sums[key] = self.sums.get(key, 0.0) + value
+
+    def reach(self, key: str, value: float) -> None:
+        if value > self.peaks.get(key, -float("inf")):
+            self.peaks[key] = value
+
+    def plus(self, other: "Records") -> "Records":
+        both = Records(dict(self.sums), dict(self.peaks))
+        for key, value in other.sums.items():
+            both.add(key, value)
+        for key, value in other.peaks.items():
+            both.reach(key, value)
+        return both
+
+    def __getitem__(self, key: str) -> float:
+        """0 for what was never noted."""
+        return self.sums.get(key, self.peaks.get(key, 0.0))
+
+
+class Engine(ABC):
+    name: ClassVar[str]
+
+    def __init__(
+        self, routine: Routine, shape: Sequence[int], tolerance: float, threads: int
+    ) -> None:
+        """`tolerance` is the error allowed in a convolution."""
+        self.routine, self.shape, self.tolerance, self.threads = routine, shape, tolerance, threads
+        self.buffers = Buffers(routine)
+        self.summations: dict[Weights, Summation] = {}
+        self.window: Window = ()
+
+    @abstractmethod
+    def move_to(self, window: Window) -> None:
+        """Starts anew, with zeros in every store that is not given."""
+
+    @abstractmethod
+    def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
+        """For `count` steps from `step`, or until a check fails."""
+
+    @abstractmethod
+    def take_records(self) -> Records:
+        """What was noted since the last call."""
+
+    @abstractmethod
+    def array(self, store: Store, step: int) -> Array:
+        """All that a store holds during a step, with its slots first if it has any."""
+
+    def values(self, store: Store, step: int, region: Region | None = None) -> Array:
+        """A view that can be written to, by default of the whole extent."""
+        wanted = self.ranges(store.extent if region is None else region)
+        starts = self.origin(store)
+        parts = (slice(r.start - s, r.stop - s) for r, s in zip(wanted, starts, strict=True))
+        return self.array(store, step)[(..., *parts)]
+
+    def ranges(self, region: Region) -> list[range]:
+        return [span.on(len(cells)) for span, cells in zip(region, self.window, strict=False)]
+
+    def origin(self, store: Store) -> list[int]:
+        """The index of a store's first value. A given one covers the whole mesh."""
+        shifts = [cells.start * bool(store.given) for cells in self.window]
+        return [
+            r.start - shift for r, shift in zip(self.ranges(store.extent), shifts, strict=False)
+        ]
+
+    def dimensions(self, store: Store) -> list[int]:
+        counts = self.shape if store.given else list(map(len, self.window))
+        sizes = [len(span.on(count)) for span, count in zip(store.extent, counts, strict=False)]
+        return [store.slots] * bool(store.slots) + sizes

@@ -1,0 +1,1 @@
+"""Machine code: its cache, its arrays and its threads. A warm cache never imports Numba."""

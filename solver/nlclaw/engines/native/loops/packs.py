@@ -1,0 +1,178 @@
+"""Packs: short vectors of doubles as a Numba type.
+
+Code written on packs is vector code by construction, with no reliance on the auto-vectoriser, and
+each cell gets the same arithmetic wherever it lies. LLVM fits a pack to the processor's registers.
+No fast-math flag is set, so NaN and infinity keep their meaning. Numbers widen to packs as needed.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin, lower_cast, models, register_model
+
+from nlclaw.engines.native.arguments import LANES, WIDE
+
+Pack = Any
+
+inlined: Callable[[Callable[..., Any]], Any] = numba.njit(
+    forceinline=True,
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    _nrt=False,
+)
+
+
+class PackType(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        self.llvm = ir.VectorType(ir.DoubleType(), lanes)
+        super().__init__(f"Pack{lanes}")
+
+
+@register_model(PackType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Any) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+_PACK, _WIDE = PackType(LANES), PackType(WIDE)
+_FLOATS = types.CPointer(types.float64)
+_INT32 = ir.IntType(32)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, picks: Any) -> Any:
+    picks = list(picks)
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT32, len(picks)), picks))
+
+
+@lower_cast(types.Float, PackType)
+@lower_cast(types.Integer, PackType)
+def _broadcast(context: Any, builder: Any, number: Any, pack: Any, value: Any) -> Any:
+    value = context.cast(builder, value, number, types.float64)
+    vector = builder.insert_element(pack.llvm(ir.Undefined), value, _INT32(0))
+    return _shuffle(builder, vector, vector, [0] * pack.lanes)
+
+
+def primitive(emit: Callable[..., Any], result: Any, *parameters: Any) -> Any:
+    """A function for loops whose LLVM code is `emit(builder, *arguments)`.
+
+    In place of a type, None stands for the pack that the caller uses, wide or not.
+    """
+
+    def function() -> None:
+        raise TypeError("a primitive runs only inside a compiled loop")
+
+    _define(function, emit, result, parameters, always=True)
+    return function
+
+
+def _define(function: Any, emit: Any, result: Any, parameters: Any, always: bool) -> None:
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, given: Any, _keywords: Any) -> Any:
+            packs = [argument for argument in given if isinstance(argument, PackType)]
+            if len(given) != len(parameters) or not (always or packs):
+                return None
+            pack = packs[0] if packs else _PACK
+            return (result or pack)(*(parameter or pack for parameter in parameters))
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, *(parameter or PackType for parameter in parameters))
+    def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return emit(builder, *arguments) or context.get_dummy_value()
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *values: Any) -> Any:
+        vector = values[0].type
+        signature = ir.FunctionType(vector, [vector] * len(values))
+        full_name = f"llvm.{name}.v{vector.count}f64"
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, full_name), values
+        )
+
+    return emit
+
+
+for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _operator in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _define(_operator, getattr(ir.IRBuilder, _method), None, [None, None], always=False)
+_define(operator.neg, ir.IRBuilder.fneg, None, [None], always=False)
+
+
+def _address(builder: Any, pointer: Any, index: Any, vector: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer())
+
+
+def _load(pack: PackType) -> Any:
+    def emit(builder: Any, pointer: Any, index: Any) -> Any:
+        return builder.load(_address(builder, pointer, index, pack.llvm), align=8)
+
+    return primitive(emit, pack, _FLOATS, types.int64)
+
+
+def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
+    builder.store(value, _address(builder, pointer, index, value.type), align=8)
+
+
+def _trade_lanes(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
+    """Swaps the odd groups of `size` lanes in a with the even groups in b."""
+    picks = [i + (LANES - size) * bool(i & size) for i in range(LANES)]
+    return [_shuffle(builder, a, b, [i + shift for i in picks]) for shift in (0, size)]
+
+
+def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def fold(left: Any, right: Any, size: int) -> Any:
+        return builder.fadd(*_trade_lanes(builder, left, right, size))
+
+    halves = fold(fold(a, b, 1), fold(c, d, 1), 2)
+    return fold(halves, halves, 4)
+
+
+def _running_total(builder: Any, value: Any) -> Any:
+    for shift in (1, 2, 4):
+        picks = range(LANES - shift, 2 * LANES - shift)
+        value = builder.fadd(value, _shuffle(builder, value.type(None), value, picks))
+    return value
+
+
+def _slide(builder: Any, window: Any, following: Any) -> Any:
+    widened = _shuffle(builder, following, following, [lane % LANES for lane in range(WIDE)])
+    return _shuffle(builder, window, widened, range(LANES, WIDE + LANES))
+
+
+def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stride: Any) -> None:
+    def start(row: int, stride: Any) -> Any:
+        return builder.mul(stride, stride.type(row))
+
+    addresses = (_address(builder, source, start(r, old_stride), _PACK.llvm) for r in range(LANES))
+    rows = [builder.load(address, align=8) for address in addresses]
+    for size in (1, 2, 4):
+        for r in (r for r in range(LANES) if not r & size):
+            rows[r], rows[r + size] = _trade_lanes(builder, rows[r], rows[r + size], size)
+    for r, row in enumerate(rows):
+        _store(builder, target, start(r, new_stride), row)
+
+
+splat = primitive(lambda _, value: value, _PACK, _PACK)
+splat_wide = primitive(lambda _, value: value, _WIDE, _WIDE)
+load, load_wide = _load(_PACK), _load(_WIDE)
+store = primitive(_store, types.void, _FLOATS, types.int64, None)
+lane = primitive(ir.IRBuilder.extract_element, types.float64, _PACK, types.int64)
+totals = primitive(_totals, *[_PACK] * 5)
+"""The totals of four packs, in the first four lanes."""
+running_total = primitive(_running_total, _PACK, _PACK)
+multiply_add = primitive(_llvm("fmuladd"), None, None, None, None)
+slide = primitive(_slide, _WIDE, _WIDE, _PACK)
+"""A wide window, moved on by the pack that follows it."""
+transpose = primitive(_transpose, types.void, _FLOATS, types.int64, _FLOATS, types.int64)
+"""Copies an 8 × 8 tile: (target, its row stride, source, its row stride)."""
+offset = primitive(lambda builder, at, by: builder.gep(at, [by]), _FLOATS, _FLOATS, types.int64)

@@ -1,0 +1,113 @@
+"""Moving values between a mesh, the space outside it, and a coarser grid."""
+
+from nlclaw.engines.native.arguments import LANES, Grid, Pointer, RowEnds, RowMix, Stretch, Work
+from nlclaw.engines.native.loops.packs import (
+    inlined,
+    lane,
+    load,
+    multiply_add,
+    offset,
+    splat,
+    store,
+    totals,
+)
+from nlclaw.engines.native.loops.rows import mix_row, portion, row_at, share_of, stretch_row
+
+
+@inlined
+def mix_rows(work: Work, target: Grid, source: Grid, mix: RowMix) -> int:
+    for index in share_of(work, target.planes * target.rows):
+        plane, row = divmod(index, target.rows)
+        mix_row(row_at(target, plane, row), source, plane, mix, row, 0, target.width)
+    return 0
+
+
+@inlined
+def _copy(target: Pointer, source: Pointer, count: int) -> None:
+    whole = count - count % LANES
+    for column in range(0, whole, LANES):
+        store(target, column, load(source, column))
+    for column in range(whole, count):
+        target[column] = source[column]
+
+
+@inlined
+def _extend(
+    target: Pointer, row: Pointer, width: int, ends: RowEnds, first: int, count: int
+) -> None:
+    """Writes `count` cells of a row from the cell `first`, which may lie outside it."""
+    done = 0
+    while done < count:
+        cell = (first + done) % width if ends.periodic else first + done
+        if 0 <= cell < width:
+            run = min(count - done, width - cell)
+            _copy(offset(target, done), offset(row, cell), run)
+        else:
+            run = min(count - done, -cell) if cell < 0 else count - done
+            if cell < 0:
+                value = row[0] if ends.low_continues else ends.low_value
+            else:
+                value = row[width - 1] if ends.high_continues else ends.high_value
+            for column in range(done, done + run):
+                target[column] = value
+        done += run
+
+
+@inlined
+def extend_rows(work: Work, target: Grid, source: Grid, ends: RowEnds, first: int) -> int:
+    first_row, stop_row, start, stop = portion(work, target, target.width)
+    for index in range(first_row, stop_row):
+        plane, row = divmod(index, target.rows)
+        new = offset(row_at(target, plane, row), start)
+        _extend(new, row_at(source, plane, row), source.width, ends, first + start, stop - start)
+    return 0
+
+
+@inlined
+def spread_rows(
+    work: Work,
+    target: Grid,
+    source: Grid,
+    ends: RowEnds,
+    first: int,
+    ratio: int,
+    weights: Grid,
+    scratch: Grid,
+) -> int:
+    """target[J] = Σₖ weights[k] · row[first + J·ratio + k], for whole packs of weights."""
+    span, spare = 3 * ratio + weights.width, row_at(scratch, work.thread, 0)
+    first_row, stop_row, start, stop = portion(work, target, target.width)
+    for index in range(first_row, stop_row):
+        plane, row = divmod(index, target.rows)
+        new, old = row_at(target, plane, row), row_at(source, plane, row)
+        for column in range(start, stop, 4):
+            cell = first + column * ratio
+            at = offset(old, cell)
+            if cell < 0 or cell + span > source.width:
+                at = spare
+                _extend(at, old, source.width, ends, cell, span)
+            a = b = c = d = splat(0.0)
+            for tap in range(0, weights.width, LANES):
+                weight = load(weights.data, tap)
+                a = multiply_add(weight, load(at, tap), a)
+                b = multiply_add(weight, load(at, tap + ratio), b)
+                c = multiply_add(weight, load(at, tap + 2 * ratio), c)
+                d = multiply_add(weight, load(at, tap + 3 * ratio), d)
+            values = totals(a, b, c, d)
+            if column + LANES <= stop:
+                store(new, column, values)
+            else:
+                for k in range(min(4, stop - column)):
+                    new[column + k] = lane(values, k)
+    return 0
+
+
+@inlined
+def stretch_rows(work: Work, target: Grid, source: Grid, stretch: Stretch) -> int:
+    """The target's rows hold whole blocks."""
+    for index in share_of(work, target.planes * target.rows):
+        plane, row = divmod(index, target.rows)
+        stretch_row(
+            row_at(target, plane, row), row_at(source, plane, row), stretch, 0, target.width
+        )
+    return 0

@@ -1,0 +1,94 @@
+"""Compiles a loop with Numba into a module that needs nothing but the C library."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import config, types
+
+from nlclaw.engines.native.arguments import RECORDS, Layout, Loop, Work
+from nlclaw.engines.native.cache import optimise
+
+_SCALARS = {
+    "int": types.int64,
+    "float": types.float64,
+    "int*": types.CPointer(types.int64),
+    "float*": types.CPointer(types.float64),
+}
+_C_LIBRARY = {"memcpy", "memmove", "memset"}
+# What a user sets to debug their own Numba code must not reach these loops.
+_SETTINGS = {"DISABLE_JIT": 0, "BOUNDSCHECK": 0, "DEBUGINFO_DEFAULT": 0, "OPT": config._OptLevel(1)}
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    config.reload_config()
+    theirs = {name: getattr(config, name) for name in _SETTINGS}
+    vars(config).update(_SETTINGS)
+    try:
+        yield
+    finally:
+        vars(config).update(theirs)
+
+
+def _function(loop: Loop) -> Callable[..., int]:
+    from nlclaw.engines.native.loops import resample, sums, transforms
+
+    functions: dict[Loop, Callable[..., int]] = {
+        Loop.DIRECT_SUM: sums.direct,
+        Loop.RUNNING_SUMS: sums.running_sums,
+        Loop.MIX_ROWS: resample.mix_rows,
+        Loop.EXTEND_ROWS: resample.extend_rows,
+        Loop.SPREAD_ROWS: resample.spread_rows,
+        Loop.STRETCH_ROWS: resample.stretch_rows,
+        Loop.DOWN_COLUMNS: transforms.down_columns,
+        Loop.FILTER_ROWS: transforms.filter_rows,
+    }
+    return functions[loop]
+
+
+@_own_settings()
+def compile_loop(loop: Loop, layout: Layout, symbol: str) -> llvm.ModuleRef:
+    """The optimised LLVM module, in which `symbol` is the loop's entry."""
+    from nlclaw.engines.native.loops.packs import primitive
+
+    function = _function(loop)
+    record = _numba_type(layout)
+    in_memory = numba.core.datamodel.default_manager[record].get_value_type().as_pointer()
+    unpack = primitive(
+        lambda builder, words: builder.load(builder.bitcast(words, in_memory)),
+        record,
+        types.voidptr,
+    )
+
+    def entry(words: int, task: int, tasks: int, step: int, thread: int) -> int:
+        return function(Work(task, tasks, step, thread), *unpack(words))
+
+    signature = types.int64(types.voidptr, *[types.int64] * len(Work._fields))
+    compiled = numba.cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(entry)
+    module = llvm.parse_assembly(compiled.inspect_llvm())
+    module.get_function(compiled.native_name).name = symbol
+    _drop_all_but(module, symbol)
+    return module
+
+
+def _numba_type(layout: Layout) -> types.Type:
+    if isinstance(layout, str):
+        return _SCALARS[layout]
+    name, *fields = layout
+    return types.BaseTuple.from_types(
+        [_numba_type(field) for field in fields], RECORDS.get(str(name))
+    )
+
+
+def _drop_all_but(module: llvm.ModuleRef, symbol: str) -> None:
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != symbol:
+            value.linkage = "internal"
+    optimise(module)
+    needed = {
+        f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")
+    }
+    if needed - _C_LIBRARY:
+        raise TypeError(f"a loop may not allocate or raise, but this one calls {sorted(needed)}")

@@ -1,0 +1,83 @@
+"""Arrays laid out for the compiled loops: always three axes, with aligned and padded rows.
+
+A problem with fewer axes leaves the first ones of length one, so its last axis is contiguous.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from nlclaw.engines.native.arguments import LANES, MOST_THREADS, WIDE
+from nlclaw.support.arrays import Array, round_up
+
+T = TypeVar("T")
+
+_SLACK = 4 * WIDE
+
+
+def lift(values: Array) -> Array:
+    return values[(None,) * (3 - values.ndim)]
+
+
+def lifted(per_axis: Sequence[T], unused: T) -> tuple[T, ...]:
+    return (*[unused] * (3 - len(per_axis)), *per_axis)
+
+
+def aligned_zeros(size: int) -> Array:
+    """Starts on a cache line, and has room for loads that run past either end."""
+    buffer = np.zeros(size + LANES + 2 * _SLACK)
+    return buffer[_SLACK + -buffer.ctypes.data // 8 % LANES :]
+
+
+def work_array(*shape: int) -> Array:
+    """Zeros whose rows have room for whole wide packs."""
+    planes, rows, width = shape
+    stride = round_up(width, WIDE)
+    # Rows a multiple of a page apart would compete for the same few cache lines.
+    stride += LANES * (stride % 256 == 0)
+    size = planes * rows * stride
+    return aligned_zeros(size)[:size].reshape(planes, rows, stride)[..., :width]
+
+
+def field_array(shape: Sequence[int], ghosts: int) -> Array:
+    """Zeros of any number of axes, in whose rows the value after `ghosts` is aligned."""
+    if not shape:
+        return aligned_zeros(1)[:1].reshape(())
+    *outer, width = shape
+    stride, lead = round_up(width, LANES), -ghosts % LANES
+    stride += LANES * (stride % 256 == 0)
+    size = math.prod(outer) * stride
+    return aligned_zeros(size + LANES)[lead : lead + size].reshape(*outer, stride)[..., :width]
+
+
+def scratch_array(rows: int, width: int) -> Array:
+    """A plane for each thread. Those of threads that never run are never given memory."""
+    return work_array(MOST_THREADS, rows, width)
+
+
+def work_copy(values: Array) -> Array:
+    copy = work_array(*lift(values).shape)
+    copy[...] = values
+    return copy
+
+
+class Workspace:
+    """Hands out work arrays, and after `rewind` the same ones again.
+
+    Sums that never run at once, such as those of two stages, can share them.
+    """
+
+    def __init__(self) -> None:
+        self._arrays: list[Array] = []
+        self._unused: list[Array] = []
+
+    def array(self, *shape: int) -> Array:
+        if self._unused:
+            return self._unused.pop()
+        self._arrays.append(work_array(*shape))
+        return self._arrays[-1]
+
+    def rewind(self) -> None:
+        self._unused = self._arrays[::-1]

@@ -1,0 +1,1 @@
+"""The engine that evaluates array by array."""

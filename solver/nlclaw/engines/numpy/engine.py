@@ -1,0 +1,102 @@
+"""Evaluates each statement with whole-array operations. It needs no compiling."""
+
+import numpy as np
+
+from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
+from nlclaw.engines.numpy.convolution import FullSum
+from nlclaw.engines.numpy.evaluation import Evaluation
+from nlclaw.formulas.expression import Expression
+from nlclaw.scheme.statements import (
+    Check,
+    Compute,
+    Convolve,
+    Extend,
+    Region,
+    Span,
+    Statement,
+    Store,
+    with_span,
+)
+from nlclaw.support.arrays import Array
+
+
+class NumpyEngine(Engine):
+    name = "numpy"
+
+    def move_to(self, window: Window) -> None:
+        self.window, self._records = window, Records()
+        self._arrays: dict[int | Store, Array] = {}
+        self._views: dict[tuple[Store, int, Region], Array] = {}
+        self._evaluations: dict[Compute, Evaluation] = {}
+        self._sums: dict[int, FullSum] = {}
+
+    def array(self, store: Store, step: int) -> Array:
+        is_own = store.given or store in self.buffers.producers
+        if (key := store if is_own else self.buffers.number(store, step)) not in self._arrays:
+            shape = self.dimensions(store)
+            self._arrays[key] = (
+                np.broadcast_to(store.given(), shape) if store.given else np.zeros(shape)
+            )
+        return self._arrays[key]
+
+    def take_records(self) -> Records:
+        records, self._records = self._records, Records()
+        return records
+
+    @np.errstate(all="ignore")
+    def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
+        for now in range(step, step + count):
+            for statement in statements:
+                if isinstance(statement, Extend):
+                    self._extend(statement, now)
+                elif isinstance(statement, Convolve):
+                    self._convolve(statement, now)
+                elif failed := self._compute(statement, now):
+                    return Failure(failed, now)
+        return None
+
+    def _view(self, store: Store, step: int, region: Region) -> Array:
+        if (key := (store, step % 2, region)) not in self._views:
+            self._views[key] = self.values(store, step, region)
+        return self._views[key]
+
+    def _compute(self, statement: Compute, step: int) -> Check | None:
+        if statement not in self._evaluations:
+            self._evaluations[statement] = Evaluation(statement)
+        results = self._evaluations[statement](self._view, step)
+        shape = tuple(map(len, self.ranges(statement.region)))
+
+        def everywhere(value: Expression) -> Array:
+            result = results[value]
+            return result if np.shape(result) == shape else np.full(shape, result)
+
+        for store, value in statement.totals.items():
+            self.array(store, step)[...] = everywhere(value).sum()
+        if all(shape):
+            for key, value in statement.sums.items():
+                self._records.add(key, float(everywhere(value).sum()))
+            for key, value in statement.peaks.items():
+                self._records.reach(key, float(np.fmax.reduce(results[value], axis=None)))
+        failed = [check for check in statement.checks if not everywhere(check.condition).all()]
+        # A result may be a view of a store that another one is about to replace.
+        copies = [np.array(results[value]) for value in statement.assigns.values()]
+        for target, values in zip(statement.assigns, copies, strict=True):
+            slot = [int(results[index]) for index in target.operands]
+            self._view(target.detail, step, statement.region)[(*slot, ...)] = values
+        return failed[0] if failed else None
+
+    def _extend(self, statement: Extend, step: int) -> None:
+        store, region, axis = statement.store, statement.region, statement.axis
+        inside = with_span(region, axis, Span())
+        cells, mode = self.ranges(region)[axis], "wrap" if statement.wraps else "clip"
+        self._view(store, step, region)[...] = self._view(store, step, inside).take(
+            cells, axis, mode=mode
+        )  # type: ignore[call-overload]
+
+    def _convolve(self, statement: Convolve, step: int) -> None:
+        if (key := self.buffers.number(statement, 0)) not in self._sums:
+            self._sums[key] = FullSum(statement, self.ranges, self.shape)
+            self.summations[statement.weights] = Summation(self._sums[key].name, 0.0)
+        results = self._sums[key](self._view(statement.source, step, statement.inputs))
+        for place, target in statement.targets.items():
+            self.array(target, step)[...] = results[place]

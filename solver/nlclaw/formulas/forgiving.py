@@ -1,0 +1,63 @@
+"""Formulas that take an argument for the edge of its domain if only round-off put it beyond."""
+
+from collections.abc import Callable
+
+from nlclaw.formulas.expression import Expression, clip, maximum, where
+
+ROUND_OFF = 1e-11
+"""Of a value, relative to its usual size, after many steps."""
+
+_LEAST = {"sqrt": 0.0, "power": 0.0, "log": 0.0, "log2": 0.0, "log10": 0.0, "acosh": 1.0}
+_WITHIN_ONE = ("asin", "acos", "atanh")
+
+SlackOf = Callable[[Expression], float]
+"""How far an argument may be off."""
+
+
+def forgiving(formula: Expression, slack_of: SlackOf) -> Expression:
+    if not any(map(has_an_edge, formula.nodes)):
+        return formula
+
+    def visit(node: Expression, operands: list[Expression]) -> Expression:
+        if has_an_edge(node):
+            argument, slack = operands[0], slack_of(node.operands[0])
+            if node.operation in _WITHIN_ONE:
+                operands[0] = where(abs(argument) > 1 + slack, argument, clip(argument, -1, 1))
+            else:
+                edge = _LEAST[node.operation]
+                operands[0] = where(argument < edge - slack, argument, maximum(argument, edge))
+        return node.rebuilt(operands) if operands else node
+
+    return formula.fold(visit)
+
+
+def has_an_edge(node: Expression) -> bool:
+    if node.operation == "power":
+        base, exponent = node.operands
+        return not base.is_constant and not (exponent.is_constant and exponent.value % 1 == 0)
+    return node.operation in _LEAST or node.operation in _WITHIN_ONE
+
+
+def size_of_terms(formula: Expression, size_of: Callable[[Expression], float]) -> float:
+    """How large the formula would be without cancellation, given the size of each symbol."""
+
+    def visit(node: Expression, sizes: list[float]) -> float:
+        if not sizes:
+            return abs(node.value) if node.is_constant else size_of(node)
+        last = node.operands[-1]
+        match node.operation:
+            case "add" | "subtract" | "negative" | "abs" | "min" | "max":
+                return sum(sizes)
+            case "where":
+                return sizes[1] + sizes[2]
+            case "multiply":
+                return sizes[0] * sizes[1]
+            case "divide" if sizes[1]:
+                return sizes[0] / sizes[1]
+            case "power" if last.is_constant and 0 < last.value < 16 and sizes[0] < 1e15:
+                return float(sizes[0] ** last.value)
+            case "sqrt":
+                return float(sizes[0] ** 0.5)
+        return 1.0
+
+    return formula.fold(visit)

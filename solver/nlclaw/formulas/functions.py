@@ -1,0 +1,123 @@
+"""The functions that a formula may call, and the expressions that they stand for."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+
+from nlclaw.errors import InputError, suggestion
+from nlclaw.formulas.derivative import chain_rule
+from nlclaw.formulas.expression import (
+    MEASURES,
+    ONE,
+    ZERO,
+    Expression,
+    apply,
+    convolution,
+    floor,
+    sign,
+    sqrt,
+    variable,
+)
+from nlclaw.formulas.operations import UNARY_FUNCTIONS
+
+AXES = ("x", "y", "z")
+
+
+def modulo(a: Expression, b: Expression) -> Expression:
+    return apply("subtract", a, apply("multiply", b, floor(apply("divide", a, b))))
+
+
+def _delay(value: Expression, lag: Expression) -> Expression:
+    if not lag.is_constant or lag.value < 0:
+        raise InputError("the second argument of delay must be a number, and at least 0")
+    if not lag.value or not value.symbols:
+        return value
+    return Expression("delay", [value], value=lag.value)
+
+
+def _along_axis(formula: Expression, axis: Expression) -> Expression:
+    if axis.symbol not in AXES:
+        raise InputError("the second argument of diff must be an axis")
+
+    def slope_of(node: Expression) -> Expression:
+        if node.operation == "conv":
+            return convolution(node.name, node.operands[0], (*node.detail, axis.symbol))
+        if node.operation in ("delay", "memory"):
+            inner = _along_axis(node.operands[0], axis)
+            return node.rebuilt([inner]) if inner != ZERO else ZERO
+        if node.operation == "variable" and node.name not in (*AXES, "t"):
+            # What the name stands for is known only to the reader of the problem.
+            return variable(f"diff({node.name}, {axis.symbol})")
+        return ONE if node == axis else ZERO
+
+    return chain_rule(formula, slope_of)
+
+
+def _over_domain(name: str, value: Expression) -> Expression:
+    return Expression(name, [value])
+
+
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Expression]]] = {
+    **{name: (1, partial(apply, name)) for name in UNARY_FUNCTIONS},
+    **{name: (1, partial(_over_domain, name)) for name in ("integral", *MEASURES)},
+    "where": (3, partial(apply, "where")),
+    "atan2": (2, partial(apply, "atan2")),
+    "ceil": (1, lambda a: -floor(-a)),
+    "heaviside": (1, lambda a: (1 + sign(a)) / 2),
+    "mod": (2, modulo),
+    "delay": (2, _delay),
+    "diff": (2, _along_axis),
+}
+_OF_SEVERAL: dict[str, Callable[[list[Expression]], Expression]] = {
+    "min": partial(reduce, partial(apply, "min")),
+    "max": partial(reduce, partial(apply, "max")),
+    "hypot": lambda sides: sqrt(reduce(partial(apply, "add"), (side**2 for side in sides))),
+}
+_SYNONYMS = {
+    **{f"arc{name[1:]}": name for name in _FUNCTIONS if name[:4] in ("asin", "acos", "atan")},
+    **{"ln": "log", "sgn": "sign", "fabs": "abs", "minimum": "min", "maximum": "max"},
+}
+NAMES = (*_FUNCTIONS, *_OF_SEVERAL, *_SYNONYMS, "conv")
+
+_REWRITES = {
+    **{
+        name + ending: f"1/{other}{ending}(x)"
+        for name, other in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"))
+        for ending in ("", "h")
+    },
+    **dict.fromkeys(("pow", "power"), "x^y"),
+    **dict.fromkeys(("clip", "clamp"), "min(max(x, low), high)"),
+    **dict.fromkeys(("H", "step"), "heaviside(x)"),
+    **dict.fromkeys(("rem", "fmod"), "mod(a, b), which has the sign of b"),
+    **dict.fromkeys(("int", "trapz", "quad"), "integral(g) for an integral, or floor(x)"),
+    "round": "floor(x + 1/2)",
+    "sinc": "where(x == 0, 1, sin(x)/x)",
+    "cbrt": "sign(x)*abs(x)^(1/3)",
+    "log1p": "log(1 + x)",
+    "expm1": "exp(x) - 1",
+    "lg": "log10(x) or log2(x)",
+}
+
+
+def call(written: str, operands: list[Expression]) -> Expression:
+    name = _SYNONYMS.get(written, written)
+    if name in _OF_SEVERAL:
+        if len(operands) < 2:
+            raise InputError(f"{written} takes two or more arguments, not {len(operands)}")
+        return _OF_SEVERAL[name](operands)
+    count, build = _FUNCTIONS[name]
+    check_count(written, len(operands), count)
+    return build(*operands)
+
+
+def check_count(name: str, count: int, wanted: int) -> None:
+    if count != wanted:
+        raise InputError(f"{name} takes {wanted} argument{'s' * (wanted > 1)}, not {count}")
+
+
+def hint(name: str) -> str:
+    """Only a slip of the keyboard gets a guess: a similar name may be a different function."""
+    if name in _REWRITES:
+        return f"; write {_REWRITES[name]}"
+    guess = suggestion(name, NAMES, cutoff=0.75)
+    known = ", ".join(sorted({*NAMES} - {*_SYNONYMS}))
+    return guess if guess.endswith("?") else f"; the functions are {known}"

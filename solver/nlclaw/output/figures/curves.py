@@ -1,0 +1,156 @@
+"""The numbers that one of the user's own figures plots."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from nlclaw.formulas.expression import Expression, constant
+from nlclaw.output.figures.errors import distinct_spacings, error_label
+from nlclaw.output.figures.solutions import edges_of
+from nlclaw.output.figures.style import literal, typeset
+from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.figures import Figure
+from nlclaw.problem.profiles import at_points
+from nlclaw.problem.reader import SOLID
+from nlclaw.support.arrays import Array, along, cell_of
+
+_EXACT_POINTS = 2001
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A study that a figure draws on: the experiment, one of its cases, or another experiment."""
+
+    label: str
+    experiment: Experiment
+    levels: Sequence[int]
+    solution: Callable[[int], xr.Dataset]
+    errors: Callable[[], pd.DataFrame]
+    seconds: Callable[[int], float]
+
+
+class Trait(NamedTuple):
+    """One of the things that tell curves apart."""
+
+    text: str
+    typeset: str
+
+
+class Curve(NamedTuple):
+    """Or a surface, if it has two coordinates."""
+
+    traits: dict[str, Trait]
+    points: dict[str, Array]
+    values: Array
+    edges: Sequence[Array] = ()
+    solid: Array | None = None
+    is_exact: bool = False
+
+
+def curves_of(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
+    find = {"profile": _profiles, "series": _series, "error": _errors}[figure.kind]
+    curves = [curve for subject in subjects for curve in find(figure, subject)]
+    if figure.kind == "profile" and figure.section.exact is not False:
+        is_line = len(curves[0].points) == 1
+        curves += _exact(figure, subjects) if is_line or figure.section.exact else []
+    return curves
+
+
+def as_table(curves: Sequence[Curve]) -> pd.DataFrame:
+    parts = []
+    for curve in curves:
+        grids = np.meshgrid(*curve.points.values(), indexing="ij")
+        columns = {name: grid.ravel() for name, grid in zip(curve.points, grids, strict=True)}
+        traits = {name: trait.text for name, trait in curve.traits.items()}
+        parts.append(pd.DataFrame(traits | columns | {"value": curve.values.ravel()}))
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["value"])
+
+
+def _traits(subject: Subject, text: str, level: int | None = None) -> dict[str, Trait]:
+    traits = {
+        "study": Trait(subject.label, literal(subject.label)),
+        "quantity": Trait(text, typeset(text)),
+    }
+    if level is not None:
+        spacing = np.diff(edges_of(subject.solution(level), "x")[:2])[0]
+        traits["level"] = Trait(str(level), rf"$\Delta x = {spacing:.6g}$")
+    return traits
+
+
+def _moment(time: float) -> dict[str, Trait]:
+    return {"time": Trait(repr(time), f"$t = {time:g}$")}
+
+
+def _profiles(figure: Figure, subject: Subject) -> Iterator[Curve]:
+    problem = subject.experiment.problem
+    free = [axis for axis in problem.axes if axis not in figure.cut]
+    for level in subject.levels:
+        solution = subject.solution(level)
+        edges = {axis: edges_of(solution, axis) for axis in problem.axes}
+        cut = solution.isel(
+            {a: int(cell_of(edges[a], np.array(at))) for a, at in figure.cut.items()}
+        )
+        points = {axis: cut[axis].to_numpy() for axis in free}
+        for time in figure.times or [float(problem.end)]:
+            state = cut.sel(time=time, method="nearest")
+            values = {str(name): array.to_numpy() for name, array in state.data_vars.items()}
+            values |= {a: along(points[a], k, len(free)) for k, a in enumerate(free)}
+            values |= {a: np.array(at) for a, at in (figure.cut | {"t": time}).items()}
+            solid = cut[SOLID].to_numpy() if SOLID in cut.coords else None
+            for text, formula in figure.quantities:
+                shown = (formula or constant(0)).evaluate(values)
+                shown = shown if solid is None else np.where(solid, np.nan, shown)
+                traits = _traits(subject, text, level) | _moment(time)
+                yield Curve(traits, points, shown, [edges[axis] for axis in free], solid)
+
+
+def _exact(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
+    """Once for all the subjects that share it."""
+    curves: dict[tuple[Expression, float], Curve] = {}
+    for subject in subjects:
+        problem, exact = subject.experiment.problem, subject.experiment.study.exact
+        free = [axis for axis in problem.axes if axis not in figure.cut]
+        count = _EXACT_POINTS if len(free) == 1 else 301
+        points = {axis: np.linspace(*problem.box[axis], count) for axis in free}
+        for time in figure.times or [float(problem.end)]:
+            for text, formula in figure.quantities:
+                fixed = {
+                    name: constant(value) for name, value in (figure.cut | {"t": time}).items()
+                }
+                known = (formula or constant(0)).substitute(exact).substitute(fixed)
+                if known.symbols <= {*free} and (known, time) not in curves:
+                    traits = (
+                        _traits(subject, text) | {"level": Trait("exact", "exact")} | _moment(time)
+                    )
+                    curves[known, time] = Curve(
+                        traits, points, at_points(known, points), list(points.values()), None, True
+                    )
+    return list(curves.values())
+
+
+def _series(figure: Figure, subject: Subject) -> Iterator[Curve]:
+    for level in subject.levels:
+        series = json.loads(subject.solution(level).attrs["series"])
+        for text, _ in figure.quantities:
+            yield Curve(
+                _traits(subject, text, level),
+                {"time": np.array(series["time"])},
+                np.array(series[text]),
+            )
+
+
+def _errors(figure: Figure, subject: Subject) -> Iterator[Curve]:
+    table = subject.errors()
+    points, kept = {"dx": distinct_spacings(table)}, table["level"].isin(subject.levels).to_numpy()
+    if figure.section.against == "seconds":
+        points = {"seconds": np.array([subject.seconds(level) for level in table["level"]])}
+    for text, _ in figure.quantities:
+        traits = _traits(subject, text) | {"quantity": Trait(text, error_label(text))}
+        yield Curve(
+            traits, {name: x[kept] for name, x in points.items()}, table[text].to_numpy()[kept]
+        )

@@ -1,0 +1,194 @@
+"""Draws one of the user's own figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+
+from nlclaw.output.figures.curves import Curve
+from nlclaw.output.figures.errors import finish_logarithmic
+from nlclaw.output.figures.solutions import shade_obstacle
+from nlclaw.output.figures.style import COLOUR_MAP, MARKERS, Picture, line_style, new_figure, panels
+from nlclaw.problem.figures import Figure
+
+_AXIS_LABELS = {"time": "$t$", "dx": r"$\Delta x$", "seconds": "run time in seconds"}
+_INSET_SIZE = 0.4
+_MOST_LABELS = 16
+
+
+def draw_own(figure: Figure, curves: Sequence[Curve]) -> Picture:
+    section, (width, height) = figure.section, figure.inches
+    if not curves:
+        with new_figure("Every case of this figure broke down.", width, 0.3) as picture:
+            return picture
+    labels = _labels(curves)
+    labels[: len(section.labels or ())] = (section.labels or [])[: len(labels)]
+    is_plane = len(curves[0].points) == 2
+    columns = min(len(curves), 3 if width > 6 and len(curves) != 4 else 2) if is_plane else 1
+    rows = -(-len(curves) // columns) if is_plane else 1
+    shape = np.divide(*(np.ptp(e) for e in curves[0].edges[::-1])) if is_plane else 0.0
+    natural = (
+        0.3 + rows * (0.45 + (width - 1.4) / columns * float(np.clip(shape, 0.3, 1.5)))
+        if is_plane
+        else 0.7 * width
+    )
+    with new_figure("", width, height or natural, figure.style) as picture:
+        grid = panels(picture, rows, columns, sharex=is_plane, sharey=is_plane).ravel()
+        if is_plane:
+            _planes(picture, list(grid), figure, curves, labels)
+        else:
+            _lines(picture, grid[0], figure, curves, labels)
+        for axes in grid[: len(curves)]:
+            axes.set(
+                **{
+                    key: text
+                    for key in ("xlabel", "ylabel")
+                    if (text := getattr(section, key)) is not None
+                }
+            )
+            axes.set(**{key: ends for key, ends in figure.ranges.items() if key != "zoom"})
+            axes.label_outer()
+        for axes in grid[len(curves) :]:
+            axes.remove()
+        if "zoom" in figure.ranges:
+            _inset(grid[0], figure, curves)
+        if section.title:
+            picture.suptitle(section.title, fontsize=mpl.rcParams["font.size"])
+    return picture
+
+
+def _labels(curves: Sequence[Curve]) -> list[str]:
+    """Only what tells the curves apart. An exact curve is told from the other exact ones."""
+
+    def label(curve: Curve) -> str:
+        alike = [other for other in curves if other.is_exact == curve.is_exact]
+        names = [n for n in curve.traits if len({other.traits[n].text for other in alike}) > 1]
+        parts = [curve.traits[name].typeset for name in names] + ["exact"] * curve.is_exact
+        return ", ".join(parts) or "computed"
+
+    return list(map(label, curves))
+
+
+def _style(figure: Figure, curves: Sequence[Curve], index: int) -> dict[str, Any]:
+    style = line_style(index)
+    if curves[index].is_exact:
+        return {"color": "black", "linewidth": 0.6, "zorder": 1.5}
+    if figure.kind == "error":
+        style["marker"] = MARKERS[index % len(MARKERS)]
+    cycle = mpl.rcParams["axes.prop_cycle"]
+    if cycle != mpl.rcParamsDefault["axes.prop_cycle"]:
+        style |= list(cycle)[index % len(cycle)]
+    return style
+
+
+def _lines(
+    picture: Picture, axes: Axes, figure: Figure, curves: Sequence[Curve], labels: list[str]
+) -> None:
+    for index, curve in enumerate(curves):
+        axes.plot(
+            *curve.points.values(),
+            curve.values,
+            label=labels[index],
+            **_style(figure, curves, index),
+        )
+    (name,), quantities = (
+        curves[0].points,
+        dict.fromkeys(c.traits["quantity"].typeset for c in curves),
+    )
+    x_label, y_label = (
+        _AXIS_LABELS.get(name, f"${name}$"),
+        ", ".join(quantities) * (len(quantities) <= 3),
+    )
+    if figure.kind == "error" and not figure.section.log:
+        finish_logarithmic(axes, x_label, y_label)
+    else:
+        axes.set(
+            xlabel=x_label, ylabel=y_label, **{f"{a}scale": "log" for a in figure.section.log or ""}
+        )
+        axes.margins(x=0.05 * (figure.kind == "error"))
+    if curves[0].solid is not None:
+        shade_obstacle(axes, curves[0].solid, curves[0].edges)
+    if len(curves) > 1 or figure.section.labels:
+        longest = max(len(label.replace("\\Delta", "").replace("$", "")) for label in labels)
+        fitting = max(1, int(figure.inches[0] / (0.62 + 0.058 * longest)))
+        handles = axes.lines[:_MOST_LABELS]
+        picture.legend(
+            handles=handles,
+            loc="outside lower center",
+            ncols=fitting,
+            handlelength=2.6,
+            columnspacing=1.2,
+        )
+
+
+def _inset(axes: Axes, figure: Figure, curves: Sequence[Curve]) -> None:
+    """In the corner that hides the fewest points, and not the zoomed part."""
+    (low, high), to_axes = figure.ranges["zoom"], axes.transScale + axes.transLimits
+    axes.autoscale_view()
+    samples = []
+    for curve in curves:
+        (x,) = curve.points.values()
+        fine = np.union1d(x, np.linspace(x[0], x[-1], 2000))
+        samples.append(np.column_stack([fine, np.interp(fine, x, curve.values)]))
+    points = np.concatenate(samples)
+    is_zoomed, seen = (low <= points[:, 0]) & (points[:, 0] <= high), to_axes.transform(points)
+
+    def hidden(corner: tuple[float, float]) -> float:
+        is_under = (
+            abs(seen - np.add(corner, _INSET_SIZE / 2 - 0.02)) < _INSET_SIZE / 2 + 0.04
+        ).all(axis=1)
+        return float(is_under.sum() + 10 * (is_under & is_zoomed).sum())
+
+    corners = [(x, y) for y in (0.57, 0.33, 0.1) for x in (0.57, 0.1, 0.33)]
+    inset = axes.inset_axes((*min(corners, key=hidden), _INSET_SIZE, _INSET_SIZE))
+    for index, curve in enumerate(curves):
+        inset.plot(*curve.points.values(), curve.values, **_style(figure, curves, index))
+    inset.set(xlim=(low, high), xscale=axes.get_xscale(), yscale=axes.get_yscale())
+    if (values := points[is_zoomed & np.isfinite(points[:, 1]), 1]).size and np.ptp(values):
+        margin = 0.05 * np.ptp(values) * (axes.get_yscale() == "linear")
+        inset.set_ylim(values.min() - margin, values.max() + margin)
+    inset.tick_params(labelsize=6.5, length=2, pad=1.5)
+    axes.indicate_inset_zoom(inset, edgecolor="0.3", linewidth=0.6)
+
+
+def _planes(
+    picture: Picture, grid: list[Axes], figure: Figure, curves: Sequence[Curve], labels: list[str]
+) -> None:
+    """A panel for each, with one scale of colours for each quantity."""
+    for quantity in dict.fromkeys(curve.traits["quantity"] for curve in curves):
+        members = [k for k, curve in enumerate(curves) if curve.traits["quantity"] == quantity]
+        low, high = (f([f(curves[k].values) for k in members]) for f in (np.nanmin, np.nanmax))
+        levels = figure.contours
+        if isinstance(levels, int):
+            levels = tuple(np.unique(np.linspace(low, high, levels + 2)[1:-1]))
+        for index in members:
+            axes, curve = grid[index], curves[index]
+            (x, y), colours = (
+                curve.edges,
+                {"cmap": COLOUR_MAP if figure.style is None else None, "vmin": low, "vmax": high},
+            )
+            aspect = "equal" if 1 / 5 <= np.ptp(y) / np.ptp(x) <= 2 else "auto"
+            image = axes.imshow(
+                curve.values.T,
+                origin="lower",
+                extent=(x[0], x[-1], y[0], y[-1]),
+                aspect=aspect,
+                **colours,
+            )  # type: ignore[arg-type]
+            if levels and high > low:
+                axes.contour(
+                    *curve.points.values(), curve.values.T, levels, colors="white", linewidths=0.5
+                )
+            if curve.solid is not None:
+                shade_obstacle(axes, curve.solid, curve.edges)
+            axes.set(
+                **dict(
+                    zip(("xlabel", "ylabel"), (f"${name}$" for name in curve.points), strict=True)
+                )
+            )
+            axes.set_title(labels[index] if len(curves) > 1 or figure.section.labels else "")
+        picture.colorbar(
+            image, ax=[grid[k] for k in members], label=quantity.typeset, shrink=0.85, aspect=16
+        )

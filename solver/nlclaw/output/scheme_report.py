@@ -1,0 +1,122 @@
+"""The scheme as it was understood, and what can be worked out about it."""
+
+import math
+from collections.abc import Iterator
+
+from nlclaw.errors import ComputationError, warn
+from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.printing import as_text
+from nlclaw.problem.mesh import level_spacings, spacing_shares
+from nlclaw.problem.model import Discretisation, Problem
+from nlclaw.scheme import cfl, properties
+from nlclaw.scheme.level import Parameters
+from nlclaw.scheme.method import OWN, Method, method_of
+from nlclaw.scheme.order_limits import order_limits
+from nlclaw.scheme.parameters import cfl_bounds, expectation_from_data
+from nlclaw.scheme.sizes import Sizes, are_finite
+from nlclaw.scheme.terms import transport_of
+from nlclaw.simulation.pilot import choose_parameters, expectation
+
+
+def scheme_summary(problem: Problem, scheme: Discretisation) -> str:
+    names = method_of(problem, scheme).names
+    parts = [names["flux"].replace(OWN, "own flux"), f"order {scheme.order}"]
+    parts += ["WENO"] * (scheme.order > 2)
+    return ", ".join(
+        parts + [f"{key} {names[key]}" for key in ("limiter", "integrator") if key in names]
+    )
+
+
+def scheme_remarks(problem: Problem, scheme: Discretisation) -> list[str]:
+    """Where the scheme is not quite what its name and its order say."""
+    axes, flux = range(len(problem.axes)), method_of(problem, scheme).names["flux"]
+    coupled = [
+        c.name
+        for c in problem.components
+        if any(transport_of(problem, c, a).is_coupled for a in axes)
+    ]
+    remarks = order_limits(problem, scheme)
+    if coupled and flux in ("godunov", "engquist-osher"):
+        cause = "since its local velocity leaves no flux of one variable"
+        remarks.insert(0, f"for {', '.join(coupled)}, rusanov stands in for {flux}, {cause}")
+    return remarks
+
+
+def scheme_report(problem: Problem, scheme: Discretisation) -> Iterator[str]:
+    method, parameters = method_of(problem, scheme), choose_parameters(problem, scheme, 0)
+    try:
+        sizes = expectation(problem, scheme).sizes
+    except ComputationError as error:
+        warn(f"the bounds on lambda rest on the data alone: {error}")
+        sizes = expectation_from_data(problem).sizes
+    thetas = ", ".join(f"{theta:.6g}" for theta in dict.fromkeys(parameters.theta))
+    yield f"Scheme    {scheme_summary(problem, scheme)}" + f", θ = {thetas}" * method.uses_theta
+    yield from (f"          {remark}" for remark in scheme_remarks(problem, scheme))
+    sections = {
+        "Flux": _flux(problem, scheme, parameters, sizes),
+        "Limiter": _limiter(scheme, method),
+        "In time": _integrator(method),
+        "lambda": _mesh_ratio(problem, scheme, parameters, sizes),
+    }
+    for heading, lines in sections.items():
+        yield from (f"{heading * (not index):<10}{line}" for index, line in enumerate(lines))
+
+
+def _flux(
+    problem: Problem, scheme: Discretisation, parameters: Parameters, sizes: tuple[Sizes, ...]
+) -> Iterator[str]:
+    method = method_of(problem, scheme)
+    if isinstance(scheme.flux, Expression):
+        yield f"F = {as_text(scheme.flux)}"
+        yield "consistent on the data's range (sampled, not proved)"
+    if not are_finite(sizes) or not any(c.all_terms for c in problem.components):
+        return
+    shares = spacing_shares(level_spacings(problem, scheme, 0))
+    ratios = [share * float(parameters.mesh_ratio) for share in shares]
+    if fault := properties.monotonicity_fault(method, sizes, parameters.theta, ratios):
+        yield f"not monotone at this λ: {fault}"
+    if bound := properties.sampled_bound(method, sizes, parameters.theta, shares):
+        reach = f"up to λ = {bound:.3g}" if bound < math.inf else "for any λ"
+        yield f"monotone on the data's range {reach} (sampled, not proved)"
+    else:
+        yield "no λ makes the scheme monotone on the data's range (sampled, not proved)"
+
+
+def _limiter(scheme: Discretisation, method: Method) -> Iterator[str]:
+    if isinstance(scheme.limiter, Expression):
+        yield f"change = {as_text(scheme.limiter)}"
+    if scheme.order == 2:
+        fault = properties.tvd_fault(method.limiter)
+        yield (
+            f"not in the TVD region: {fault}"
+            if fault
+            else "in the TVD region (sampled, not proved)"
+        )
+
+
+def _integrator(method: Method) -> Iterator[str]:
+    if method.order > 1:
+        integrator, steps = method.integrator, method.integrator.ssp_coefficient
+        stability = f"SSP with the coefficient {steps:g}" if steps else "not SSP"
+        yield f"{len(integrator.rows)} stages, order {integrator.order} by Butcher's conditions, {stability}"
+
+
+def _mesh_ratio(
+    problem: Problem, scheme: Discretisation, parameters: Parameters, sizes: tuple[Sizes, ...]
+) -> Iterator[str]:
+    ratio, given = float(parameters.mesh_ratio), scheme.mesh_ratio
+    origin = f" on level 0, from {as_text(given)}" * bool(given.symbols) if given else " (auto)"
+    yield f"λ = {ratio:.6g}{origin}"
+    flux = method_of(problem, scheme).names["flux"]
+    if flux in cfl.WITH_KNOWN_BOUNDS:
+        paper, positivity = cfl_bounds(problem, scheme, parameters.theta, sizes)
+        bounds = (
+            {"the paper's CFL bound": paper}
+            if flux in cfl.OF_THE_PAPER and scheme.order <= 2
+            else {}
+        )
+        for name, bound in (bounds | {"the bound for positivity": positivity}).items():
+            yield f"{name} is {bound:.6g}" + ", and λ is above it" * (ratio > bound * cfl.SLACK)
+    speed = max((w.magnitude for size in sizes for waves in size.waves for w in waves), default=0)
+    slope = max((s for size in sizes for slopes in size.lipschitz for s in slopes), default=0)
+    yield f"expecting |ν| ≤ {speed:.4g}, Lip f ≤ {slope:.4g}, σ ≤ {max(s.sigma for s in sizes):.4g}"

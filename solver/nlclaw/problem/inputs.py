@@ -1,0 +1,110 @@
+"""Keys that may be a formula of the axes or data: initial values, σ, fields and the obstacle."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlclaw.errors import InputError, Key, at_key
+from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.tables import DataTable
+from nlclaw.problem import data_files
+from nlclaw.problem.boundaries import periodic_axes
+from nlclaw.problem.distances import walking_distance
+from nlclaw.problem.document import Document, replaced
+from nlclaw.problem.grids import Domain, real_array
+from nlclaw.problem.profiles import Profile, at_points
+from nlclaw.problem.reader import Reader
+from nlclaw.problem.schema import DataFile, Distance
+from nlclaw.problem.settings import read_discretisation
+from nlclaw.support import limits
+
+_PROBES = 2**14
+_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".data", ".asc", ".out", ".nc", ".nc4", ".cdf", ".png")
+_DISTANCE_CELLS = {1: 4096, 2: 512, 3: 96}
+
+
+class Inputs:
+    def __init__(self, document: Document) -> None:
+        self._document = document
+        self.tables: dict[Key, DataTable] = {}
+
+    def with_data(self) -> Document:
+        """The document with the data in place of their files' names, so that it stands alone."""
+        return Document(replaced(self._document.data, self.tables.get), self._document.places)
+
+    def profile(self, reader: Reader, key: Key, source: Any, columns: list[str]) -> Profile:
+        """`columns` are the names that the values may have in a file."""
+        if isinstance(source, str) and source.lower().endswith(_SUFFIXES):
+            source = DataFile(file=source, variable=None, time=None)
+        with at_key(*key):
+            if isinstance(source, str):
+                return _checked(reader, reader.formula(key, source, reader.axes))
+            if key not in self.tables:
+                self.tables[key] = self._table(reader, key, source, columns)
+            return self.tables[key]
+
+    def field(self, reader: Reader, name: str) -> Expression:
+        key, source = ("fields", name), reader.file.fields[name]
+        if not isinstance(source, Distance):
+            return self._formula(reader, key, source)
+        goal = reader.formula((*key, "distance_to"), source.distance_to, reader.axes)
+        cells = _DISTANCE_CELLS[len(reader.axes)]
+        if source.cells:
+            cells = reader.whole((*key, "cells"), source.cells, 8, 8 * cells)
+        sides, periodic = tuple(reader.box.items()), tuple(periodic_axes(reader))
+        with at_key(*key, "distance_to"):
+            return walking_distance(goal, self.obstacle(reader), sides, periodic, cells).of(
+                reader.axes
+            )
+
+    def obstacle(self, reader: Reader) -> Expression:
+        source = reader.file.obstacle
+        return ZERO if source is None else self._formula(reader, ("obstacle",), source)
+
+    def _formula(self, reader: Reader, key: Key, source: Any) -> Expression:
+        profile = self.profile(reader, key, source, [str(key[-1])])
+        return profile if isinstance(profile, Expression) else profile.of(reader.axes)
+
+    def _table(self, reader: Reader, key: Key, source: Any, columns: list[str]) -> DataTable:
+        domain = Domain(reader.box, periodic_axes(reader))
+        if isinstance(source, DataTable):
+            return source
+        if isinstance(source, DataFile):
+            path: Path = self._document.path_at((*key, "file"), source.file)
+            time = float(reader.number(key, source.time)) if source.time else None
+            return data_files.table_from_file(path, source.variable, columns, time, domain)
+        if hasattr(source, "dims"):
+            return data_files.table_from_labelled(source, domain)
+        return _table_from_array(reader, source)
+
+
+def _checked(reader: Reader, formula: Expression) -> Expression:
+    """Refuses a formula that is undefined on a part of the domain, though not at lone points."""
+    box = reader.box
+    count = round(_PROBES ** (1 / len(box)))
+    fractions = (np.arange(count) + 2**-0.5) / count
+    points = {axis: low + (high - low) * fractions for axis, (low, high) in box.items()}
+    if (undefined := np.argwhere(~np.isfinite(at_points(formula, points)))).size:
+        where = ", ".join(
+            f"{a} = {points[a][i]:.4g}" for a, i in zip(box, undefined[0], strict=True)
+        )
+        raise InputError(f"the formula is not finite at {where}; guard it with where(...)")
+    return formula
+
+
+def _table_from_array(reader: Reader, source: Any) -> DataTable:
+    limits.enforce(np.size(source), limits.DATA_VALUES, "data values")
+    values, scheme = real_array(source), read_discretisation(reader)
+    extra = int(scheme.layout == "nodes")
+    shapes = [tuple((n << level) + extra for n in scheme.cells) for level in range(limits.LEVELS)]
+    if values.shape not in shapes:
+        cause = (
+            f"the array has the shape {values.shape}, and the levels have {shapes[0]}, {shapes[1]}"
+        )
+        raise InputError(f"{cause}, …; for another grid pass an xarray.DataArray")
+    edges = (
+        low + (high - low) * (np.arange(count + 1) - extra / 2) / (count - extra)
+        for (low, high), count in zip(reader.box.values(), values.shape, strict=True)
+    )
+    return DataTable(tuple(edges), values)

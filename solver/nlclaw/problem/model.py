@@ -1,0 +1,212 @@
+"""The problem and the choices of the scheme, free of any file format.
+
+∂ₜU + Σ over axes and terms ∂ₐ(fₐ(σU) νₐ) = div(D ∇U) + S, beside p′ = R.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+from nlclaw.errors import Key
+from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.problem.profiles import Profile
+
+Extent = tuple[Fraction, Fraction]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """μ: `formula / divisor` inside the box `support`, and zero outside."""
+
+    name: str
+    formula: Expression
+    support: tuple[Extent, ...]
+    normalized: bool
+    formula_integral: float = field(repr=False)
+    is_memory: bool = False
+    """Whether it is a function of the time that has passed, and not of the axes."""
+
+    @property
+    def divisor(self) -> float:
+        return self.formula_integral if self.normalized else 1.0
+
+    @property
+    def integral(self) -> float:
+        return self.formula_integral / self.divisor
+
+
+class Term(NamedTuple):
+    """f(σU) ν along one axis; f is a formula of `u`."""
+
+    flux: Expression
+    velocity: Expression
+
+
+@dataclass(frozen=True)
+class Component:
+    name: str
+    initial: Profile
+    sigma: Profile
+    terms: tuple[tuple[Term, ...], ...]
+    """For each axis; none if the component has no velocity."""
+    source: Expression = ZERO
+    diffusion: Expression = ZERO
+    """D, with `u` for the component."""
+
+    @property
+    def all_terms(self) -> list[Term]:
+        return [term for terms in self.terms for term in terms]
+
+    @property
+    def rests_when_empty(self) -> bool:
+        """Whether f(0) = 0, so that empty space carries no flux."""
+        return all(term.flux.evaluate({"u": 0.0}) == 0 for term in self.all_terms)
+
+
+@dataclass(frozen=True)
+class Ode:
+    name: str
+    initial: float
+    rate: Expression
+
+
+@dataclass(frozen=True)
+class Side:
+    """What lies beyond one side of the domain."""
+
+    rule: str
+    """zero, wall, outflow, periodic or state."""
+    state: tuple[tuple[str, Expression], ...] = ()
+    inflows: tuple[tuple[str, Expression], ...] = ()
+    """The flux into the domain, for the components of a state that have no value."""
+
+    @property
+    def has_values(self) -> bool:
+        """Whether what lies outside is given, and not copied from inside."""
+        return self.rule in ("zero", "wall", "state")
+
+    def value(self, component: str) -> Expression:
+        return dict(self.state).get(component, ZERO)
+
+    def flux(self, component: str) -> Expression | None:
+        """The flux into the domain, if it is given."""
+        return ZERO if self.rule == "wall" else dict(self.inflows).get(component)
+
+
+Boundary = tuple[tuple[Side, Side], ...]
+
+
+@dataclass(frozen=True)
+class Problem:
+    axes: tuple[str, ...]
+    domain: tuple[Extent, ...]
+    boundary: Boundary
+    components: tuple[Component, ...]
+    kernels: tuple[Kernel, ...]
+    """Those that a formula uses, sorted by name."""
+    start: Fraction
+    end: Fraction
+    odes: tuple[Ode, ...] = ()
+    obstacle: Expression = ZERO
+    manufactured: tuple[tuple[str, Expression], ...] = ()
+    """The components' and the ODEs' formulas that added sources are to make a solution."""
+
+    @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        return float_box(self.axes, self.domain)
+
+    @property
+    def box_with_time(self) -> dict[str, tuple[float, float]]:
+        return self.box | {"t": (float(self.start), float(self.end))}
+
+    @property
+    def duration(self) -> Fraction:
+        return self.end - self.start
+
+    @property
+    def component_names(self) -> list[str]:
+        return [component.name for component in self.components]
+
+    @property
+    def ode_names(self) -> list[str]:
+        return [ode.name for ode in self.odes]
+
+    @property
+    def sides(self) -> list[Side]:
+        return [side for pair in self.boundary for side in pair]
+
+    @property
+    def periodic(self) -> list[bool]:
+        return [low.rule == "periodic" for low, _ in self.boundary]
+
+    @property
+    def diffuses(self) -> bool:
+        return any(component.diffusion != ZERO for component in self.components)
+
+    def kernel(self, name: str) -> Kernel:
+        return next(kernel for kernel in self.kernels if kernel.name == name)
+
+    @cached_property
+    def formulas(self) -> list[tuple[Key, Expression]]:
+        """All that may depend on the time or the solution, each with its key."""
+        found: list[tuple[Key, Expression]] = []
+        for component in self.components:
+            key = ("components", component.name)
+            found += [((*key, "velocity"), term.velocity) for term in component.all_terms]
+            found += [((*key, name), getattr(component, name)) for name in ("source", "diffusion")]
+        found += [(("odes", ode.name, "rate"), ode.rate) for ode in self.odes]
+        for side in self.sides:
+            found += [(("boundary", name), value) for name, value in (*side.state, *side.inflows)]
+        return found
+
+    @cached_property
+    def nonlocals(self) -> list[Expression]:
+        return list(dict.fromkeys(n for _, formula in self.formulas for n in formula.nonlocals))
+
+    @property
+    def has_history(self) -> bool:
+        return any(node.operation in ("delay", "memory") for node in self.nonlocals)
+
+
+class Tableau(NamedTuple):
+    """Butcher's."""
+
+    a: tuple[tuple[float, ...], ...]
+    b: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Discretisation:
+    """A choice is a name or the user's own statement; or None, where the solver is to choose."""
+
+    cells: tuple[int, ...]
+    """How many times level 0's Δx goes into each axis."""
+    layout: str = "cells"
+    initial: str = "average"
+    flux: str | Expression = "godunov"
+    theta: tuple[float, ...] | None = None
+    mesh_ratio: Expression | None = None
+    """λ, a formula of `dx`."""
+    kernel_quadrature: str = "average"
+    convolution_tolerance: float = 0.0
+    order: int = 1
+    limiter: str | Expression | None = None
+    integrator: str | Tableau | None = None
+    engine: str = "auto"
+
+
+def float_box(axes: tuple[str, ...], extents: tuple[Extent, ...]) -> dict[str, tuple[float, float]]:
+    return {a: (float(low), float(high)) for a, (low, high) in zip(axes, extents, strict=True)}
+
+
+def is_number(formula: Expression, odes: Collection[str]) -> bool:
+    """Whether it has one value throughout the domain."""
+
+    def is_uniform(node: Expression) -> bool:
+        if node.operation in ("delay", "memory"):
+            return is_number(node.operands[0], odes)
+        return node.operation != "conv" if node.operands else node.name in ("t", *odes)
+
+    return all(is_uniform(node) for node in formula.nodes if node.symbol)

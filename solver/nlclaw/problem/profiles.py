@@ -1,0 +1,64 @@
+"""Functions of position, given as a formula or as data."""
+
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+
+from nlclaw.formulas.averages import cell_averages
+from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.extremes import Box, value_range
+from nlclaw.formulas.forgiving import forgiving, size_of_terms
+from nlclaw.formulas.tables import DataTable, tables_in
+from nlclaw.support.arrays import Array, along, cell_of, remap
+
+Profile = Expression | DataTable
+
+
+def at_points(profile: Profile, points: Mapping[str, Array]) -> Array:
+    """The values on the grid spanned by each axis's points. The array may be read-only."""
+    grid = {name: along(points[name], axis, len(points)) for axis, name in enumerate(points)}
+    if isinstance(profile, DataTable):
+        return profile(*grid.values())
+
+    def round_off(argument: Expression) -> float:
+        return 1e-14 * size_of_terms(argument, lambda n: abs(points[n.symbol]).max(initial=0))
+
+    return forgiving(profile, round_off).evaluate(grid)
+
+
+def over_cells(profile: Profile, edges: Mapping[str, Array]) -> Array:
+    """The averages over the cells between each axis's edges. The array may be read-only."""
+    if isinstance(profile, DataTable):
+        pieces, values = profile.edges, profile.values
+    elif data := [table for table in tables_in(profile) if isinstance(table, DataTable)]:
+        pieces = tuple(
+            _cut(cells, reduce(np.union1d, (table.edges[axis] for table in data)))
+            for axis, cells in enumerate(edges.values())
+        )
+        values = cell_averages(profile, dict(zip(edges, pieces, strict=True)))
+    else:
+        return cell_averages(profile, edges)
+    least, greatest = values.min(), values.max()
+    for axis, (old, new) in enumerate(zip(pieces, edges.values(), strict=True)):
+        values = remap(values, old, new, axis)
+    return values.clip(least, greatest)
+
+
+def _cut(edges: Array, cuts: Array) -> Array:
+    """Cells, cut at these points unless that leaves a sliver."""
+    cell = cell_of(edges, cuts)
+    gap = np.minimum(cuts - edges[cell], edges[cell + 1] - cuts)
+    return np.union1d(edges, cuts[gap > 1e-9 * np.diff(edges)[cell]])
+
+
+def profile_range(profile: Profile, box: Box) -> tuple[float, float]:
+    if isinstance(profile, Expression):
+        return value_range(profile, box)
+    inside = profile.values[
+        tuple(
+            slice(cell_of(edges, np.array(low)), cell_of(edges, np.array(high)) + 1)
+            for edges, (low, high) in zip(profile.edges, box.values(), strict=True)
+        )
+    ]
+    return float(inside.min()), float(inside.max())

@@ -1,0 +1,134 @@
+"""A flux f(u), with what numerical fluxes need to know of it: its slope and its turning points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from nlclaw.errors import ComputationError
+from nlclaw.formulas.derivative import derivative
+from nlclaw.formulas.expression import Expression, constant, maximum, minimum, where
+from nlclaw.formulas.extremes import turning_points
+from nlclaw.formulas.forgiving import ROUND_OFF, forgiving, size_of_terms
+from nlclaw.formulas.intervals import find_breaks
+from nlclaw.formulas.operations import COMPARISONS
+from nlclaw.formulas.singular import may_be_unbounded
+from nlclaw.support.arrays import Array
+
+_FEW_TURNS, _MOST_TURNS = 8, 4096
+
+
+class NotOfOneVariable(Exception):
+    """The flux depends on more than u, so this cannot be known of it beforehand."""
+
+
+class Flux(Protocol):
+    def __call__(self, u: Expression) -> Expression: ...
+
+    def slope(self, u: Expression) -> Expression: ...
+
+    def largest_slope(self, a: Expression, b: Expression) -> Expression:
+        """Of |f′| between a and b."""
+
+    @property
+    def turns(self) -> Sequence[tuple[float, Expression]]:
+        """Each point, ascending, where f turns, with its value there."""
+
+    @property
+    def first_direction(self) -> int:
+        """+1 or −1 if f is continuous and rises or falls up to its first turn, and else 0."""
+
+
+@dataclass
+class FluxFunction:
+    formula: Expression
+    scale: float
+    """The size of σU. Searches are finest up to twice that."""
+    reach: float = np.inf
+    """Where f turns often, only the turns up to this |σU| are used."""
+    is_cut_off: bool = False
+    """Whether some were left out."""
+
+    def __call__(self, u: Expression) -> Expression:
+        return self._forgiven(self.formula).substitute({"u": u})
+
+    def slope(self, u: Expression) -> Expression:
+        return self._forgiven(self._derivative).substitute({"u": u})
+
+    def largest_slope(self, a: Expression, b: Expression) -> Expression:
+        points = np.union1d(_turning_points(self._derivative, self.scale), self._beside_breaks())
+        slopes = abs(self._derivative.evaluate({"u": (points := self._in_reach(points))}))
+        ends = maximum(abs(self.slope(a)), abs(self.slope(b)))
+        pairs = [(p, constant(s)) for p, s in zip(points, slopes, strict=True) if np.isfinite(s)]
+        return maximum(ends, *(where(between(p, a, b), slope, 0) for p, slope in pairs))
+
+    @cached_property
+    def turns(self) -> Sequence[tuple[float, Expression]]:
+        points = self._in_reach(_turning_points(self.formula, self.scale))
+        values = self.formula.evaluate({"u": points})
+        return [(float(p), constant(value)) for p, value in zip(points, values, strict=True)]
+
+    @cached_property
+    def first_direction(self) -> int:
+        operations = {node.operation for node in self.formula.nodes}
+        if operations & {"floor", "sign", *COMPARISONS} or may_be_unbounded(self.formula):
+            return 0
+        grid, turns = search_grid(self.scale), [point for point, _ in self.turns]
+        signs = np.nan_to_num(np.sign(self._derivative.evaluate({"u": grid})))
+        pieces = [signs[(signs != 0) & (np.searchsorted(turns, grid) == k)] for k in (0, 1)]
+        if self.is_cut_off or not pieces[0].size or (pieces[1] == pieces[0][0]).any():
+            return 0
+        return int(pieces[0][0])
+
+    @cached_property
+    def _derivative(self) -> Expression:
+        return derivative(self.formula, "u")
+
+    def _forgiven(self, formula: Expression) -> Expression:
+        return forgiving(
+            formula, lambda part: ROUND_OFF * size_of_terms(part, lambda _: self.scale)
+        )
+
+    def _beside_breaks(self) -> Array:
+        breaks = breaks_of(self.formula, self.scale)
+        return np.add.outer(breaks, [-1e-12 * self.scale, 1e-12 * self.scale]).ravel()
+
+    def _in_reach(self, points: Array) -> Array:
+        if points.size > _FEW_TURNS and (abs(points) > self.reach).any():
+            points, self.is_cut_off = points[abs(points) <= self.reach], True
+        if points.size > _MOST_TURNS:
+            raise ComputationError(
+                f"the flux has too many extrema up to {self.reach:.3g}; use lax-friedrichs"
+            )
+        return points
+
+
+def between(point: float, a: Expression, b: Expression) -> Expression:
+    return (minimum(a, b) < point) * (maximum(a, b) > point)
+
+
+def search_grid(scale: float) -> Array:
+    beyond = np.concatenate([np.geomspace(2, 64, 8193)[1:], np.geomspace(64, 2.0**42, 4097)[1:]])
+    positive = np.concatenate(
+        [np.geomspace(2.0**-40, 2.0**-12, 256), np.linspace(0, 2, 8193), beyond]
+    )
+    return min(scale, 1e290) * np.union1d(-positive, positive)
+
+
+@lru_cache(maxsize=32)
+def breaks_of(formula: Expression, scale: float) -> Array:
+    """The jumps and kinks of a formula of u."""
+    # Uneven ends keep the round numbers, where formulas break, inside the segments.
+    grid = search_grid(scale)[::16] + scale * 2**-0.5 * 1e-4
+    breaks = np.sort(find_breaks(formula, "u", grid[:-1], grid[1:], {})[1])
+    return breaks[np.diff(breaks, prepend=-np.inf) > 1e-12 * scale]
+
+
+@lru_cache(maxsize=32)
+def _turning_points(formula: Expression, scale: float) -> Array:
+    """Without those at the edge of the formula's domain, which no interval has inside."""
+    points = turning_points(formula, "u", search_grid(scale))
+    nearby = np.add.outer(points, [-1e-9 * scale, 0, 1e-9 * scale])
+    return points[np.isfinite(formula.evaluate({"u": nearby})).all(axis=1)]

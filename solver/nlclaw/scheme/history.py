@@ -1,0 +1,201 @@
+"""Delay and memory, from the values that a formula had at the start of each step.
+
+A value is kept where it is used: a number as a number, a convolution on its faces. A step writes
+only what its own start determines, so a shorter step to a stored time changes nothing.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from nlclaw.formulas.expression import (
+    ZERO,
+    Expression,
+    Operand,
+    apply,
+    clip,
+    constant,
+    floor,
+    maximum,
+    minimum,
+    total,
+    where,
+)
+from nlclaw.problem.model import Kernel
+from nlclaw.scheme.sheet import Place, Sheet
+from nlclaw.scheme.stage import Stage
+from nlclaw.scheme.statements import STEP, Compute, Region, Store, faces_of
+from nlclaw.scheme.weights import moments
+from nlclaw.support.arrays import Array
+
+_POINTS = {1: 2, 2: 2, 3: 4, 5: 6}
+_TERMS_AT_ONCE = 16
+# The first weights are taken as they are, since a kernel may be singular there.
+_HEAD, _TAIL = 4, 2
+
+
+@dataclass(frozen=True)
+class Ring:
+    """The values of the last few steps, or of all up to the step `last`."""
+
+    store: Store
+    last: float
+
+    def at(self, step: Operand) -> Expression:
+        """Before the start, the first value."""
+        index = clip(step, 0, self.last)
+        return self.store.slot(index - self.store.slots * floor((index + 0.5) / self.store.slots))
+
+
+class History:
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet, self._level = sheet, sheet.level
+        self.first: Stage
+        """The state at the start of the step."""
+        self._rings: dict[tuple[Expression, Place, Region], Ring] = {}
+        self.methods: dict[str, str] = {}
+        """How each memory kernel is summed."""
+
+    def recalled(self, node: Expression, place: Place, region: Region, part: float) -> Expression:
+        key, now = (node, place, region), STEP + part * self._sheet.share.value
+        if key not in self._rings:
+            value = self.first.at(self._level.forgiven(node.operands[0]), place, region)
+            name = f"{node.symbol} {place} {[tuple(span[:2]) for span in region]}"
+            keep = self._delayed if node.operation == "delay" else self._remembered
+            self._rings[key] = keep(node, name, value, faces_of(region, place))
+        if node.operation == "delay":
+            lag = self._lag(node)
+            return _interpolated(self._rings[key], maximum(now - lag, 0), self._points(lag))
+        # A memory is smooth in time, so within the step it follows the line through its last values.
+        latest, earlier = (self._rings[key].at(STEP - k) for k in (0, 1))
+        return latest + (part * self._sheet.share.value) * (latest - earlier)
+
+    def _lag(self, node: Expression) -> float:
+        lag = node.value / float(self._level.time_step)
+        return round(lag) if math.isclose(lag, round(lag), rel_tol=1e-13) else lag
+
+    def _points(self, lag: float) -> int:
+        """No more than there are when the delayed time passes the start."""
+        return min(_POINTS[self._level.scheme.order], max(2, math.floor(lag)))
+
+    def _ring(self, name: str, value: Expression, region: Region, length: int, last: int) -> Ring:
+        ring = Ring(Store(f"#{name}", region, min(length, last + 1)), last)
+        self._sheet.lasting.append(ring.store)
+        self._sheet.write(Compute(region, {ring.at(STEP): value}))
+        return ring
+
+    def _delayed(self, node: Expression, name: str, value: Expression, region: Region) -> Ring:
+        lag, steps = self._lag(node), self._level.steps
+        points = self._points(lag)
+        # What comes later than T − τ is never read, and all goes to one spare slot.
+        last = max(0, steps - math.floor(lag)) + points + 1
+        return self._ring(name, value, region, min(math.ceil(lag), steps) + points + 2, last)
+
+    def _remembered(self, node: Expression, name: str, value: Expression, region: Region) -> Ring:
+        """Σⱼ wⱼ gⁿ⁻ʲ, which integrates the kernel against the line through the values."""
+        sheet, steps = self._sheet, self._level.steps
+        kernel = sheet.problem.kernel(node.name)
+        weights, beyond = _memory_weights(kernel, self._level.time_step, steps)
+        used = np.flatnonzero(weights)
+        inner = range(used[0] + _HEAD, used[-1] + 1 - _TAIL) if used.size else range(0)
+        tolerance = max(self._level.scheme.convolution_tolerance, 1e-13)
+        allowed = tolerance * (abs(weights).sum() + abs(beyond))
+        is_long = len(inner) > 2 * _TERMS_AT_ONCE
+        fit = _exponentials(weights[inner], allowed, steps) if is_long else None
+        taps = [int(j) for j in used if not is_long or j not in inner]
+        read = [*taps, *((inner.start, inner.stop) if fit else inner)]
+        value = sheet.stored(value, region, region).value
+        length = max((j for j in read if j < steps), default=0) + 1
+        ring = self._ring(f"{name} values", value, region, length, steps)
+        first = self._ring(f"{name} first", value, region, 2, 1).at(0)
+
+        def past(age: int) -> Expression:
+            return ring.at(STEP - age) if age < steps else first
+
+        result = beyond * first + total(float(weights[j]) * past(j) for j in taps)
+        self.methods[node.name] = f"{len(fit)} exponentials" if fit else "direct"
+        if fit:
+            for index, (factor, ratio) in enumerate(fit):
+                before, now = Store(f"#{name} sum {index}", region), sheet.new(region)
+                moved = (
+                    ratio * before.value
+                    + past(inner.start)
+                    - ratio ** len(inner) * past(inner.stop)
+                )
+                at_start = float((ratio ** np.arange(len(inner))).sum()) * first
+                sheet.write(
+                    Compute(region, {now.value: where(apply("equal", STEP, 0), at_start, moved)})
+                )
+                sheet.carried[before] = now
+                result += factor * now.value
+        elif is_long:
+            result += self._long_sum(ring, weights, inner, region)
+        return self._ring(name, result, region, 2, steps)
+
+    def _long_sum(self, ring: Ring, weights: Array, ages: range, region: Region) -> Expression:
+        sheet, padded = self._sheet, np.r_[weights[: ages.stop], np.zeros(_TERMS_AT_ONCE)]
+        table = sheet.given(ring, (), lambda: padded, padded.size)
+        age, result = sheet.new(()).value, sheet.new(region).value
+        sheet.write(Compute((), {age: constant(ages.start)}), Compute(region, {result: ZERO}))
+        part = total(
+            table.slot(age + k) * ring.at(STEP - minimum(age + k, ages[-1]))
+            for k in range(_TERMS_AT_ONCE)
+        )
+        body = Compute(region, {result: result + part}), Compute((), {age: age + _TERMS_AT_ONCE})
+        sheet.write(*body * len(ages[::_TERMS_AT_ONCE]))
+        return result
+
+
+def _interpolated(ring: Ring, position: Expression, points: int) -> Expression:
+    """Lagrange's polynomial through the nearest steps, none of them before the start."""
+    first = maximum(minimum(floor(position) - (points - 1) // 2, STEP - (points - 1)), 0)
+    offset, terms = position - first, []
+    for j in range(points):
+        factors = ((offset - k) / (j - k) for k in range(points) if k != j)
+        terms.append(math.prod(factors, start=constant(1)) * ring.at(minimum(first + j, STEP)))
+    return total(terms)
+
+
+@lru_cache(maxsize=8)
+def _memory_weights(kernel: Kernel, time_step: Fraction, steps: int) -> tuple[Array, float]:
+    """The weight of each age in steps, and that of all ages which always lie before the start."""
+    count = min(math.ceil(kernel.support[0][1] / time_step), steps + _TAIL + 1)
+    axis = [("t", time_step / 2, time_step, count)]
+    mass, tilt = (moments(kernel, axis, [power]) for power in (0, 1))
+    weights = np.r_[mass / 2 - tilt, 0] + np.r_[0, mass / 2 + tilt]
+    is_cut = count * time_step < kernel.support[0][1]
+    return weights, float(kernel.integral - weights.sum()) * is_cut
+
+
+def _exponentials(weights: Array, allowed: float, steps: int) -> list[tuple[float, float]] | None:
+    """Factors c and ratios ρ ≤ 1 with Σ c ρʲ close to the weights, each of which is a recurrence."""
+    ages = np.arange(weights.size)
+    rows = np.union1d(
+        ages[:: 1 + ages.size // 1000], np.geomspace(1, ages.size, 200).astype(int) - 1
+    )
+    # Rows that stand for more ages count for more.
+    emphasis = np.sqrt(np.gradient(rows.astype(float)))
+    for rates in _candidate_rates(weights):
+        basis = np.exp(-np.outer(rows, rates))
+        factors = np.linalg.lstsq(basis * emphasis[:, None], weights[rows] * emphasis, 1e-13)[0]
+        ratios = np.exp(-rates)
+        if abs(basis @ factors - weights[rows]) @ emphasis**2 <= 2 * allowed:
+            terms = [factor * ratio**ages for factor, ratio in zip(factors, ratios, strict=True)]
+            round_off = 1e-16 * math.sqrt(steps) * sum(abs(term).sum() for term in terms)
+            if abs(sum(terms) - weights).sum() + round_off <= allowed:
+                return list(zip(factors.tolist(), ratios.tolist(), strict=True))
+    return None
+
+
+def _candidate_rates(weights: Array) -> Iterator[Array]:
+    size, large = weights.size, np.flatnonzero(abs(weights) > 1e-100 * abs(weights[0]))
+    if large.size > 1 and 0 < (fall := weights[large[-1]] / (weights[0] or np.inf)) <= 1 + 1e-12:
+        yield np.array([max(0.0, -math.log(fall) / large[-1])])
+    for count in (4, 6, 8, 12, 16, 24, 32):
+        for spacing in (0.25, 1, 4):
+            yield np.arange(count) * spacing / size
+        yield np.r_[0, np.geomspace(0.3 / size, 3, count - 1)]

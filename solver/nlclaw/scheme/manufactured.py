@@ -1,0 +1,280 @@
+"""The sources that make the `exact` formulas a solution.
+
+Derivatives come from the formulas. Convolutions, integrals and delays of them become Chebyshev
+series in time and space, by quadrature that shares nothing with the scheme's weights.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, reduce
+from itertools import pairwise
+
+import numpy as np
+
+from nlclaw.errors import InputError, Key
+from nlclaw.formulas.chebyshev import Series, convolved, fitted
+from nlclaw.formulas.derivative import derivative
+from nlclaw.formulas.expression import (
+    ZERO,
+    Expression,
+    clip,
+    constant,
+    total,
+    variable,
+    where,
+)
+from nlclaw.formulas.intervals import find_breaks
+from nlclaw.formulas.tables import tables_in
+from nlclaw.problem.model import Component, Kernel, Problem, float_box
+from nlclaw.problem.profiles import at_points
+from nlclaw.scheme.sheet import Sheet
+from nlclaw.support.arrays import Array, mapped
+
+Box = Mapping[str, tuple[float, float]]
+
+_SMOOTH = 1e-7
+_FITS = 1e-7
+
+
+def forcing(sheet: Sheet, name: str, time: Expression) -> Expression:
+    """The added source's cell averages, or an ODE's added rate, at a time."""
+    series, mesh = manufactured_sources(sheet.problem)[name], sheet.mesh
+    region = sheet.cells if series.values.ndim > 1 else ()
+
+    def make() -> Array:
+        values = series.values
+        for axis, edges in enumerate([axis.edges for axis in mesh.axes][: len(region)], start=1):
+            values = mapped(
+                series.means(axis, edges.clip(*series.edges[axis][[0, -1]])), values, axis
+            )
+        return mesh.folded(values) if region else values
+
+    store = sheet.given(("forcing", name), region, make, len(series.values))
+    edges, terms = series.edges[0].tolist(), series.terms(0)
+    piece, low, high = ZERO, constant(edges[0]), constant(edges[1])
+    for start, stop in pairwise(edges[1:]):
+        is_later = time >= start
+        piece, low, high = (
+            piece + is_later,
+            where(is_later, start, low),
+            where(is_later, stop, high),
+        )
+    basis = [constant(1), clip((2 * time - low - high) / (high - low), -1, 1)]
+    while len(basis) < terms:
+        basis.append(2 * basis[1] * basis[-1] - basis[-2])
+    return total(basis[k] * store.slot(terms * piece + k) for k in range(terms))
+
+
+@lru_cache(maxsize=8)
+def manufactured_sources(problem: Problem) -> dict[str, Series]:
+    if problem.obstacle != ZERO:
+        raise InputError("this cannot be combined with an obstacle", ("study", "manufactured"))
+    exact, sources = _Exact(problem), {}
+    for ode in problem.odes:
+        key = ("odes", ode.name, "exact")
+        exact.series(exact.formulas[ode.name], {}, key, "the formula")
+        parts = [derivative(exact.formulas[ode.name], "t"), -exact.of(ode.rate, problem.box)]
+        sources[ode.name] = exact.series(total(parts), {}, key, "the rate that it needs", parts)
+    for component in problem.components:
+        key, u = ("components", component.name, "exact"), exact.formulas[component.name]
+        exact.series(u, problem.box, key, "the formula")
+        parts = [derivative(u, "t"), -exact.of(component.source, problem.box)]
+        for index, axis in enumerate(problem.axes):
+            carried, diffused = exact.fluxes(component, index)
+            exact.series(carried + diffused, problem.box, key, f"its flux along {axis}")
+            exact.check_sides(component, index, carried, diffused)
+            parts.append(derivative(carried + diffused, axis))
+        sources[component.name] = exact.series(total(parts), problem.box, key, "its source", parts)
+    return sources
+
+
+class _Exact:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.formulas = problem, dict(problem.manufactured)
+        self._times = float(problem.start), float(problem.end)
+        self._known: dict[object, Expression] = {}
+
+    def of(self, formula: Expression, box: Box) -> Expression:
+        """A formula of the problem as one of t and the axes, in a box that may exceed the domain."""
+        values = {}
+        for node in filter(lambda node: node.symbol, formula.nodes):
+            if node.operands:
+                if (key := (node, tuple(box.items()))) not in self._known:
+                    self._known[key] = self._nonlocal(node, box)
+                values[node.symbol] = self._known[key]
+            elif node.name in self.formulas:
+                values[node.name] = self._extended(node.name, box)
+        return formula.substitute(values)
+
+    def fluxes(self, component: Component, axis: int) -> tuple[Expression, Expression]:
+        problem, u, sigma = self._problem, self.formulas[component.name], component.sigma
+        sigma = sigma if isinstance(sigma, Expression) else sigma.of(problem.axes)
+        carried = total(
+            flux.substitute({"u": sigma * u}) * self.of(velocity, problem.box)
+            for flux, velocity in component.terms[axis]
+        )
+        diffusion = self.of(component.diffusion.substitute({"u": u}), problem.box)
+        return carried, -diffusion * derivative(u, problem.axes[axis])
+
+    def series(
+        self, formula: Expression, box: Box, key: Key, what: str, parts: Sequence[Expression] = ()
+    ) -> Series:
+        """Over t and the box. The formula may be a small sum of large `parts`."""
+        edges = self._edges(formula, box)
+        size = max((self._size(part, box) for part in parts), default=0.0)
+        series = fitted(
+            lambda at: at_points(formula, dict(zip(edges, at, strict=True))),
+            [*edges.values()],
+            size,
+        )
+        if not series.error <= _SMOOTH:
+            cause = f"{what} jumps, or is not smooth or not finite, so study.manufactured cannot "
+            raise InputError(f"{cause}make it a solution", key)
+        return series
+
+    def check_sides(
+        self, component: Component, index: int, carried: Expression, diffused: Expression
+    ) -> None:
+        problem, name = self._problem, component.name
+        axis, u, flux = problem.axes[index], self.formulas[name], carried + diffused
+        low, high = problem.box[axis]
+        for end, side in enumerate(problem.boundary[index]):
+            position, slope = (low, high)[end], derivative(u, axis)
+            outwards = 1 if end else -1
+            if side.rule == "periodic":
+                moved = {axis: variable(axis) - outwards * (high - low)}
+                misfits = {"it is not periodic": (u, u.substitute(moved))}
+                misfits["its flux is not periodic"] = flux, flux.substitute(moved)
+            elif (inflow := side.flux(name)) is not None:
+                given = -outwards * self.of(inflow, problem.box)
+                misfits = {
+                    f"its flux is not {'0' if inflow == ZERO else 'the inflow'}": (flux, given)
+                }
+            elif side.has_values:
+                is_used = bool(component.terms[index]) or component.diffusion != ZERO
+                given = self.of(side.value(name), problem.box)
+                misfits = {"it is not the state outside": (u, given)} if is_used else {}
+            else:
+                speed = total(
+                    derivative(f, "u").substitute({"u": u}) * self.of(nu, problem.box)
+                    for f, nu in component.terms[index]
+                )
+                misfits = {"it diffuses through the outflow": (diffused, ZERO)}
+                misfits["it flows in with a slope"] = (
+                    slope,
+                    where(outwards * speed < -1e-9, 0, slope),
+                )
+            for cause, (ours, wanted) in misfits.items():
+                gap = self._size(ours - wanted, problem.box | {axis: (position, position)})
+                if not gap <= _FITS * max(self._size(ours, problem.box), 1e-300):
+                    cause = f"{cause} at {axis} = {position:g} (off by {gap:.3g})"
+                    raise InputError(
+                        f"the formula does not fit the boundary: {cause}",
+                        ("components", name, "exact"),
+                    )
+
+    def _size(self, formula: Expression, box: Box) -> float:
+        sides = {"t": self._times, **box}
+        points = {
+            name: np.linspace(*ends, 23 if ends[0] < ends[1] else 1) for name, ends in sides.items()
+        }
+        return float(abs(at_points(formula, points)).max())
+
+    def _edges(self, formula: Expression, box: Box) -> dict[str, Array]:
+        """Where the formula may break: at the sides of the domain, and where its series do."""
+        tables, edges = [t for t in tables_in(formula) if isinstance(t, Series)], {}
+        for axis, (name, ends) in enumerate({"t": self._times, **box}.items()):
+            inner = [table.edges[axis] for table in tables if axis < len(table.edges)]
+            edges[name] = _merged(ends, [*inner, np.array(self._problem.box.get(name, ends))])
+        return edges
+
+    def _extended(self, name: str, box: Box) -> Expression:
+        problem, value = self._problem, self.formulas[name]
+        for axis, sides in zip(problem.axes, problem.boundary, strict=True):
+            if name in problem.component_names and box[axis] != problem.box[axis]:
+                position, ends = variable(axis), problem.box[axis]
+                value = value.substitute({axis: clip(position, *ends)})
+                for side, end, outside in zip(
+                    sides, ends, (position < ends[0], position > ends[1]), strict=True
+                ):
+                    if side.has_values:
+                        given = side.value(name).substitute({axis: constant(end)})
+                        value = where(outside, self.of(given, problem.box), value)
+        return value
+
+    def _nonlocal(self, node: Expression, box: Box) -> Expression:
+        problem, key = self._problem, ("study", "manufactured")
+        what = f"the argument of {node.operation.replace('memory', 'conv')}"
+        if node.operation == "integral":
+            inner = self.series(self.of(node.operands[0], problem.box), problem.box, key, what)
+            values = inner.values
+            for axis, ends in enumerate(problem.box.values(), start=1):
+                values = mapped(np.ptp(ends) * inner.means(axis, np.array(ends)), values, axis)
+            return Series(inner.edges[:1], values.ravel()).of("t")
+        if node.operation == "conv":
+            return self._convolution(node, box)
+        formula = self.of(node.operands[0], box)
+        box = box if formula.symbols - {"t"} else {}
+        inner = self.series(formula, box, key, what)
+        if node.operation == "delay":
+            lags = np.array([node.value])
+
+            def function(points: list[Array]) -> Array:
+                return inner(
+                    *np.ix_(np.maximum(points[0] - node.value, self._times[0]), *points[1:])
+                )
+        else:
+            kernel = _kernel_series(problem.kernel(node.name), ("t",))
+            lags, function = kernel.edges[0], convolved(kernel, inner, [0], 0)  # type: ignore[assignment]
+        times = _merged(self._times, [np.add.outer(inner.edges[0], lags).ravel()])
+        return fitted(function, [times, *inner.edges[1:]]).of(["t", *box])
+
+    def _convolution(self, node: Expression, box: Box) -> Expression:
+        problem = self._problem
+        kernel = _kernel_series(problem.kernel(node.name), problem.axes)
+        periods = [
+            np.ptp(ends) * wraps for ends, wraps in zip(box.values(), problem.periodic, strict=True)
+        ]
+        wide = {
+            axis: ends if period else (min(ends[0], ends[0] - z[-1]), max(ends[1], ends[1] - z[0]))
+            for (axis, ends), period, z in zip(box.items(), periods, kernel.edges, strict=True)
+        }
+        formula = self.of(node.operands[0], wide)
+        inner = self.series(formula, wide, ("study", "manufactured"), "the argument of conv")
+        edges = [
+            _merged(ends, [] if period else [np.add.outer(pieces[1:-1], z).ravel()])
+            for ends, period, pieces, z in zip(
+                box.values(), periods, inner.edges[1:], kernel.edges, strict=True
+            )
+        ]
+        size = (
+            abs(inner.values).max()
+            * abs(kernel.values).max()
+            * np.prod([np.ptp(z) for z in kernel.edges])
+        )
+        series = fitted(convolved(kernel, inner, periods, 1), [inner.edges[0], *edges], size)
+        axes = (1 + problem.axes.index(axis) for axis in node.detail)
+        return reduce(Series.derivative, axes, series).of(["t", *box])
+
+
+@lru_cache(maxsize=16)
+def _kernel_series(kernel: Kernel, axes: tuple[str, ...]) -> Series:
+    box, formula, edges = float_box(axes, kernel.support), kernel.formula / kernel.divisor, []
+    for axis, (low, high) in box.items():
+        # Only a break that lies across the whole box can be an edge.
+        lines = {
+            a: np.array([0.3 * ends[0] + 0.7 * ends[1]]) for a, ends in box.items() if a != axis
+        }
+        breaks = find_breaks(formula, axis, np.array([low]), np.array([high]), lines)[1]
+        edges.append(_merged((low, high), [breaks[:16]]))
+    series = fitted(lambda points: at_points(formula, dict(zip(axes, points, strict=True))), edges)
+    if not series.error <= 10 * _SMOOTH:
+        cause = "study.manufactured needs a bounded kernel that, beyond one dimension, is smooth "
+        raise InputError(f"{cause}inside its support", ("kernels", kernel.name, "formula"))
+    return series
+
+
+def _merged(ends: tuple[float, float], inner: Sequence[Array]) -> Array:
+    """The ends, and the distinct points that lie between them."""
+    points, margin = np.sort(np.concatenate([[], *inner])), 1e-9 * (ends[1] - ends[0])
+    points = points[(points > ends[0] + margin) & (points < ends[1] - margin)]
+    return np.r_[ends[0], points[np.diff(points, prepend=-np.inf) > margin], ends[1]]

@@ -1,0 +1,44 @@
+"""Which parts of a problem hold the order below the scheme's."""
+
+from collections.abc import Iterator
+
+from nlclaw.formulas.expression import ZERO
+from nlclaw.problem.model import Discretisation, Problem
+from nlclaw.scheme.method import method_of
+from nlclaw.scheme.properties import keeps_lines
+
+
+def order_limits(problem: Problem, scheme: Discretisation) -> list[str]:
+    """A sentence for each."""
+    limits = _limits(problem, scheme)
+    return [
+        f"{cause} limits the order to {n}{when}" for n, cause, when in limits if n < scheme.order
+    ]
+
+
+def _limits(problem: Problem, scheme: Discretisation) -> Iterator[tuple[int, str, str]]:
+    method, operations = method_of(problem, scheme), {n.operation for n in problem.nonlocals}
+    is_bounded = not all(problem.periodic)
+    yield method.integrator.order + (method.integrator.order == 4), "the integrator", ""
+    if scheme.order == 2 and not keeps_lines(method.limiter):
+        yield 1, "the limiter", ""
+    if problem.obstacle != ZERO:
+        yield 1, "the obstacle", ", unless its sides lie on faces; then to 2"
+    if is_bounded:
+        yield 2, "the boundary", ", unless the solution is constant near it"
+    if problem.diffuses:
+        yield 2, "diffusion", ""
+    if "memory" in operations:
+        yield 2, "a kernel of t", ""
+    if "delay" in operations and not problem.manufactured:
+        yield 2, "a delay", ", through the kink that the constant past leaves"
+    if scheme.initial == "point":
+        yield 2, "mesh.initial: point", ""
+    if "conv" in operations and scheme.kernel_quadrature == "point":
+        yield 2, "kernel_quadrature: point", ", or to 1 if a kernel jumps"
+    if scheme.layout == "nodes":
+        yield 2, "mesh.layout: nodes", " in the table, since the levels' cells do not nest"
+        if any(
+            side.inflows or any(not v.is_constant for _, v in side.state) for side in problem.sides
+        ):
+            yield 1, "mesh.layout: nodes", ", since its boundary lies half a cell outside"

@@ -1,0 +1,102 @@
+"""The sizes that enter the CFL condition, estimated from the data."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from nlclaw.formulas.expression import ONE, Expression, constant, variable
+from nlclaw.formulas.extremes import lipschitz_constant
+from nlclaw.problem.model import Component, Problem
+from nlclaw.problem.profiles import profile_range
+from nlclaw.scheme.ranges import Range, data_ranges, formula_range
+from nlclaw.scheme.terms import LocalState, coupled_components, transport_of, wave_speed
+
+
+class Wave(NamedTuple):
+    """A term f·ν. Coupled terms count as one, with f = u and ν = ± their speed."""
+
+    flux: Expression
+    velocity: Range
+
+    @property
+    def magnitude(self) -> float:
+        return float(np.max(np.abs(self.velocity)))
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What one component contributes."""
+
+    component: Component
+    sigma: float
+    """sup σ."""
+    values: Range
+    """The range of σU."""
+    waves: tuple[tuple[Wave, ...], ...]
+    """Along each axis."""
+
+    @property
+    def flux_range(self) -> Range:
+        low, high = self.values
+        return (min(low, 0), max(high, 0)) if self.component.rests_when_empty else (low, high)
+
+    @cached_property
+    def lipschitz(self) -> list[list[float]]:
+        return [
+            [lipschitz_constant(w.flux, "u", *self.flux_range) for w in ws] for ws in self.waves
+        ]
+
+    @property
+    def speeds(self) -> list[float]:
+        return [
+            sum(
+                self.sigma * s * w.magnitude
+                for s, w in zip(slopes, waves, strict=True)
+                if s and w.magnitude
+            )
+            for slopes, waves in zip(self.lipschitz, self.waves, strict=True)
+        ]
+
+
+def wave_fluxes(problem: Problem, component: Component, axis: int) -> list[Expression]:
+    transport = transport_of(problem, component, axis)
+    return [variable("u")] if transport.is_coupled else [term.flux for term in transport.terms]
+
+
+@lru_cache(maxsize=16)
+def sizes_from_data(problem: Problem) -> tuple[Sizes, ...]:
+    """The sizes if the components stay within the range of their initial and boundary values."""
+    ranges = data_ranges(problem)
+    sigmas = {c.name: profile_range(c.sigma, problem.box) for c in problem.components}
+
+    def coupled_speed(axis: int) -> float:
+        names = [component.name for component in coupled_components(problem, axis)]
+        state = LocalState(
+            *({n: (sigmas[n][1] if w else ONE) * variable(n) for n in names} for w in (0, 1))
+        )
+        least = {name: constant(sigmas[name][0]) for name in names}
+        scales = {name: max(map(abs, ranges[name])) or 1.0 for name in names}
+        speed = wave_speed(problem, axis, state, lambda formula, _: formula, least, scales)
+        return formula_range(problem, speed, ranges)[1]
+
+    def waves(component: Component, axis: int) -> tuple[Wave, ...]:
+        transport = transport_of(problem, component, axis)
+        if transport.is_coupled:
+            return (Wave(variable("u"), (-(speed := coupled_speed(axis)), speed)),)
+        return tuple(Wave(f, formula_range(problem, nu, ranges)) for f, nu in transport.terms)
+
+    sizes = []
+    for component in problem.components:
+        products = np.outer(sigmas[component.name], ranges[component.name])
+        along = tuple(waves(component, axis) for axis in range(len(problem.axes)))
+        sizes.append(
+            Sizes(component, sigmas[component.name][1], (products.min(), products.max()), along)
+        )
+    return tuple(sizes)
+
+
+def are_finite(sizes: tuple[Sizes, ...]) -> bool:
+    return all(math.isfinite(speed) for size in sizes for speed in size.speeds)

@@ -1,0 +1,218 @@
+"""The language in which a step is stated: stores of values, and three kinds of statement.
+
+Cells are numbered from 0 along each axis, and a face has the number of the cell above it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from nlclaw.formulas.expression import Expression, Operand, constant, ordered_nodes, variable
+from nlclaw.scheme.weights import Weights, folded
+from nlclaw.support.arrays import Array
+
+STEP = variable("#step")
+"""The number of steps that are done."""
+
+
+class Span(NamedTuple):
+    """Indices along an axis. Each end counts from cell 0, or from the cell after the last."""
+
+    start: int = 0
+    stop: int = 0
+    from_end: tuple[bool, bool] = (False, True)
+
+    def on(self, count: int) -> range:
+        return range(self.start + count * self.from_end[0], self.stop + count * self.from_end[1])
+
+
+Region = tuple[Span, ...]
+"""A box; or, with no axes, the place of a single number."""
+
+
+def near_side(side: int, start: int, stop: int) -> Span:
+    """Counted from the face on the low side (0) or the high side (1)."""
+    return Span(start, stop, (bool(side), bool(side)))
+
+
+def with_span(region: Region, axis: int, span: Span) -> Region:
+    return (*region[:axis], span, *region[axis + 1 :])
+
+
+def faces_of(region: Region, axis: int | None) -> Region:
+    """The faces along an axis that bound a region's cells; for None, the cells themselves."""
+    if axis is None:
+        return region
+    return with_span(region, axis, region[axis]._replace(stop=region[axis].stop + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Store:
+    """A value at each index of `extent`; or, with `slots`, that many such."""
+
+    name: str
+    extent: Region = ()
+    slots: int = 0
+    given: Callable[[], Array] | None = None
+    """Makes the values of a store that never changes. They may be broadcast along any axis."""
+    is_finite: bool = False
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @cached_property
+    def value(self) -> Expression:
+        return Expression("variable", name=self.name, detail=self)
+
+    def slot(self, index: Operand) -> Expression:
+        """`index` is a whole number that is the same throughout the mesh."""
+        return Expression("slot", [constant(index)], detail=self)
+
+
+def shifted(value: Expression, axis: int, by: int) -> Expression:
+    """The value at the index that is `by` further along an axis."""
+    if value.operation == "shift" and value.detail[0] == axis:
+        value, by = value.operands[0], by + value.detail[1]
+    if not by or value.is_constant:
+        return value
+    return Expression("shift", [value], detail=(axis, by))
+
+
+def store_of(node: Expression) -> Store | None:
+    return node.detail if isinstance(node.detail, Store) else None
+
+
+class Check(NamedTuple):
+    """A run stops where `condition` is 0."""
+
+    condition: Expression
+    name: str
+    """Of the component or ODE."""
+    fault: str
+    suspects: Sequence[tuple[str, Region, Expression]] = ()
+    """Keys of formulas, with their values. One that is not finite would be the cause."""
+
+
+@dataclass(eq=False)
+class Compute:
+    """Evaluates expressions throughout a region. All read the stores as they were before."""
+
+    region: Region
+    assigns: Mapping[Expression, Expression] = field(default_factory=dict)
+    """A store's value or slot → what it becomes."""
+    totals: Mapping[Store, Expression] = field(default_factory=dict)
+    """A number → what it becomes the sum of."""
+    sums: Mapping[str, Expression] = field(default_factory=dict)
+    """Records, which add up over the region and over the steps."""
+    peaks: Mapping[str, Expression] = field(default_factory=dict)
+    """Records of the greatest value."""
+    checks: Sequence[Check] = ()
+
+    @cached_property
+    def roots(self) -> list[Expression]:
+        parts = (self.assigns, self.totals, self.sums, self.peaks)
+        indices = [index for target in self.assigns for index in target.operands]
+        conditions = [check.condition for check in self.checks]
+        return [*(value for part in parts for value in part.values()), *indices, *conditions]
+
+    @cached_property
+    def nodes(self) -> tuple[Expression, ...]:
+        return ordered_nodes(self.roots)
+
+    @cached_property
+    def varying(self) -> set[Expression]:
+        """The nodes that may differ from one index to the next."""
+        found: set[Expression] = set()
+        for node in self.nodes:
+            store = store_of(node)
+            if store.extent if store else not found.isdisjoint(node.operands):
+                found.add(node)
+        return found
+
+    @cached_property
+    def reads(self) -> list[Store]:
+        return list(dict.fromkeys(filter(None, map(store_of, self.nodes))))
+
+    @property
+    def writes(self) -> list[Store]:
+        return [*(target.detail for target in self.assigns), *self.totals]
+
+
+@dataclass(eq=False)
+class Extend:
+    """Fills a region outside the cells along an axis: from the other end, or the nearest cell."""
+
+    store: Store
+    region: Region
+    axis: int
+    wraps: bool
+
+    @property
+    def reads(self) -> list[Store]:
+        return [self.store]
+
+    writes = reads
+
+
+class Ends(NamedTuple):
+    """What lies beyond an axis's ends: the other end, the nearest cell, or else a value."""
+
+    periodic: bool = False
+    low_continues: bool = False
+    high_continues: bool = False
+    low_value: float = 0.0
+    high_value: float = 0.0
+
+
+@dataclass(eq=False)
+class Convolve:
+    """Σₒ weights[o] · source[i − o], at the faces along some axes and perhaps (None) the centres.
+
+    In a corner, the later axis's ends have the last word. On a periodic axis the last face is the
+    first, and gets the very same value.
+    """
+
+    source: Store
+    inputs: Region
+    ends: tuple[Ends, ...]
+    weights: Weights
+    region: Region
+    targets: dict[int | None, Store] = field(default_factory=dict)
+
+    def stencils(
+        self, places: Sequence[int | None], shape: Sequence[int] = ()
+    ) -> tuple[tuple[range, ...], list[Array]]:
+        """Offsets and weights, for inputs and results that are both numbered from 0.
+
+        Given the mesh's shape, they are folded to it.
+        """
+        pairs = zip(self.weights.offsets, self.inputs, self.region, strict=True)
+        offsets = [
+            range(o.start + i.start - r.start, o.stop + i.start - r.start) for o, i, r in pairs
+        ]
+        counts = [len(span.on(count)) for span, count in zip(self.inputs, shape, strict=False)]
+        periodic = [ends.periodic for ends in self.ends[: len(shape)]]
+        return folded(offsets, list(map(self.weights.at, places)), counts, periodic)
+
+    @property
+    def reads(self) -> list[Store]:
+        return [self.source]
+
+    @property
+    def writes(self) -> list[Store]:
+        return list(self.targets.values())
+
+
+Statement = Compute | Extend | Convolve
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """All the statements that an engine may be asked to run, in their order within a step."""
+
+    statements: tuple[Statement, ...]
+    carried: Mapping[Store, Store] = field(default_factory=dict)
+    """A store that a step starts from → the one that takes its place in the next step."""
+    lasting: Sequence[Store] = ()
+    """Other stores that keep their values from step to step."""

@@ -1,0 +1,1 @@
+"""A run: its engine, its steps, the pilot, failures and checkpoints."""

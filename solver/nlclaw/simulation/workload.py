@@ -1,0 +1,133 @@
+"""How large a level is, and generous estimates of what it needs."""
+
+import math
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+
+from nlclaw.errors import ComputationError, InputError
+from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.mesh import level_shape, level_spacings
+from nlclaw.problem.model import is_number
+from nlclaw.scheme.diffusion import stage_count
+from nlclaw.scheme.method import method_of
+from nlclaw.scheme.parameters import expectation_from_data
+from nlclaw.simulation.simulation import split_time
+
+# The slowest path, an FFT on the whole mesh, for each cell, component, axis and stage.
+_SECONDS_PER_UPDATE = 15e-9
+_SECONDS_PER_VALUE_READ = 1e-6
+_CELLS_PER_THREAD = 200_000
+_MOST_THREADS = 8
+
+
+@dataclass(frozen=True)
+class Workload:
+    shape: tuple[int, ...]
+    spacing: Fraction
+    steps: int
+    megabytes: int
+    history_bytes: float
+    """Of delays and memories, which `megabytes` includes."""
+    seconds: float
+    """On one thread."""
+    reading_seconds: float
+    """To compare or draw the final state."""
+    threads: int
+
+
+def workload(experiment: Experiment, level: int, mesh_ratio: Fraction) -> Workload:
+    problem, scheme = experiment.problem, experiment.discretisation
+    shape, spacing = level_shape(scheme, level), min(level_spacings(problem, scheme, level))
+    time_step = mesh_ratio * spacing
+    whole_steps, share = split_time(problem.duration, time_step)
+    steps, cells = whole_steps + (share > 0), math.prod(shape)
+    stages = len(method_of(problem, scheme).integrator.rows)
+    work = stages * (1.0 if scheme.order <= 2 else len(shape))
+    if problem.diffuses:
+        explicit = 2 * len(shape) * expectation_from_data(problem).diffusivity / float(spacing) ** 2
+        work += stages * stage_count(scheme.order, float(time_step) * explicit) / 5
+    updates = cells * steps * len(problem.components) * len(shape) * work
+    state, history = (
+        state_bytes(experiment, level),
+        _history_bytes(experiment, cells, time_step, steps),
+    )
+    # The stages and the corrections of higher orders keep more fields at a time.
+    fields = 5 + (stages + 4 * len(shape)) * (scheme.order > 2 or stages > 2) + 5 * problem.diffuses
+    arrays = max((fields + 7) * state, fields * state + _transform_bytes(experiment, level))
+    return Workload(
+        tuple(shape),
+        spacing,
+        steps,
+        megabytes=400 + math.ceil((arrays + history) / 1e6),
+        history_bytes=history,
+        seconds=updates * _SECONDS_PER_UPDATE,
+        reading_seconds=cells * len(problem.components) * _SECONDS_PER_VALUE_READ,
+        threads=min(_MOST_THREADS, 1 << max(0, (cells // _CELLS_PER_THREAD).bit_length() - 1)),
+    )
+
+
+def available_threads(wanted: int | None = None) -> int:
+    if wanted is not None and wanted < 1:
+        raise InputError(f"the number of threads must be at least 1, not {wanted}")
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    return min(wanted or cores, cores)
+
+
+def state_bytes(experiment: Experiment, level: int) -> int:
+    cells = math.prod(level_shape(experiment.discretisation, level))
+    return 8 * cells * len(experiment.problem.components)
+
+
+def require_memory(level: int, needed: float) -> None:
+    """Refuses a level that needs more bytes than there are, before the system would kill it."""
+    present = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed > present:
+        sizes = (
+            f"at least {needed / 1e9:.0f} GB of memory, and this machine has {present / 1e9:.0f}"
+        )
+        raise ComputationError(f"level {level} needs {sizes}")
+
+
+def _history_bytes(experiment: Experiment, cells: int, time_step: Fraction, steps: int) -> float:
+    problem, total = experiment.problem, 0.0
+    for node in problem.nonlocals:
+        if node.operation == "delay":
+            lag = node.value / float(time_step)
+            slots = max(0, min(lag, steps - lag)) + 8
+        elif node.operation == "memory":
+            slots = min(float(problem.kernel(node.name).support[0][1] / time_step), steps) + 36
+        else:
+            continue
+        # It is kept on the faces of each axis whose velocity holds it, and else at the centres.
+        terms = zip(*(component.terms for component in problem.components), strict=True)
+        places = sum(any(node in nu.nonlocals for own in along for _, nu in own) for along in terms)
+        places += any(node in f.nonlocals for key, f in problem.formulas if key[-1] != "velocity")
+        total += 8 * slots * (1 if is_number(node, problem.ode_names) else places * cells)
+    return total
+
+
+def _transform_bytes(experiment: Experiment, level: int) -> float:
+    """What the FFT would take: a padded array for each sum and spectrum, and the weights."""
+    problem, scheme = experiment.problem, experiment.discretisation
+    shape, spacings = level_shape(scheme, level), level_spacings(problem, scheme, level)
+    sums = {(-1, n) for key, f in problem.formulas if key[-1] != "velocity" for n in f.nonlocals}
+    for component in problem.components:
+        sums |= {
+            (a, n)
+            for a, terms in enumerate(component.terms)
+            for _, nu in terms
+            for n in nu.nonlocals
+        }
+    total = 0.0
+    for kernel in (kernel for kernel in problem.kernels if not kernel.is_memory):
+        taps = [
+            float((high - low) / dx) + 2
+            for (low, high), dx in zip(kernel.support, spacings, strict=True)
+        ]
+        padded = math.prod(n + min(k, 2 * n) for n, k in zip(shape, taps, strict=True))
+        uses = [(axis, node.detail) for axis, node in sums if node.name == kernel.name]
+        total += padded * (len(uses) + len(set(uses)) + 1) + math.prod(taps) * (len(set(uses)) + 1)
+    return 8 * total

@@ -1,0 +1,26 @@
+"""Sizes beyond which input is refused before anything is allocated."""
+
+from nlclaw.errors import InputError, Key
+
+FILE_BYTES = 1_000_000
+FILE_ENTRIES = 100_000
+FILE_DEPTH = 30
+DATA_VALUES = 100_000_000
+CSV_BYTES = 200_000_000
+FORMULA_CHARACTERS = 20_000
+FORMULA_DEPTH = 100
+FORMULA_OPERATIONS = 5_000
+COMPONENTS = 100
+LEVELS = 30
+STAGES = 40
+CELLS = 1_000_000_000
+KERNEL_CELLS = 200_000_000
+STEPS = 1_000_000_000
+STORED_TIMES = 10_000
+SWEEP_CASES = 1_000
+
+
+def enforce(count: float, limit: int, what: str, key: Key = ()) -> None:
+    if count > limit:
+        size = f"{count:,.0f}" if count < 1e13 else f"{min(count, 1e308):.2g}"
+        raise InputError(f"{size} {what}, and the limit is {limit:,}", key)
