@@ -80,8 +80,8 @@ def manufactured_sources(problem: Problem) -> dict[str, Series]:
         parts = [derivative(u, "t"), -exact.of(component.source, problem.box)]
         for index, axis in enumerate(problem.axes):
             carried, diffused = exact.fluxes(component, index)
-            exact.series(carried + diffused, problem.box, key, f"its flux along {axis}")
             exact.check_sides(component, index, carried, diffused)
+            exact.series(carried + diffused, problem.box, key, f"its flux along {axis}")
             parts.append(derivative(carried + diffused, axis))
         sources[component.name] = exact.series(total(parts), problem.box, key, "its source", parts)
     return sources

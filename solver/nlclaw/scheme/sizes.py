@@ -12,7 +12,7 @@ from nlclaw.formulas.extremes import lipschitz_constant
 from nlclaw.problem.model import Component, Problem
 from nlclaw.problem.profiles import profile_range
 from nlclaw.scheme.ranges import Range, data_ranges, formula_range
-from nlclaw.scheme.terms import LocalState, coupled_components, transport_of, wave_speed
+from nlclaw.scheme.terms import LocalState, coupled_with, transport_of, wave_speed
 
 
 class Wave(NamedTuple):
@@ -72,20 +72,21 @@ def sizes_from_data(problem: Problem) -> tuple[Sizes, ...]:
     ranges = data_ranges(problem)
     sigmas = {c.name: profile_range(c.sigma, problem.box) for c in problem.components}
 
-    def coupled_speed(axis: int) -> float:
-        names = [component.name for component in coupled_components(problem, axis)]
+    def coupled_speed(coupled: list[Component], axis: int) -> float:
+        names = [component.name for component in coupled]
         state = LocalState(
             *({n: (sigmas[n][1] if w else ONE) * variable(n) for n in names} for w in (0, 1))
         )
         least = {name: constant(sigmas[name][0]) for name in names}
         scales = {name: max(map(abs, ranges[name])) or 1.0 for name in names}
-        speed = wave_speed(problem, axis, state, lambda formula, _: formula, least, scales)
+        speed = wave_speed(coupled, axis, state, lambda formula, _: formula, least, scales)
         return formula_range(problem, speed, ranges)[1]
 
     def waves(component: Component, axis: int) -> tuple[Wave, ...]:
         transport = transport_of(problem, component, axis)
         if transport.is_coupled:
-            return (Wave(variable("u"), (-(speed := coupled_speed(axis)), speed)),)
+            speed = coupled_speed(coupled_with(problem, component, axis), axis)
+            return (Wave(variable("u"), (-speed, speed)),)
         return tuple(Wave(f, formula_range(problem, nu, ranges)) for f, nu in transport.terms)
 
     sizes = []

@@ -58,15 +58,21 @@ def transport_of(problem: Problem, component: Component, axis: int) -> Transport
     return Transport(tuple(separated), False)
 
 
-def coupled_components(problem: Problem, axis: int) -> list[Component]:
-    """Those whose terms are coupled, and those that these name."""
-    coupled = [c for c in problem.components if transport_of(problem, c, axis).is_coupled]
-    names = {n for c in coupled for n in (c.name, *named_components(problem, c.terms[axis]))}
-    return [component for component in problem.components if component.name in names]
+def coupled_with(problem: Problem, component: Component, axis: int) -> list[Component]:
+    """All that are linked to it by the names in coupled terms, itself included."""
+    links = [
+        {c.name, *named_components(problem, c.terms[axis])}
+        for c in problem.components
+        if transport_of(problem, c, axis).is_coupled
+    ]
+    names = {component.name}
+    for _ in links:
+        names = names.union(*(link for link in links if link & names))
+    return [other for other in problem.components if other.name in names]
 
 
 def wave_speed(
-    problem: Problem,
+    components: list[Component],
     axis: int,
     state: LocalState,
     bind: Bind,
@@ -77,7 +83,7 @@ def wave_speed(
 
     It also covers f·ν over σU, which keeps the components non-negative.
     """
-    components, speeds = coupled_components(problem, axis), []
+    speeds = []
     for component in components:
         name, row, carrying = component.name, {}, []
         for flux, velocity in component.terms[axis]:

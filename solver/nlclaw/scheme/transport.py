@@ -18,7 +18,7 @@ from nlclaw.scheme.method import OWN
 from nlclaw.scheme.reconstructions import Edges, mean_from_centres
 from nlclaw.scheme.stage import Stage
 from nlclaw.scheme.statements import Compute, Region, Store, faces_of, shifted
-from nlclaw.scheme.terms import LocalState, coupled_components, transport_of, wave_speed
+from nlclaw.scheme.terms import LocalState, coupled_with, transport_of, wave_speed
 
 Sides = tuple[Expression, Expression]
 
@@ -120,7 +120,7 @@ class Sweep:
 
     def _coupled_flux(self, component: Component) -> _CoupledFlux:
         axis, sheet, name = self._axis, self._sheet, component.name
-        coupled, terms = coupled_components(self._problem, axis), component.terms[axis]
+        coupled, terms = coupled_with(self._problem, component, axis), component.terms[axis]
 
         def state_at(share: float) -> LocalState:
             def mixed(member: Component, weighted: bool) -> Expression:
@@ -146,7 +146,7 @@ class Sweep:
         sigmas = {n: minimum(sigma, shifted(sigma, axis, -1)) for n, sigma in cells.items()}
         scales = {n: self._level.coefficients[n].scale for n in cells}
         states = [state_at(share) for share in np.linspace(0, 1, 3 if len(coupled) > 1 else 5)]
-        speeds = (wave_speed(self._problem, axis, s, self._bind, sigmas, scales) for s in states)
+        speeds = (wave_speed(coupled, axis, s, self._bind, sigmas, scales) for s in states)
         known = {state.weighted[name]: whole(state) for state in (states[0], states[-1])}
         return _CoupledFlux(known, maximum(*speeds), elsewhere)
 
