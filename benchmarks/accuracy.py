@@ -1,57 +1,70 @@
-"""Error against run time on `kk-1d`, for both orders and both fluxes.
+"""Error against run time for each order, on a smooth problem and on one with jumps.
 
 python benchmarks/accuracy.py FIGURE.png
 """
 
 import itertools
 import sys
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import nlclaw
-from measuring import medians, print_heading, print_row, run_seconds, variant
-from nlclaw.analysis.convergence import final_state
+from measuring import Data, print_heading, print_row, stepping_seconds, variant
+from nlclaw.analysis.convergence import piecewise
 from nlclaw.analysis.differences import Piecewise, mesh_difference
-from nlclaw.output.figures.style import TEXT_WIDTH, drawing
+from nlclaw.output.figures.style import MARKERS, TEXT_WIDTH, line_style, new_figure
 
-LEVELS, REFERENCE_LEVEL = range(7), 8
-COLOURS = {"lax-friedrichs": "#0072b2", "godunov": "#d55e00"}
+ORDERS = (1, 2, 3, 5)
+# For each problem, the level of the fifth-order solution that stands in for the exact one.
+REFERENCE_LEVELS = {"smooth-traffic": 7, "traffic-block": 7}
+LONGEST_SECONDS, GOAL = 1.5, 1e-8
 
 
-def solved(data: dict, level: int) -> list[Piecewise]:
-    experiment = nlclaw.load(data)
-    solution = nlclaw.solve(experiment, level)
-    return [final_state(experiment, solution, name) for name in experiment.problem.component_names]
+def stated(name: str, order: int) -> Data:
+    scheme = {"order": order, "flux": "godunov", "lambda": "auto", "engine": "compiled"}
+    return variant(name, scheme=scheme | {"kernel_quadrature": "average"})
+
+
+def solved(data: Data, level: int) -> Piecewise:
+    return piecewise(nlclaw.load(data), level, nlclaw.solve(data, level)["rho"][-1].to_numpy())
+
+
+def curve(data: Data, reference: Piecewise, levels: int) -> np.ndarray:
+    """Rows of seconds and errors, until a run is long or the reference is no longer much better."""
+    points = []
+    for level in range(levels):
+        solution = solved(data, level)
+        pair = sorted([solution, reference], key=lambda piece: piece.values.size)
+        error = mesh_difference(*pair, "averaged")[0]
+        points.append((min(stepping_seconds(data, level) for _ in range(2)), error))
+        if points[-1][0] > LONGEST_SECONDS or error < GOAL / 100:
+            break
+    return np.array(points)
+
+
+def seconds_to_goal(points: np.ndarray) -> str:
+    seconds, errors = np.log(points[::-1].T)
+    reached = errors[0] < np.log(GOAL)
+    return f"{np.exp(np.interp(np.log(GOAL), errors, seconds)):.2g} s" if reached else "not reached"
 
 
 def main(figure_path: Path) -> None:
-    reference = solved(variant("kk-1d", scheme={"order": 2, "flux": "godunov"}), REFERENCE_LEVEL)
-    schemes = {
-        (flux, order): variant("kk-1d", scheme={"order": order, "flux": flux})
-        for flux, order in itertools.product(COLOURS, (1, 2))
-    }
-    by_level = [
-        medians(3, *(partial(run_seconds, data, level) for data in schemes.values()))
-        for level in LEVELS
-    ]
-    timings = np.transpose(by_level)
-    print_heading(
-        "L¹ error and seconds of stepping", ["Flux", "Order", *(f"Level {k}" for k in LEVELS)]
-    )
-    with drawing([figure_path], "kk-1d, levels 0 to 6", 0.8 * TEXT_WIDTH, 3.4) as figure:
-        axes = figure.subplots()
-        for ((flux, order), data), seconds in zip(schemes.items(), timings, strict=True):
-            pairs = (zip(solved(data, level), reference, strict=True) for level in LEVELS)
-            errors = [sum(mesh_difference(a, b, "exact") for a, b in pair) for pair in pairs]
-            print_row(
-                flux, order, *(f"{e:.1e}, {s:.2g} s" for e, s in zip(errors, seconds, strict=True))
-            )
-            style = "o-" if order == 1 else "s--"
-            axes.loglog(seconds, errors, style, color=COLOURS[flux], label=f"{flux}, order {order}")
-        axes.set(xlabel="seconds of time stepping, one thread", ylabel="$L^1$ error")
-        axes.legend()
+    curves = {}
+    for name, level in REFERENCE_LEVELS.items():
+        reference, levels = solved(stated(name, 5), level), 14 if "smooth" in name else level - 1
+        curves |= {(name, k): curve(stated(name, k), reference, levels) for k in ORDERS}
+    print_heading(f"`smooth-traffic`, to an L¹ error of {GOAL:g}", ["Order", "Time stepping"])
+    for order in ORDERS:
+        print_row(order, seconds_to_goal(curves["smooth-traffic", order]))
+    with new_figure("", TEXT_WIDTH, 3) as figure:
+        panels = dict(zip(REFERENCE_LEVELS, figure.subplots(1, 2), strict=True))
+        for name, (index, order) in itertools.product(panels, enumerate(ORDERS)):
+            look = line_style(index) | {"marker": MARKERS[index], "label": f"order {order}"}
+            panels[name].loglog(*curves[name, order].T, **look)
+            panels[name].set(title=name, xlabel="seconds of time stepping", ylabel="$L^1$ error")
+        panels["smooth-traffic"].legend()
+    figure.save([figure_path])
 
 
 if __name__ == "__main__":

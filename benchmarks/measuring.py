@@ -1,21 +1,23 @@
 """Timing that the benchmarks share."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import nlclaw
 from nlclaw.analysis.run import Run
 from nlclaw.problem.mesh import build_mesh
-from nlclaw.simulation.simulation import Simulation
 
-EXPERIMENTS = Path(__file__).resolve().parents[1] / "config" / "experiments"
+ROOT = Path(__file__).resolve().parents[1]
+EXPERIMENTS = ROOT / "config" / "experiments"
+Data = dict[str, Any]
 
 
 class Process(NamedTuple):
@@ -23,8 +25,21 @@ class Process(NamedTuple):
     megabytes: float
 
 
-def variant(name: str, **sections: Any) -> dict[str, Any]:
+def variant(name: str, **sections: Any) -> Data:
     return {"extends": str(EXPERIMENTS / f"{name}.yaml"), **sections}
+
+
+def local_traffic(cells: int, steps: int, rho: Data | None = None, **scheme: Any) -> Data:
+    """The problem of `yardstick_pyclaw.py`."""
+    stated = {"initial": "0.5 + 0.4*sin(2*pi*x)", "flux": "u*(1 - u)", "velocity": 1}
+    return {
+        "domain": {"x": [0, 1]},
+        "boundary": "periodic",
+        "components": {"rho": stated | (rho or {})},
+        "scheme": {"flux": "godunov", "lambda": 0.4} | scheme,
+        "time": {"end": f"0.4*{steps}/{cells}", "outputs": [0]},
+        "mesh": {"dx": f"1/{cells}", "levels": 2, "initial": "point"},
+    }
 
 
 def medians(rounds: int, *measurements: Callable[[], float]) -> list[float]:
@@ -33,7 +48,9 @@ def medians(rounds: int, *measurements: Callable[[], float]) -> list[float]:
     return [statistics.median(column) for column in zip(*samples, strict=True)]
 
 
-def whole_process(data: dict[str, Any], level: int, threads: int = 1) -> Process:
+def whole_process(
+    data: Data, level: int, threads: int = 1, environment: Mapping[str, str] | None = None
+) -> Process:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "case.yaml")
         file.write_text(json.dumps(data))
@@ -42,10 +59,12 @@ def whole_process(data: dict[str, Any], level: int, threads: int = 1) -> Process
         start = time.perf_counter()
         # A plain fork would count this process's memory as the child's peak.
         launcher = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
-        report = subprocess.run(launcher, capture_output=True, text=True, check=True)
-        return Process(
-            time.perf_counter() - start, int(report.stdout.split()[-1]) * _PEAK_UNIT / 1e6
-        )
+        variables = {**os.environ, **(environment or {})}
+        report = subprocess.run(launcher, capture_output=True, text=True, env=variables)
+        if report.returncode:
+            sys.exit(report.stderr)
+        seconds = time.perf_counter() - start
+        return Process(seconds, int(report.stdout.split()[-1]) * _PEAK_UNIT / 1e6)
 
 
 _LAUNCHER = """
@@ -56,30 +75,49 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 _PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
-def prepared(data: dict[str, Any], level: int) -> Run:
+def process_seconds(data: Data, level: int = 0, threads: int = 1, **environment: str) -> float:
+    return whole_process(data, level, threads, environment).seconds
+
+
+def cold_seconds(data: Data, level: int = 0, **environment: str) -> float:
+    """With an empty cache of machine code."""
+    with tempfile.TemporaryDirectory() as cache:
+        return process_seconds(data, level, **environment | {"NLCLAW_CACHE_DIR": cache})
+
+
+def prepared(data: Data, level: int = 0) -> Run:
     experiment = nlclaw.load(data)
     return Run(experiment, build_mesh(experiment.problem, experiment.discretisation, level), 1)
 
 
-def stepping_seconds(simulation: Simulation, steps: int) -> float:
-    """Without the set-up, the output or the theorem's checks."""
-    start, goal = time.perf_counter(), simulation.step + steps
-    while simulation.step < goal:
-        simulation.advance(goal)
-    return time.perf_counter() - start
-
-
-def run_seconds(data: dict[str, Any], level: int) -> float:
-    """The stepping of a whole run."""
+def stepping_seconds(data: Data, level: int = 0) -> float:
+    """Of a whole run, without the set-up, the first step, the output or the theorem's checks."""
     run = prepared(data, level)
-    return stepping_seconds(run.simulation, run.steps)
+    run.simulation.advance(1)
+    start = time.perf_counter()
+    while run.simulation.step < run.steps:
+        run.simulation.advance(run.steps)
+    return (time.perf_counter() - start) * run.steps / max(1, run.steps - 1)
 
 
 def print_row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def print_ratio(label: str, first: float, second: float, *more: object) -> None:
+    print_row(label, f"{first:.3g} s", f"{second:.3g} s", f"{first / second:.3g}×", *more)
+
+
 def print_heading(title: str, columns: Sequence[str]) -> None:
     print(f"\n## {title}\n")
     print_row(*columns)
     print("|---" * len(columns) + "|")
+
+
+def run_sections(*sections: Callable[[], None]) -> None:
+    """Those that the command line names, or else all."""
+    named = {section.__name__: section for section in sections}
+    if unknown := set(sys.argv[1:]) - set(named):
+        sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(named)}")
+    for name in sys.argv[1:] or named:
+        named[name]()

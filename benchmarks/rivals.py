@@ -1,48 +1,123 @@
-"""What the solver is measured against, besides the yardstick."""
+"""nlclaw against other solvers, and against its own last release.
 
-import time
+python benchmarks/rivals.py [SECTION ...]
 
-import numba
+The sections `pyclaw` and `jax` need the extra `benchmark`.
+"""
+
+import importlib.util
+import os
+import subprocess
+import tempfile
+from functools import partial
+
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+import nlclaw
+import yardstick
+from measuring import (
+    ROOT,
+    cold_seconds,
+    local_traffic,
+    medians,
+    print_heading,
+    print_ratio,
+    process_seconds,
+    run_sections,
+    stepping_seconds,
+    variant,
+)
+
+RELEASE = "c42539c"
+# Every step of a yardstick costs the same, so it times these many and scales up.
+TIMED_STEPS = {"kk-1d": 1000, "kk-2d": 10}
+FULL_SUM = {"convolution_tolerance": 0}
+PAPER = {
+    "`kk-1d` level 7": ("kk-1d", 7, {}),
+    "`kk-2d` level 5": ("kk-2d", 5, {}),
+    "`kk-1d` level 6, tolerance 0": ("kk-1d", 6, FULL_SUM),
+    "`kk-2d` level 5, tolerance 0": ("kk-2d", 5, FULL_SUM),
+}
+GALLERY = {
+    "`traffic-block` level 9": ("traffic-block", 9, {}),
+    "`smooth-traffic` level 9": ("smooth-traffic", 9, {}),
+    "`sedimentation` level 5": ("sedimentation", 5, {}),
+    "`two-class-traffic` level 6": ("two-class-traffic", 6, {}),
+    "`conveyor-belt` level 3": ("conveyor-belt", 3, {}),
+}
 
 
-@numba.njit(fastmath=True)
-def _sweep(new: Array, old: Array, velocity: Array, stride: int) -> None:
-    left, middle, right = old[: -2 * stride], old[stride:-stride], old[2 * stride :]
-    low, high, inner = velocity[stride:-stride], velocity[2 * stride :], new[stride:-stride]
-    for i in range(middle.size):
-        outflow = 0.5 * high[i] * (middle[i] + right[i]) - 7 / 6 * (right[i] - middle[i])
-        inflow = 0.5 * low[i] * (left[i] + middle[i]) - 7 / 6 * (middle[i] - left[i])
-        inner[i] = middle[i] - (outflow - inflow) / 7
+def _against(module, title: str, labels: list[str]) -> None:
+    print_heading(f"Whole process, against {title}", ["Case", title, "nlclaw", "Ratio"])
+    for label in labels:
+        name, level, scheme = PAPER[label]
+        theirs = partial(module.solve, name, level, TIMED_STEPS[name])
+        ours = partial(process_seconds, variant(name, scheme=scheme), level)
+        print_ratio(label, *medians(3, lambda solve=theirs: solve()[1], ours))
 
 
-def bare_sweep_seconds(shape: tuple[int, ...], steps: int) -> float:
-    """Per step, for two components: the Lax–Friedrichs update alone, with the velocity given."""
-    cells = int(np.prod(shape))
-    buffers, velocities = np.ones((2, 2, cells)), np.full((len(shape), cells), 0.5)
-    strides = [shape[-1], 1][-len(shape) :]
-    _sweep(buffers[0, 1], buffers[0, 0], velocities[0], 1)
-    start = time.perf_counter()
-    for turn in range(steps * len(shape)):
-        axis = turn % len(shape)
-        for pair in buffers:
-            _sweep(pair[1 - turn % 2], pair[turn % 2], velocities[axis], strides[axis])
-    return (time.perf_counter() - start) / steps
+def _is_installed(package: str) -> bool:
+    if not (found := importlib.util.find_spec(package)):
+        print(f"\n{package} is not installed: pip install --editable '.[benchmark]'")
+    return bool(found)
 
 
-def traffic_in_numpy(level: int) -> tuple[Array, float]:
-    """`traffic-block` with a cumulative sum for the mean ahead: the state and the seconds."""
-    cells, dx = 100 << level, 0.02 / 2**level
-    centres, ahead = -0.5 + (np.arange(cells) + 0.5) * dx, cells // 2
-    density = np.where((centres > 0) & (centres < 0.5), 0.8, 0.0)
-    mass, flux = np.zeros(cells + ahead + 1), np.zeros(cells + 1)
-    start = time.perf_counter()
-    for _ in range(50 << level):
-        np.cumsum(density, out=mass[1 : cells + 1])
-        mass[cells + 1 :] = mass[cells]
-        flux[1:] = density * (1 - dx * (mass[ahead + 1 :] - mass[1 : cells + 1]))
-        density -= 0.5 * np.diff(flux)
-    return density, time.perf_counter() - start
+def numpy() -> None:
+    _against(yardstick, "NumPy", list(PAPER))
+
+
+def jax() -> None:
+    if _is_installed("jax"):
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        _against(importlib.import_module("yardstick_jax"), "JAX", list(PAPER)[:2])
+        os.sched_setaffinity(0, cores)
+
+
+def pyclaw() -> None:
+    if not _is_installed("clawpack"):
+        return
+    import yardstick_pyclaw
+
+    columns = ["Case", "PyClaw", "nlclaw", "Ratio", "Stepping alone", "L¹ distance"]
+    print_heading("Local traffic on 40,000 cells, for 10,000 steps", columns)
+    cells, steps = 40_000, 10_000
+    # SharpClaw takes three stages a step, so nlclaw does too.
+    schemes = {"classic": {"order": 2}, "sharpclaw": {"order": 5, "integrator": "ssp-rk3"}}
+    for method, scheme in schemes.items():
+        data = local_traffic(cells, steps, **scheme)
+        ours = nlclaw.solve(data, threads=1)["rho"][-1].to_numpy()
+        theirs, seconds = yardstick_pyclaw.solve(method, cells, steps)
+        whole, bare = medians(3, partial(process_seconds, data), partial(stepping_seconds, data))
+        label, distance = f"Order {scheme['order']}, {method}", np.abs(ours - theirs).mean()
+        print_ratio(label, seconds, whole, f"{seconds / bare:.3g}×", f"{distance:.0e}")
+
+
+def release() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "solver"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        old = {"PYTHONPATH": f"{folder}/solver", "NLCLAW_CACHE_DIR": f"{folder}/cache"}
+        print_heading(f"Whole process, against {RELEASE}", ["Case", RELEASE, "Now", "Ratio"])
+        for label, (name, level, scheme) in (PAPER | GALLERY).items():
+            data = variant(name, scheme=scheme)
+            sides = [partial(process_seconds, data, level, **where) for where in (old, {})]
+            # The first round fills the caches.
+            print_ratio(label, *map(min, zip(medians(1, *sides), medians(1, *sides), strict=True)))
+        print_heading(
+            "Compiling: an empty cache less a warm one", ["Case", RELEASE, "Now", "Ratio"]
+        )
+        for label, data, level in [
+            ("`smooth-traffic` level 6", variant("smooth-traffic"), 6),
+            ("`kk-2d` level 3", variant("kk-2d"), 3),
+        ]:
+            process_seconds(data, level, **old), process_seconds(data, level)
+            seconds = (
+                cold_seconds(data, level, **where) - process_seconds(data, level, **where)
+                for where in (old, {})
+            )
+            print_ratio(label, *seconds)
+
+
+if __name__ == "__main__":
+    run_sections(numpy, pyclaw, jax, release)

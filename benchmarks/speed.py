@@ -1,189 +1,151 @@
-"""Speed and memory, as ratios measured in one run. Prints the tables of docs/performance.md.
+"""What threads, compiling and each construct cost, as ratios measured in one run.
 
 python benchmarks/speed.py [SECTION ...]
 """
 
+import json
 import math
+import subprocess
 import sys
+import tempfile
 import time
 from functools import partial
-
-import numpy as np
-from nlclaw.simulation.setup import initial_state
+from pathlib import Path
 
 import nlclaw
-import yardstick
 from measuring import (
+    Data,
+    cold_seconds,
+    local_traffic,
     medians,
     prepared,
     print_heading,
+    print_ratio,
     print_row,
-    run_seconds,
+    process_seconds,
+    run_sections,
     stepping_seconds,
     variant,
     whole_process,
 )
-from nlclaw.analysis.run import state_bytes
-from nlclaw.simulation.simulation import Simulation
-from rivals import bare_sweep_seconds, traffic_in_numpy
+from nlclaw.simulation.workload import state_bytes
 
-# Every step of the yardstick costs the same, so it times these many and scales up.
-YARDSTICK_STEPS = {"kk-1d": 1000, "kk-2d": 10}
-
-
-def yardstick_seconds(name: str, level: int) -> float:
-    return yardstick.solve(name, level, YARDSTICK_STEPS[name])[1]
-
-
-def process_seconds(data: dict, level: int, threads: int = 1) -> float:
-    return whole_process(data, level, threads).seconds
-
-
-def processes() -> None:
-    print_heading(
-        "Whole process, one thread", ["Case", "Tolerance", "Yardstick", "nlclaw", "Ratio"]
-    )
-    for name, level, tolerance in [
-        ("kk-1d", 7, 1e-6),
-        ("kk-2d", 5, 1e-6),
-        ("kk-1d", 6, 0),
-        ("kk-2d", 5, 0),
-    ]:
-        data = variant(name, scheme={"convolution_tolerance": tolerance})
-        process_seconds(data, level)  # Fills the cache.
-        theirs, ours = medians(
-            3, partial(yardstick_seconds, name, level), partial(process_seconds, data, level)
-        )
-        print_row(
-            f"`{name}` level {level}",
-            f"{tolerance:g}",
-            f"{theirs:.0f} s",
-            f"{ours:.1f} s",
-            f"{theirs / ours:.1f}×",
-        )
+LAX_FRIEDRICHS = {"formula": "nu*(f(left) + f(right))/2 - theta/(2*lambda)*(right - left)"}
 
 
 def threads() -> None:
     print_heading("Whole process, two threads", ["Case", "One thread", "Two threads", "Ratio"])
-    for name, level, rounds in [("kk-2d", 5, 9), ("kk-2d", 6, 1), ("kk-1d", 7, 3)]:
-        one, two = medians(
-            rounds, *(partial(process_seconds, variant(name), level, n) for n in (1, 2))
-        )
-        print_row(f"`{name}` level {level}", f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}×")
+    for name, level, rounds in [("kk-2d", 5, 3), ("kk-2d", 6, 1), ("kk-1d", 7, 3)]:
+        sides = (partial(process_seconds, variant(name), level, count) for count in (1, 2))
+        print_ratio(f"`{name}` level {level}", *medians(rounds, *sides))
 
 
-def stepping() -> None:
-    columns = ["Case", "Yardstick", "nlclaw", "Ratio", "Bare sweeps", "nlclaw over them"]
-    print_heading("Time stepping alone, one thread", columns)
-    for name, level in [("kk-1d", 6), ("kk-2d", 4), ("kk-2d", 5)]:
-        run = prepared(variant(name), level)
-        theirs, ours, floor = medians(
-            3,
-            partial(yardstick_seconds, name, level),
-            partial(run_seconds, variant(name), level),
-            partial(bare_sweep_seconds, run.mesh.shape, run.steps // 4),
-        )
-        floor *= run.steps
-        times = (f"{theirs:.1f} s", f"{ours:.2f} s", f"{theirs / ours:.0f}×", f"{floor:.2f} s")
-        print_row(f"`{name}` level {level}", *times, f"{ours / floor:.1f}×")
+def constructs() -> None:
+    print_heading("What a construct costs", ["Case", "With", "Without", "Ratio"])
+    traffic = partial(local_traffic, 40_000, 10_000)
+    kk, source = variant("kk-1d"), {"U1": {"source": "U2 - U1"}, "U2": {"source": "U1 - U2"}}
+    periodic = variant("smooth-traffic", scheme={"order": 1})
+    power = {"flux": "u*(1 - u)^3.3"}
+    pairs = [
+        ("A flux as a formula, `kk-1d` level 6", kk | {"scheme": {"flux": LAX_FRIEDRICHS}}, kk, 6),
+        ("A pointwise source, `kk-1d` level 6", kk | {"components": source}, kk, 6),
+        (
+            "A pointwise source, `smooth-traffic` level 9 at order 1",
+            periodic | {"components": {"rho": {"source": "rho*(1 - rho)"}}},
+            periodic,
+            9,
+        ),
+    ]
+    for label, *sides, level in pairs:
+        print_ratio(label, *medians(3, *(partial(stepping_seconds, d, level) for d in sides)))
+    for order in (1, 2):
+        sides = (partial(process_seconds, traffic(rho, order=order)) for rho in (power, {}))
+        print_ratio(f"The power 3.3 in f, order {order}, whole process", *medians(3, *sides))
+    small = variant("smooth-traffic", mesh={"dx": "1/20"})
+    sides = (partial(measure, small) for measure in (cold_seconds, process_seconds))
+    print_ratio("An empty cache, 40 cells at order 2, whole process", *medians(3, *sides))
 
 
-def levels() -> None:
-    print_heading(
-        "Nanoseconds per cell and step, with no space skipped", ["Case", "Cells", "Method", "Time"]
-    )
-    for name, chosen in [("kk-1d", range(5, 10)), ("kk-2d", range(2, 7))]:
-        for level in chosen:
-            setup = prepared(variant(name), level).setup
-            simulation = Simulation(
-                setup, initial_state(setup.problem, setup.scheme, setup.mesh), skip_empty=False
-            )
-            cells = math.prod(setup.mesh.shape)
-            steps = min(1000, max(8, 10**8 // cells))
-            (seconds,) = medians(3, partial(stepping_seconds, simulation, steps))
-            method = setup.plans["mu"].method.name
-            print_row(
-                f"`{name}` level {level}",
-                f"{cells:,}",
-                method,
-                f"{seconds / steps / cells * 1e9:.1f}",
-            )
+def diffusion() -> None:
+    columns = ["Level", "Cells", "With diffusion", "Without", "Ratio", "Explicit steps in one"]
+    print_heading("`smooth-traffic` with D = 0.01, time stepping", columns)
+    plain = variant("smooth-traffic", scheme={"engine": "compiled"})
+    data = plain | {"components": {"rho": {"diffusion": 0.01}}}
+    for level in range(4, 9):
+        run = prepared(data, level)
+        cells, step = run.mesh.shape[0], float(run.level.time_step)
+        seconds = medians(3, *(partial(stepping_seconds, d, level) for d in (data, plain)))
+        explicit = step * 2 * 0.01 / run.mesh.cell_volume**2
+        print_ratio(f"{level} | {cells:,}", *seconds, f"{explicit:.0f}")
 
 
-def traffic() -> None:
-    print_heading(
-        "Traffic, time stepping alone", ["Case", "NumPy", "nlclaw", "Ratio", "Largest difference"]
-    )
-    level = 9
-    theirs, ours = medians(
-        3, lambda: traffic_in_numpy(level)[1], partial(run_seconds, variant("traffic-block"), level)
-    )
-    difference = abs(
-        nlclaw.solve(variant("traffic-block"), level)["rho"][-1] - traffic_in_numpy(level)[0]
-    ).max()
-    print_row(
-        f"`traffic-block` level {level}",
-        f"{theirs:.1f} s",
-        f"{ours:.2f} s",
-        f"{theirs / ours:.1f}×",
-        f"{difference:.0e}",
-    )
+def tenfold() -> None:
+    columns = ["Experiment", "Level", "Cells", "Times the file's finest", "Time", "Peak memory"]
+    print_heading("Whole process on two threads, beyond the shipped meshes", columns)
+    for name in ["age-structure", "predator-prey", "room", "stop-and-go", "newtonian-swarm"]:
+        experiment = nlclaw.load(variant(name))
+        axes = len(experiment.problem.axes)
+        level = experiment.study.levels - 1 + (more := math.ceil(math.log2(10) / axes))
+        cells = state_bytes(experiment, level) // 8 // len(experiment.problem.components)
+        seconds, megabytes = whole_process(variant(name), level, 2)
+        size = (level, f"{cells:,}", 2 ** (more * axes))
+        print_row(f"`{name}`", *size, f"{seconds:.1f} s", f"{megabytes:.0f} MB")
 
 
 def memory() -> None:
-    print_heading("Peak memory", ["Case", "One state", "Peak", "12 states + 400 MB"])
-    full_sum, briefly = {"convolution_tolerance": 0}, {"end": 1e-3, "outputs": [0]}
-    disc = {"mu": {"formula": "x^2 + y^2 < eta^2"}}
+    print_heading("Peak memory", ["Case", "One state", "Peak"])
+    briefly = {"end": 1e-3, "outputs": [0]}
+    disc, box = ({"mu": {"formula": f}} for f in ("x^2 + y^2 < eta^2", "1 + x*y"))
     cases = [
         ("`kk-2d` level 5", variant("kk-2d"), 5),
         ("The same, 41 stored times", variant("kk-2d", time={"outputs": {"every": 0.0025}}), 5),
-        ("`kk-2d` level 6", variant("kk-2d"), 6),
-        ("The same, tolerance 0", variant("kk-2d", scheme=full_sum), 6),
+        ("`kk-2d` level 6", variant("kk-2d", time=briefly), 6),
         (
             "The same, periodic, a disc as kernel",
             variant("kk-2d", kernels=disc, boundary="periodic", time=briefly),
+            6,
+        ),
+        (
+            "The same, 1 + xy on a square as kernel",
+            variant("kk-2d", kernels=box, boundary="periodic", time=briefly),
             6,
         ),
         ("`swarm-3d` level 4", variant("swarm-3d", scheme={"lambda": 0.05}, time=briefly), 4),
     ]
     for label, data, level in cases:
         state = state_bytes(nlclaw.load(data), level) / 1e6
-        peak = whole_process(data, level, 2).megabytes
-        print_row(label, *(f"{megabytes:.0f} MB" for megabytes in (state, peak, 12 * state + 400)))
+        print_row(label, f"{state:.0f} MB", f"{whole_process(data, level, 2).megabytes:.0f} MB")
 
 
-def checked_seconds(data: dict, level: int) -> float:
-    run, start = prepared(data, level), time.perf_counter()
-    for _ in run.states():
-        pass
-    run.verdicts()
+def _command_seconds(folder: str, *arguments: str) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
     return time.perf_counter() - start
 
 
-def checks() -> None:
-    print_heading(
-        "The theorem's checks, over all levels",
-        ["Experiment", "Checks", "Solver processes", "Share"],
-    )
-    for name in ["kk-1d", "kk-2d"]:
-        measures = (checked_seconds, run_seconds, process_seconds)
-        rows = [
-            medians(3, *(partial(measure, variant(name), level) for measure in measures))
-            for level in range(5)
-        ]
-        checked, bare, whole = np.sum(rows, axis=0)
-        print_row(
-            f"`{name}`",
-            f"{checked - bare:.2f} s",
-            f"{whole:.1f} s",
-            f"{(checked - bare) / whole:.0%}",
-        )
+def _sweep(cases: int) -> Data:
+    speeds = [f"{0.5 + case / cases:.3f}*(1 - conv(w, rho))" for case in range(cases)]
+    return {
+        "domain": {"x": [0, 1]},
+        "boundary": "periodic",
+        "kernels": {"w": {"formula": 10, "support": {"x": [-0.1, 0]}}},
+        "components": {"rho": {"initial": "0.5 + 0.4*sin(2*pi*x)", "velocity": speeds[0]}},
+        "time": {"end": 0.2},
+        "mesh": {"dx": 0.02, "levels": 3},
+        "sweep": {"components.rho.velocity": speeds},
+    }
 
 
-SECTIONS = {f.__name__: f for f in (processes, threads, stepping, levels, traffic, memory, checks)}
+def sweeps() -> None:
+    print_heading("Sweeps of small cases, on two cores", ["Case", "Pipeline", "Python", "Ratio"])
+    for cases, figures in [(20, "false"), (20, "true"), (100, "false"), (100, "true")]:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "many.yaml").write_text(json.dumps(_sweep(cases)))
+            alone = _command_seconds(folder, "-c", "import nlclaw; nlclaw.convergence('many.yaml')")
+            settings = ["--config", "experiments=[many.yaml]", f"case_figures={figures}"]
+            piped = _command_seconds(folder, "-m", "nlclaw", "run", "--cores", "2", *settings)
+            print_ratio(f"{cases} cases, `case_figures: {figures}`", piped, alone)
+
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(SECTIONS):
-        sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    run_sections(threads, constructs, diffusion, tenfold, memory, sweeps)

@@ -61,7 +61,10 @@ def test_no_check_fails_on_random_problems_with_smooth_kernels(dimensions):
 
 
 def test_the_lemma_allows_for_the_coarse_grid():
-    solution = solve_quietly(bump({"time.end": 1e-3, "scheme.convolution_tolerance": 1e-3, "scheme.engine": "compiled"}), 8)
+    solution = solve_quietly(
+        bump({"time.end": 1e-3, "scheme.convolution_tolerance": 1e-3, "scheme.engine": "compiled"}),
+        8,
+    )
     assert solution.attrs["convolution_error_bound"] > 1e-8
     rows = json.loads(solution.attrs["theorem"])
     assert with_outcome(rows, True) == set(PROPERTIES)
@@ -69,7 +72,11 @@ def test_the_lemma_allows_for_the_coarse_grid():
 
 
 def test_the_automatic_lambda_passes_though_the_coarse_grid_overshoots():
-    changes = {"time.end": 1e-3, "boundary": "periodic", "scheme": {"convolution_tolerance": 1e-4, "engine": "compiled"}}
+    changes = {
+        "time.end": 1e-3,
+        "boundary": "periodic",
+        "scheme": {"convolution_tolerance": 1e-4, "engine": "compiled"},
+    }
     solution = solve_quietly(bump(changes), 8)
     cfl = json.loads(solution.attrs["theorem"])[0]
     assert solution.attrs["convolution_error_bound"] > 1e-8

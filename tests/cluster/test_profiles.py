@@ -5,11 +5,13 @@ from pathlib import Path
 import pytest
 
 import nlclaw
+from nlclaw.pipeline.launcher import launch
 from nlclaw.pipeline.plan import Plan
 from support.commands import Study, run
-from support.problems import EXPERIMENTS, SMALL_FILE
+from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
 
 TABLE = "results/small.v1/convergence.csv"
+SLURM = str(ROOT / "profiles" / "slurm")
 ALL_REMOTE = ["--config", "local_seconds=0"]
 
 
@@ -49,6 +51,36 @@ def test_another_scheduler_with_a_retry(study):
     submitted = (study.folder / "submitted").read_text().splitlines()
     assert sorted(submitted) == ["1602 12", "801 11", "801 6", "801 6"]
     assert_table_is_the_local_one(study)
+
+
+def test_a_job_that_the_scheduler_kills_is_tried_again(study, monkeypatch):
+    """The stand-ins answer as PBS does. The first job is killed, and leaves no trace of its own."""
+    scripts = {
+        "qsub": 'eval script=\\${$#}; echo "$*" >>submitted; id=$(wc -l <submitted)\n'
+        'killer=; [ $id = 1 ] && killer="timeout -s KILL 0.2"\n'
+        '($killer sh "$script"; echo $? >$id.status) >/dev/null 2>&1 &\necho $id',
+        "qstat": 'if [ -s $3.status ]; then echo "job_state = F"\n'
+        'echo "Exit_status = $(cat $3.status)"; else echo "job_state = R"; fi',
+    }
+    (tools := study.folder / "bin").mkdir()
+    for name, text in scripts.items():
+        (tools / name).write_text(f"#!/bin/sh\n{text}\n")
+        (tools / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tools}:{os.environ['PATH']}")
+    options = ["--jobs", 1, "--seconds-between-status-checks", 1, *ALL_REMOTE]
+    target = "results/small.v1/level-0/solution.nc"
+    study.snakemake(target, "--profile", "profiles/generic", *options, cores=None)
+    assert [(study.folder / f"{job}.status").read_text() for job in (1, 2)] == ["137\n", "0\n"]
+    assert (study.folder / target).exists()
+
+
+@pytest.mark.parametrize("flags", [["-e", "slurm"], ["--executor=slurm"], ["--profile", SLURM]])
+def test_the_launcher_leaves_a_clusters_cores_unlimited(flags, monkeypatch):
+    seen = []
+    monkeypatch.setattr("snakemake.cli.args_to_api", lambda options, _: seen.append(options.cores))
+    launch(flags), launch([])
+    assert seen[0] is None
+    assert seen[1] >= 1
 
 
 def test_resources_follow_the_size_of_a_level():

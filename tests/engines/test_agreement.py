@@ -41,9 +41,15 @@ def test_random_problems_agree_and_their_books_balance(dimensions, order, seed):
 def test_meshes_that_are_cut_into_tasks_agree_on_any_threads(dimensions, order, monkeypatch):
     monkeypatch.setattr("nlclaw.api.available_threads", lambda wanted: wanted)
     cells = {1: 20_001, 2: 141, 3: 29}[dimensions]
-    changes = {"mesh.cells": cells, "time": {"end": 0.12 / cells}, "scheme.kernel_quadrature": "point"}
+    changes = {
+        "mesh.cells": cells,
+        "time": {"end": 0.12 / cells},
+        "scheme.kernel_quadrature": "point",
+    }
     changes |= {f"components.{name}.diffusion": 0.1 / cells for name in "ab"}
-    data = changed(rough_problem(7 + order, dimensions, order), changes | {"scheme.engine": "compiled"})
+    data = changed(
+        rough_problem(7 + order, dimensions, order), changes | {"scheme.engine": "compiled"}
+    )
     one, three = (solve_quietly(data, threads=threads) for threads in (1, 3))
     assert one.identical(three)
     assert_agree(one, solve_quietly(changed(data, {"scheme.engine": "numpy"}), threads=1), 1e-11)
@@ -60,7 +66,11 @@ def test_interpolated_convolutions_stay_within_their_tolerance(name, level, boun
     )
     assert "coarse grid" in coarse.attrs["convolution_method"]
     assert_agree(coarse, full, 1e-4)
-    assert all(row["holds"] is not False for row in json.loads(coarse.attrs["theorem"]) if row["property"] == "conservation")
+    assert all(
+        row["holds"] is not False
+        for row in json.loads(coarse.attrs["theorem"])
+        if row["property"] == "conservation"
+    )
 
 
 @pytest.mark.parametrize(
@@ -85,4 +95,7 @@ def test_skipping_empty_space_changes_nothing(changes, monkeypatch):
 
 
 def test_the_automatic_engine_goes_by_size():
-    assert [nlclaw.solve(bump(), level).attrs["engine"] for level in (0, 7)] == ["numpy", "compiled"]
+    assert [nlclaw.solve(bump(), level).attrs["engine"] for level in (0, 7)] == [
+        "numpy",
+        "compiled",
+    ]

@@ -5,18 +5,19 @@ import pytest
 from scipy import signal
 
 import nlclaw
-from nlclaw.engines.convolution.coarse import coarsest_grid
+from nlclaw.engines.convolution.coarse import CoarseGrid, coarsest_grid
+from nlclaw.engines.convolution.coarse_error import error_bound, exact_bound
 from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.fourier import FourierSum
+from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.convolution.running import DEGREES, running_sums
 from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source
 from nlclaw.engines.convolution.stencils import Stencils, on_three_axes
-from nlclaw.scheme.weights import Weights
-from nlclaw.engines.convolution.lagrange import interpolation_weights
 from nlclaw.engines.native.arguments import RowEnds
 from nlclaw.engines.native.program import Program
 from nlclaw.engines.native.storage import lifted, work_array, work_copy
 from nlclaw.problem.mesh import build_mesh
+from nlclaw.scheme.weights import Weights
 from support.problems import bump
 
 ENDS = [
@@ -54,9 +55,9 @@ def read(result, shape):
     if mix:
         grid = np.einsum("prkc,rk->prc", grid[:, mix.rows], mix.weights)
     if stretch:
-        nodes, phases = np.divmod(np.arange(shape[2]), stretch[0])
-        taps = grid[0, 0][nodes[:, None] + np.arange(6)]
-        grid = (taps * interpolation_weights(*stretch).T[phases]).sum(axis=1)[None, None]
+        nodes, phases = np.divmod(np.arange(shape[2]), stretch.ratio)
+        taps = grid[0, 0][nodes[:, None] + np.arange(stretch.points)]
+        grid = (taps * stretch.weights.T[phases]).sum(axis=1)[None, None]
     return grid[tuple(map(slice, shape))]
 
 
@@ -144,6 +145,27 @@ def test_coarse_bound_is_reached_by_the_worst_data_in_one_dimension():
             read(result, (1, 1, cells + 1)) - full_sums(faces, source, outputs)[0]
         ).ravel()
     assert errors.max() / abs(faces.weights[0]).sum() == pytest.approx(grid.error_bound, rel=1e-6)
+
+
+def test_the_exact_bound_is_reached_by_the_worst_data_in_two_dimensions():
+    cells, shape = 36, (1, 37, 37)
+    centres, faces = stencils_of("(1 + x)*max(0, 1 - 25*x^2 - 25*y^2)^3", [[-0.2, 0.2]] * 2, cells)
+    rules = (Lagrange(1, 6), Lagrange(2, 6), Lagrange(2, 6))
+    grid, summed = (
+        CoarseGrid(centres, faces, [1, 2], rules, (1, cells, cells), measure)
+        for measure in (exact_bound, error_bound)
+    )
+    source, outputs = Source(work_array(1, cells, cells)), list(map(range, shape))
+    phases, results = grid.wire(source, outputs)
+    errors, program = np.zeros((2, *shape)), Program(phases)
+    for impulse in np.eye(cells**2):
+        source.values[...] = impulse.reshape(cells, cells)
+        program.run(0, 1, 1)
+        ours = np.array([read(result, shape) for result in results])
+        errors += abs(ours - full_sums(faces, source, outputs))
+    worst = max(e.max() / abs(w).sum() for e, w in zip(errors, faces.weights, strict=True))
+    assert worst == pytest.approx(grid.error_bound, rel=1e-6)
+    assert worst < summed.error_bound
 
 
 def test_coarse_grid_declines_a_jump_that_it_cannot_resolve():

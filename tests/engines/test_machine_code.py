@@ -97,7 +97,9 @@ def test_other_numbers_and_meshes_reuse_the_machine_code(monkeypatch):
     assert texts(1.1, 0) == texts(1.3, 1)
 
 
-@pytest.mark.parametrize("setting", ["NUMBA_DISABLE_JIT=1", "NUMBA_OPT=0", "NUMBA_CPU_NAME=generic"])
+@pytest.mark.parametrize(
+    "setting", ["NUMBA_DISABLE_JIT=1", "NUMBA_OPT=0", "NUMBA_CPU_NAME=generic"]
+)
 def test_settings_of_numba_on_an_empty_cache(tmp_path, setting):
     (tmp_path / "a.yaml").write_text(SMALL_FILE.replace("scheme:", "scheme:\n  engine: compiled"))
 

@@ -51,7 +51,9 @@ def folder(killed, tmp_path):
 
 @pytest.fixture
 def small(tmp_path):
-    (tmp_path / "small.yaml").write_text(SMALL_FILE.replace("scheme:", "scheme:\n  engine: compiled"))
+    (tmp_path / "small.yaml").write_text(
+        SMALL_FILE.replace("scheme:", "scheme:\n  engine: compiled")
+    )
     return tmp_path / "small.yaml"
 
 

@@ -1,5 +1,6 @@
 """The real Snakemake on a small study."""
 
+import fcntl
 import shutil
 from fractions import Fraction
 
@@ -111,3 +112,15 @@ def test_lint_and_report(study):
     study.snakemake("--lint")
     study.snakemake("--report", "report.html")
     assert "convergence.png" in (study.folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("flags", [[], ["--no-hooks"]])
+def test_the_lock_and_the_summary_need_no_handler(study, flags):
+    with (study.folder / "Snakefile").open("a") as file:
+        file.write("\nonstart:\n    print('mine')\n\nonsuccess:\n    print('mine too')\n")
+    (study.results / "convergence.tex").unlink()
+    with (study.folder / ".snakemake" / "nlclaw.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        assert "another Snakemake is running" in study.snakemake(*flags, status=1)
+    assert not (study.results / "convergence.tex").exists()
+    assert "the theorem's checks" in study.snakemake(*flags)

@@ -79,6 +79,9 @@ def test_the_shipped_schema_is_current():
 
 @pytest.mark.parametrize("path", sorted(EXPERIMENTS.glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_experiments_meet_the_schema(path):
-    data, validator = YAML(typ="safe").load(path), jsonschema.Draft202012Validator(json.loads(editor_schema()))
+    data, validator = (
+        YAML(typ="safe").load(path),
+        jsonschema.Draft202012Validator(json.loads(editor_schema())),
+    )
     assert not list(validator.iter_errors(data))
     assert not validator.is_valid(data | {"mesh": {"levles": 3}})

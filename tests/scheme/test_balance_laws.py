@@ -56,7 +56,9 @@ EXACT = {
     "the axes inside conv": component(initial=0, source="conv(k, x^2*t)", exact="(x^2 + 1/3)*t^2")
     | {"kernels.k": {"formula": 1, "support": {"x": [-1, 1]}}},
     "a conv inside conv": component(
-        initial="1 + sin(2*pi*x)", source="conv(k, conv(k, a))", exact="exp(t/4) + sin(2*pi*x)*exp(t/pi^2)"
+        initial="1 + sin(2*pi*x)",
+        source="conv(k, conv(k, a))",
+        exact="exp(t/4) + sin(2*pi*x)*exp(t/pi^2)",
     )
     | {"kernels.k": {"formula": 1, "support": {"x": [-0.25, 0.25]}}, "boundary": "periodic"},
 }
@@ -72,11 +74,18 @@ def test_exact_solutions_are_reached_at_the_schemes_order(name, order):
 
 @pytest.mark.parametrize("axes", ["xy", "xyz"])
 def test_heat_with_drift_and_decay_beyond_one_dimension(axes):
-    exact = f"exp(-t)*(1 + exp(-{len(axes)}*0.4*pi^2*t)*sin(2*pi*({' + '.join(axes)} - {len(axes)}*t)))"
+    exact = (
+        f"exp(-t)*(1 + exp(-{len(axes)}*0.4*pi^2*t)*sin(2*pi*({' + '.join(axes)} - {len(axes)}*t)))"
+    )
     keys = {"velocity": dict.fromkeys(axes, 1), "source": "-a", "diffusion": 0.1, "exact": exact}
     changes = {"domain": {a: [0, 1] for a in axes}, "boundary": "periodic", "time.end": 0.1}
-    data = changed(BASE, component(initial=exact.replace("*t", "*0").replace("-t", "0"), **keys) | changes)
-    assert nlclaw.convergence(changed(data, {"mesh.cells": 12, "scheme.limiter": "none"}))["rate"][1] > 1.85
+    data = changed(
+        BASE, component(initial=exact.replace("*t", "*0").replace("-t", "0"), **keys) | changes
+    )
+    assert (
+        nlclaw.convergence(changed(data, {"mesh.cells": 12, "scheme.limiter": "none"}))["rate"][1]
+        > 1.85
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2])
@@ -98,7 +107,9 @@ def test_a_jump_in_d_gives_stefans_front():
     assert k * np.sqrt(np.pi) * np.exp(k**2) * special.erf(k) == pytest.approx(1)
     exact = f"(x < {2 * k}*sqrt(t))*(2 - erf(x/(2*sqrt(t)))/erf({k}))"
     changes = component(initial=0, diffusion="u > 1", exact=exact) | {"time.end": 0.3}
-    errors = nlclaw.convergence(changed(BASE, changes | {"boundary": {"x": [{"a": 2}, "wall"]}}))["error"]
+    errors = nlclaw.convergence(changed(BASE, changes | {"boundary": {"x": [{"a": 2}, "wall"]}}))[
+        "error"
+    ]
     assert errors[2] < min(5e-3, errors[0] / 2)
 
 
@@ -113,7 +124,9 @@ def test_diffusion_that_grows_with_the_solution_gets_more_stages():
     data = changed(BASE, changes | {"study": None, "scheme.lambda": 1, "time.outputs": [0.0123]})
     values = nlclaw.solve(data, 1)["a"]
     np.testing.assert_allclose(values[-1], 10.01, rtol=1e-6)
-    np.testing.assert_array_equal(values[-1], nlclaw.solve(changed(data, {"time.outputs": [0]}), 1)["a"][-1])
+    np.testing.assert_array_equal(
+        values[-1], nlclaw.solve(changed(data, {"time.outputs": [0]}), 1)["a"][-1]
+    )
 
 
 def test_the_stages_of_diffusion_grow_with_the_root_of_the_mesh():
@@ -133,14 +146,19 @@ def test_order_one_takes_sources_and_rates_from_the_start_of_the_step():
 
 
 def test_two_terms_add_up_and_share_one_viscosity():
-    whole = component(initial="x < 0.5", velocity="1 + x") | {"study": None, "scheme": {"lambda": 0.1}}
+    whole = component(initial="x < 0.5", velocity="1 + x") | {
+        "study": None,
+        "scheme": {"lambda": 0.1},
+    }
     parts = whole | component(initial="x < 0.5", fluxes=[{"velocity": 1}, {"velocity": "x"}])
     ours, theirs = (nlclaw.solve(changed(BASE, changes))["a"] for changes in (parts, whole))
     np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-14)
 
 
 def test_a_component_with_no_velocity_stays_where_it_is():
-    values = nlclaw.solve(changed(BASE, component(initial="x < 0.5") | {"study": None, "scheme": None}))["a"]
+    values = nlclaw.solve(
+        changed(BASE, component(initial="x < 0.5") | {"study": None, "scheme": None})
+    )["a"]
     np.testing.assert_array_equal(values[-1], values[0])
 
 
@@ -148,15 +166,19 @@ def test_a_component_with_no_velocity_stays_where_it_is():
 @pytest.mark.parametrize(
     "changes",
     [
-        component(initial=0, flux="u^2/2", velocity=1) | {"boundary": {"x": [{"a": {"inflow": 200}}, "outflow"]}},
-        component(initial=0, flux="u^2/2", velocity=1, source=40),
+        component(initial=0, flux="u^2/2", velocity=1)
+        | {"boundary": {"x": [{"a": {"inflow": 200}}, "outflow"]}},
+        component(initial=0, flux="u^2/2", velocity=1, source=40)
+        | {"boundary": {"x": ["wall", "outflow"]}},
         component(initial=1, velocity=0.1, source="-900*a"),
         component(initial=1, velocity=0.1, source="-900*integral(a)") | {"boundary": "periodic"},
         component(initial=1, source="-p*a") | {"odes.p": {"initial": 0, "rate": "700*(1 - p)"}},
     ],
 )
 def test_the_automatic_lambda_allows_for_inflow_and_sources(changes, flux):
-    data = changed(BASE, changes | {"study": None, "scheme": {"flux": flux}, "time.outputs": {"every": 0.01}})
+    data = changed(
+        BASE, changes | {"study": None, "scheme": {"flux": flux}, "time.outputs": {"every": 0.01}}
+    )
     solution = nlclaw.solve(data, 1)
     assert solution["a"].min() >= -1e-12
     assert '"holds": false' not in solution.attrs["theorem"]
@@ -166,19 +188,34 @@ def test_the_automatic_lambda_allows_for_inflow_and_sources(changes, flux):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        (component(initial=1, diffusion="0.2 - t"), r"t = 0\.2.*components\.a\.diffusion = 0\.2 - t is negative"),
+        (
+            component(initial=1, diffusion="0.2 - t"),
+            r"t = 0\.2.*components\.a\.diffusion = 0\.2 - t is negative",
+        ),
         (component(initial="x", diffusion="u - 0.5"), r"t = 0 .*diffusion = u - 0\.5 is negative"),
-        (component(initial=1, source="-1e4*a"), r"t = 0 .*components\.a\.source = -10000\*a is too stiff"),
+        (
+            component(initial=1, source="-1e4*a"),
+            r"t = 0 .*components\.a\.source = -10000\*a is too stiff",
+        ),
         (component(initial=4, source="a^2"), r"a blew up at t = 0\.2[45].*source = a\^2"),
         (component(initial=1, source="log(0.3 - t)"), r"not finite.*t = 0\.3.*source = log"),
-        ({"odes.p": {"initial": 4, "rate": "p^2"}}, r"p blew up at t = 0\.2[45].*odes\.p\.rate = p\^2"),
-        (component(initial=1, velocity=1) | {"boundary": {"a": "sqrt(0.1 - t)"}}, r"t = 0\.1.*boundary"),
         (
-            component(initial=1, source="150*(b - a)") | {"components.b": {"initial": 0, "source": "150*(a - b)"}},
+            {"odes.p": {"initial": 4, "rate": "p^2"}},
+            r"p blew up at t = 0\.2[45].*odes\.p\.rate = p\^2",
+        ),
+        (
+            component(initial=1, velocity=1) | {"boundary": {"a": "sqrt(0.1 - t)"}},
+            r"t = 0\.1.*boundary",
+        ),
+        (
+            component(initial=1, source="150*(b - a)")
+            | {"components.b": {"initial": 0, "source": "150*(a - b)"}},
             "too stiff",
         ),
     ],
 )
 def test_a_breakdown_names_the_formula_and_the_time(changes, message, engine):
     with pytest.raises(nlclaw.ComputationError, match=message):
-        solve_quietly(changed(BASE, changes | {"study": None, "scheme.lambda": 0.2, "scheme.engine": engine}))
+        solve_quietly(
+            changed(BASE, changes | {"study": None, "scheme.lambda": 0.2, "scheme.engine": engine})
+        )

@@ -18,27 +18,50 @@ def smooth(axes):
     }
     kernel = {"formula": "2 + x", "support": {a: [-0.23, 0] for a in axes}, "normalize": True}
     changes = {"domain": {a: [0, 1] for a in axes}, "boundary": "periodic", "kernels.k": kernel}
-    return bump(changes | {"components.a": component, "time.end": 0.05, "mesh": {"cells": 20, "levels": 4}})
+    return bump(
+        changes | {"components.a": component, "time.end": 0.05, "mesh": {"cells": 20, "levels": 4}}
+    )
 
 
 @pytest.mark.parametrize(("order", "rate"), [(3, 2.8), (5, 4.7)])
 @pytest.mark.parametrize("axes", ["x", "xy"])
 def test_a_user_who_writes_only_the_order_sees_it(axes, order, rate):
-    assert nlclaw.convergence(changed(smooth(axes), {"scheme": {"order": order}}))["rate"][1] >= rate
+    assert (
+        nlclaw.convergence(changed(smooth(axes), {"scheme": {"order": order}}))["rate"][1] >= rate
+    )
 
 
 def test_order_five_in_three_dimensions():
     wave = "1 + sin(2*pi*(x + y + z - {}))/2"
-    component = {"initial": wave.format(0), "velocity": {"x": 1, "y": -0.5, "z": 1}, "exact": wave.format("1.5*t")}
-    changes = {"components.a": component, "mesh": {"cells": 12, "levels": 2}, "study.against": "exact"}
-    assert nlclaw.convergence(changed(smooth("xyz"), changes | {"scheme": {"order": 5}}))["rate"][0] > 4.5
+    component = {
+        "initial": wave.format(0),
+        "velocity": {"x": 1, "y": -0.5, "z": 1},
+        "exact": wave.format("1.5*t"),
+    }
+    changes = {
+        "components.a": component,
+        "mesh": {"cells": 12, "levels": 2},
+        "study.against": "exact",
+    }
+    assert (
+        nlclaw.convergence(changed(smooth("xyz"), changes | {"scheme": {"order": 5}}))["rate"][0]
+        > 4.5
+    )
 
 
 @pytest.mark.parametrize(("order", "rate"), [(3, 2.8), (5, 4.5)])
 def test_the_positivity_limiter_spares_a_smooth_solution_that_touches_zero(order, rate):
     component = {"initial": "sin(pi*x)^2", "velocity": 1, "exact": "sin(pi*(x - t))^2"}
-    changes = {"components.a": component, "study.against": "exact", "time.end": 0.3, "mesh.cells": 40}
-    assert nlclaw.convergence(changed(smooth("x"), changes | {"scheme": {"order": order}}))["rate"][2] >= rate
+    changes = {
+        "components.a": component,
+        "study.against": "exact",
+        "time.end": 0.3,
+        "mesh.cells": 40,
+    }
+    assert (
+        nlclaw.convergence(changed(smooth("x"), changes | {"scheme": {"order": order}}))["rate"][2]
+        >= rate
+    )
 
 
 @pytest.mark.parametrize("order", [3, 5])
@@ -46,7 +69,9 @@ def test_the_positivity_limiter_spares_a_smooth_solution_that_touches_zero(order
 def test_a_platoon_overshoots_by_less_than_a_hundredth(flux, order):
     scheme = {"order": order, "flux": flux, "lambda": "auto"}
     for level in (0, 2):
-        density = nlclaw.solve(variant("traffic-block", scheme=scheme, time={"outputs": {"every": 0.05}}), level)["rho"]
+        density = nlclaw.solve(
+            variant("traffic-block", scheme=scheme, time={"outputs": {"every": 0.05}}), level
+        )["rho"]
         assert density.min() >= -1e-15
         assert (density.max("x") <= 1.01 * 0.4 / (0.5 + 0.4 * density["time"])).all()
 
@@ -60,7 +85,11 @@ def test_jumps_keep_mass_sign_and_the_jam_density(axes, flux, order):
         "flux": "u*(1 - u)^1.5",
         "velocity": {a: f"cos(9*{a} + conv(k, a))" for a in axes},
     }
-    changes = {"components.a": component, "boundary": "wall", "scheme": {"order": order, "flux": flux}}
+    changes = {
+        "components.a": component,
+        "boundary": "wall",
+        "scheme": {"order": order, "flux": flux},
+    }
     values = nlclaw.solve(changed(smooth(axes), changes | {"time.end": 0.2}), 1)["a"].to_numpy()
     assert -1e-15 <= values.min() <= values.max() <= 1 + 1e-13
     assert abs(values[-1] - values[0]).mean() > 0.02
@@ -68,7 +97,10 @@ def test_jumps_keep_mass_sign_and_the_jam_density(axes, flux, order):
 
 
 def test_a_source_may_still_make_a_solution_negative():
-    changes = {"components.a": {"initial": "1 + sin(2*pi*x)", "velocity": 1, "source": "-p"}, "time.end": 1}
+    changes = {
+        "components.a": {"initial": "1 + sin(2*pi*x)", "velocity": 1, "source": "-p"},
+        "time.end": 1,
+    }
     changes |= {"odes.p": {"initial": 0, "rate": 6}, "scheme": {"order": 5}}
     solution = nlclaw.solve(changed(smooth("x"), changes), 2)["a"]
     np.testing.assert_allclose(solution[-1], solution[0] - 3, atol=2e-3)

@@ -51,7 +51,7 @@ STATEMENTS = {
 def test_a_shock_converges_and_keeps_its_range(statement, flux, order):
     data = changed(SHOCK, STATEMENTS[statement] | {"scheme": {"flux": flux, "order": order}})
     errors = nlclaw.convergence(data)["error"]
-    assert errors.iloc[-1] < min(0.008, errors[0] / 5)
+    assert errors.iloc[-1] < min(errors.iloc[-2] / 1.5, errors[0] / 5)
     density = nlclaw.solve(data, 2).to_dataarray().sum("variable")
     assert 0.4 - 1e-12 <= density.min() <= density.max() <= 1 + 1e-12
 

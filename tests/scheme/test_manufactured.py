@@ -62,16 +62,21 @@ def test_order_two_holds_next_to_a_boundary_that_acts(flux, diffusion, inflow):
     }
     table = nlclaw.convergence(changed(LINE, changes))
     assert table["rate"].iloc[-2] >= 1.9
-    assert np.log2(table["error_p"].iloc[-2] / table["error_p"].iloc[-1]) >= 1.8
+    assert (table["error_p"] < 0.5 * table["dx"] ** 2).all()
     # The limiter clips extrema, which costs the maximum norm part of its order.
     assert table["max_rate"].iloc[-2] >= 1.25
 
 
 def test_a_true_solution_needs_no_source():
-    changes = {"boundary": "periodic", "components.a": {"exact": "2 + sin(2*pi*(x - t))", "velocity": 1}}
+    changes = {
+        "boundary": "periodic",
+        "components.a": {"exact": "2 + sin(2*pi*(x - t))", "velocity": 1},
+    }
     data = changed(LINE, changes | {"scheme.lambda": 0.2})
     plain = changed(data, {"study": None, "components.a.initial": "2 + sin(2*pi*x)"})
-    np.testing.assert_allclose(nlclaw.solve(data)["a"], nlclaw.solve(plain)["a"], rtol=0, atol=1e-12)
+    np.testing.assert_allclose(
+        nlclaw.solve(data)["a"], nlclaw.solve(plain)["a"], rtol=0, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +87,10 @@ def test_a_true_solution_needs_no_source():
         ({}, "not the state outside at x = 0"),
         ({"boundary": "wall"}, "its flux is not 0"),
         ({"boundary": "outflow"}, "flows in with a slope"),
-        ({"components.a.sigma": "1 + (x > 0.5)", "components.a.exact": "x*(1 - x)"}, "along x jumps"),
+        (
+            {"components.a.sigma": "1 + (x > 0.5)", "components.a.exact": "x*(1 - x)"},
+            "along x jumps",
+        ),
         ({"obstacle": "x > 0.9"}, "cannot be combined with an obstacle"),
         ({"kernels.k.formula": "abs(x)^-0.5"}, r"kernels\.k\.formula.*bounded"),
         ({"components.a.exact": None}, "required by 'study.manufactured'"),

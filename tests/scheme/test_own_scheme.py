@@ -30,16 +30,28 @@ def report(changes, data=BURGERS):
     [
         ({"flux": {"formula": LAX_FRIEDRICHS}}, {"flux": "lax-friedrichs"}),
         (
-            {"flux": {"formula": "nu/2*(f(left) + f(right)) - abs(nu)*max(abs(df(left)), abs(df(right)))/2*(right - left)"}},
+            {
+                "flux": {
+                    "formula": "nu/2*(f(left) + f(right)) - abs(nu)*max(abs(df(left)), abs(df(right)))/2*(right - left)"
+                }
+            },
             {"flux": "rusanov"},
         ),
         (
-            {"order": 2, "limiter": {"formula": "(behind*ahead > 0)*sign(ahead)*min(abs(behind), abs(ahead))"}},
+            {
+                "order": 2,
+                "limiter": {
+                    "formula": "(behind*ahead > 0)*sign(ahead)*min(abs(behind), abs(ahead))"
+                },
+            },
             {"order": 2, "limiter": "minmod"},
         ),
         ({"order": 2, "integrator": HEUN}, {"order": 2, "integrator": "heun"}),
         (
-            {"order": 3, "integrator": {"a": [[], [1], ["1/4", "1/4"]], "b": ["1/6", "1/6", "2/3"]}},
+            {
+                "order": 3,
+                "integrator": {"a": [[], [1], ["1/4", "1/4"]], "b": ["1/6", "1/6", "2/3"]},
+            },
             {"order": 3},
         ),
     ],
@@ -85,7 +97,9 @@ def test_limiters_are_swebys_functions(limiter, phi):
 
     start = np.random.default_rng(1).random(80)
     scheme = {"order": 2, "flux": "godunov", "limiter": limiter, "lambda": "1/8"}
-    ours = final({"components.a": {"initial": start, "velocity": 1}, "scheme": scheme, "time.end": 0.05 / 8})
+    ours = final(
+        {"components.a": {"initial": start, "velocity": 1}, "scheme": scheme, "time.end": 0.05 / 8}
+    )
     np.testing.assert_allclose(ours, (start + euler(euler(start))) / 2, rtol=0, atol=1e-14)
 
 
@@ -110,7 +124,10 @@ def test_integrators_have_their_order(name, order, coefficient):
         ({"flux": {"formula": "nu*f(left) + x"}}, "but not on x"),
         ({"flux": "nu*f(left)"}, r"\{formula"),
         ({"flux": {"formula": LAX_WENDROFF}, "lambda": "auto"}, "give lambda a number"),
-        ({"order": 2, "integrator": {"a": [[0, 0], [1, 0.5]], "b": [0.5, 0.5]}}, r"a\[1\]\[1\] = 0.5"),
+        (
+            {"order": 2, "integrator": {"a": [[0, 0], [1, 0.5]], "b": [0.5, 0.5]}},
+            r"a\[1\]\[1\] = 0.5",
+        ),
         ({"order": 2, "integrator": {"a": [[0, 0], [1, 0]], "b": [0.5, 0.6]}}, "sum to 1.1"),
         ({"order": 2, "integrator": {"a": [[0]], "b": [0.5, 0.5]}}, "needs 2 rows"),
         ({"order": 2, "limiter": "minmode"}, "did you mean 'minmod'"),
@@ -127,12 +144,21 @@ def test_mistakes_in_a_scheme(changes, message):
 @pytest.mark.parametrize(
     ("scheme", "lines"),
     [
-        ({"flux": {"formula": "nu*f(left)"}}, ["monotone on the data's range up to λ = 0.5 (sampled"]),
-        ({"flux": {"formula": LAX_WENDROFF}}, ["not monotone at this λ: for a, F rises with right"]),
+        (
+            {"flux": {"formula": "nu*f(left)"}},
+            ["monotone on the data's range up to λ = 0.5 (sampled"],
+        ),
+        (
+            {"flux": {"formula": LAX_WENDROFF}},
+            ["not monotone at this λ: for a, F rises with right"],
+        ),
         ({"flux": {"formula": LAX_FRIEDRICHS}, "theta": 0.6}, ["up to λ = 0.3 "]),
         ({"order": 2, "limiter": "superbee"}, ["in the TVD region (sampled"]),
         ({"order": 2, "limiter": {"formula": "ahead"}}, ["not in the TVD region: behind = "]),
-        ({"order": 2, "integrator": {"a": [[0, 0], [1, 0]], "b": [0.3, 0.7]}}, ["order 1 by Butcher", "limits the order to 1"]),
+        (
+            {"order": 2, "integrator": {"a": [[0, 0], [1, 0]], "b": [0.3, 0.7]}},
+            ["order 1 by Butcher", "limits the order to 1"],
+        ),
         ({"order": 5}, ["order 4 by Butcher", "the boundary limits the order to 2"]),
     ],
 )
@@ -144,7 +170,9 @@ def test_check_works_out_what_an_analyst_would(scheme, lines):
 def test_a_scheme_without_the_properties_still_runs_and_the_theorem_stands_back():
     solution = nlclaw.solve(changed(BURGERS, {"scheme.flux": {"formula": LAX_WENDROFF}}))
     assert solution["a"].max() > 0.8
-    judged = {row["property"] for row in json.loads(solution.attrs["theorem"]) if row["holds"] is not None}
+    judged = {
+        row["property"] for row in json.loads(solution.attrs["theorem"]) if row["holds"] is not None
+    }
     assert not judged & {"cfl", "positivity", "linf", "bv", "entropy"}
 
 
@@ -158,16 +186,26 @@ def test_the_automatic_lambda_keeps_an_own_flux_monotone():
 def test_lambda_follows_the_level_and_theta_the_axis():
     data = bump({"scheme.lambda": "1/(2 + 10*dx)"})
     assert [nlclaw.solve(data, n).attrs["lambda"] for n in (0, 1)] == [1 / 2.5, 1 / 2.25]
-    changes = {"domain.y": [-2, 2], "kernels": None, "scheme.theta": {"x": 0.2, "y": 0.4}, "time.end": 0.05 / 8}
+    changes = {
+        "domain.y": [-2, 2],
+        "kernels": None,
+        "scheme.theta": {"x": 0.2, "y": 0.4},
+        "time.end": 0.05 / 8,
+    }
     spike = {"initial": "(0 < x < 0.05)*(0 < y < 0.05)", "velocity": 0}
     values = final(changes | {"components.a": spike}, bump())[39:42, 39:42]
     np.testing.assert_allclose(values, np.outer([0.1, 0.8, 0.1], [0.2, 0.6, 0.2]), atol=1e-13)
 
 
 def test_a_users_own_names_keep_their_meaning():
-    changes = {"parameters": {"dx": 0.125, "theta": 0.1}, "define": {"nu": "1 - conv(k, a)", "left": "x < 0"}}
+    changes = {
+        "parameters": {"dx": 0.125, "theta": 0.1},
+        "define": {"nu": "1 - conv(k, a)", "left": "x < 0"},
+    }
     own = {"flux": {"formula": LAX_FRIEDRICHS}, "lambda": "dx"}
-    np.testing.assert_allclose(final(changes | {"scheme": own}), final({"scheme.theta": 0.1}), atol=1e-14)
+    np.testing.assert_allclose(
+        final(changes | {"scheme": own}), final({"scheme.theta": 0.1}), atol=1e-14
+    )
 
 
 def test_the_printed_second_order_table_is_met():

@@ -10,7 +10,9 @@ def random_scheme(rng, order):
     flux = rng.choice(["lax-friedrichs", "godunov", "rusanov", "engquist-osher", OWN_FLUX])
     scheme = {"order": order, "flux": flux, "convolution_tolerance": 0}
     if order == 2:
-        own = {"formula": "where(behind*ahead > 0, behind*ahead*(behind + ahead)/(behind^2 + ahead^2), 0)"}
+        own = {
+            "formula": "where(behind*ahead > 0, behind*ahead*(behind + ahead)/(behind^2 + ahead^2), 0)"
+        }
         scheme["limiter"] = rng.choice(["mc", "minmod", "superbee", "van-leer", "none", own])
         scheme["integrator"] = rng.choice(["heun", "ssp-rk3", "rk4", TABLEAU])
     return scheme
@@ -22,7 +24,12 @@ def rough_problem(seed, dimensions, order):
     last, scheme = axes[-1], random_scheme(rng, order)
 
     def side():
-        states = ["0.3", "0.2 + p*t + integral(b)/9", f"0.3 + {last}/5", {"inflow": f"0.1 + t*{last}"}]
+        states = [
+            "0.3",
+            "0.2 + p*t + integral(b)/9",
+            f"0.3 + {last}/5",
+            {"inflow": f"0.1 + t*{last}"},
+        ]
         return rng.choice(["zero", "wall", "outflow", {n: rng.choice(states) for n in "ab"}])
 
     def nonlocal_term():
@@ -43,7 +50,9 @@ def rough_problem(seed, dimensions, order):
 
     def velocity(name):
         local = [f"*(1 - {name})", f" - {name}/3"] + [" - a*b/4"] * isinstance(scheme["flux"], str)
-        return {a: f"cos(3*{a} + t + {nonlocal_term()})" + rng.choice(["", "", *local]) for a in axes}
+        return {
+            a: f"cos(3*{a} + t + {nonlocal_term()})" + rng.choice(["", "", *local]) for a in axes
+        }
 
     def component(name):
         wave = " + ".join(f"{rng.uniform(2, 9):.3f}*{axis}" for axis in axes)
@@ -53,8 +62,12 @@ def rough_problem(seed, dimensions, order):
             "initial": f"(0.5 + 0.4*sin({wave}))*(cos(2*({wave})) < 0.5)",
             "sigma": f"where(sin({wave}) > 0.1, 0.6, 1.1)" if varies else "0.8",
             "source": rng.choice(["0", "-a*b + p", f"{nonlocal_term()} - {name}"]),
-            "diffusion": rng.choice(["0", "0", "0.3", "u^2", "max(0, u - 0.4)", f"(1 + {last})*(0.1 + u*p)"]),
-            **rng.choice([term, term, {"fluxes": [term, {"velocity": dict.fromkeys(axes, "w")}]}, {}]),
+            "diffusion": rng.choice(
+                ["0", "0", "0.3", "u^2", "max(0, u - 0.4)", f"(1 + {last})*(0.1 + u*p)"]
+            ),
+            **rng.choice(
+                [term, term, {"fluxes": [term, {"velocity": dict.fromkeys(axes, "w")}]}, {}]
+            ),
         }
 
     cells = {axis: rng.randint(1, {1: 70, 2: 14, 3: 7}[dimensions]) for axis in axes}
@@ -70,9 +83,17 @@ def rough_problem(seed, dimensions, order):
         "components": {name: component(name) for name in "ab"},
         "odes": {"p": {"initial": 0.4, "rate": "integral(a) - p*(1 + t)"}},
         "diagnostics": {"peak": "highest(a) + variation(b)"},
-        "time": {"start": 0.1, "end": f"0.1 + 0.17/{max(cells.values())}", "outputs": [f"0.1 + 0.08/{max(cells.values())}"]},
+        "time": {
+            "start": 0.1,
+            "end": f"0.1 + 0.17/{max(cells.values())}",
+            "outputs": [f"0.1 + 0.08/{max(cells.values())}"],
+        },
         "scheme": scheme | {"lambda": 0.05},
-        "mesh": {"cells": cells, "layout": rng.choice(["cells", "cells", "nodes"]), "initial": "point"},
+        "mesh": {
+            "cells": cells,
+            "layout": rng.choice(["cells", "cells", "nodes"]),
+            "initial": "point",
+        },
     }
 
 
@@ -106,14 +127,20 @@ def smooth_problem(seed, dimensions, order):
             "sigma": rng.choice(["1", f"1 + 0.2*cos(2*pi*{last})"]),
             "fluxes": terms,
             "source": f"{nonlocal_term()} - {name}^2",
-            "diffusion": rng.choice(["0", "0.02", "0.03*u^2", "0.02*(2 + sin(2*pi*x))"]) if order <= 2 else "0",
+            "diffusion": rng.choice(["0", "0.02", "0.03*u^2", "0.02*(2 + sin(2*pi*x))"])
+            if order <= 2
+            else "0",
         }
 
     return {
         "domain": {axis: [0, 1] for axis in axes},
         "boundary": "periodic",
         "kernels": {
-            "k": {"formula": "2 + x", "support": {a: [-0.23, 0.07] for a in axes}, "normalize": True},
+            "k": {
+                "formula": "2 + x",
+                "support": {a: [-0.23, 0.07] for a in axes},
+                "normalize": True,
+            },
             "M": {"formula": "1 + t", "support": {"t": [0, 0.06]}, "normalize": True},
         },
         "components": {name: component(name) for name in "ab"},

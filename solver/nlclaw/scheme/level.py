@@ -16,7 +16,6 @@ from nlclaw.problem.model import Component, Discretisation, Problem
 from nlclaw.problem.profiles import at_points, over_cells
 from nlclaw.scheme.method import method_of
 from nlclaw.scheme.ranges import (
-    data_ranges,
     gains_mass,
     invariant_bounds,
     likely_size,
@@ -46,6 +45,8 @@ class Coefficients:
     sigma_range: tuple[float, float]
     scale: float
     """The size of the data, against which values count as negligible or excessive."""
+    spread: float
+    """How much the data vary, or else their size."""
 
     @property
     def sigma_varies(self) -> bool:
@@ -82,12 +83,11 @@ class Level:
     def bounds(self, component: Component) -> Bounds:
         return invariant_bounds(self.problem, component, self.coefficients[component.name].scale)
 
-    def spread(self, component: Component) -> float:
-        """How much σU varies."""
-        low, high = data_ranges(self.problem)[component.name]
-        coefficients = self.coefficients[component.name]
-        is_flat = not 1e-9 * coefficients.scale < high - low < math.inf
-        return coefficients.sigma_range[1] * (coefficients.scale if is_flat else high - low)
+    def free_extent(self, axis: int) -> int:
+        """How many of the layers along an axis hold a cell that is not solid."""
+        if self.problem.obstacle == ZERO:
+            return self.mesh.shape[axis]
+        return int((~self.solid).any(axis=tuple({*self.axes} - {axis})).sum())
 
     def weights_of(self, convolution: Expression) -> Weights:
         key, scheme = (convolution.name, convolution.detail), self.scheme
@@ -133,6 +133,9 @@ class Level:
     def _coefficients(self, component: Component, initial: Array) -> Coefficients:
         sigma = at_points(component.sigma, self.mesh.centres)
         distinct = sigma[tuple(slice(None if stride else 1) for stride in sigma.strides)]
+        if self.problem.obstacle != ZERO:
+            distinct, initial = sigma[~self.solid], initial[~self.solid]
+            sigma = np.where(self.solid, distinct.max(), sigma)
         least, greatest = float(distinct.min()), float(distinct.max())
         if not 0 < least <= greatest < np.inf:
             found = f"{greatest if least > 0 else least:g} on level {self.mesh.level}"
@@ -145,7 +148,10 @@ class Level:
             and (size := likely_size(self.problem, component)) < np.inf
         ):
             scale = max(scale, size)
-        return Coefficients(sigma, (least, greatest), float(scale) or 1.0)
+        scale, spread = float(scale) or 1.0, float(np.ptp(initial))
+        return Coefficients(
+            sigma, (least, greatest), scale, spread if spread > 1e-9 * scale else scale
+        )
 
 
 def initial_state(problem: Problem, scheme: Discretisation, mesh: Mesh) -> list[Array]:

@@ -75,8 +75,13 @@ def invariant_bounds(problem: Problem, component: Component, scale: float) -> Bo
     least, greatest = ranges[name]
     inflows = [side.flux(name) or ZERO for side in problem.sides]
     supplies = [] if problem.manufactured else [component.source, *inflows]
-    when_empty = (supply.substitute({name: ZERO}, simplify=True) for supply in supplies)
-    wider = ranges | {n: (min(ranges[n][0], 0), ranges[n][1]) for n in problem.component_names}
+
+    def emptied(node: Expression, operands: list[Expression]) -> Expression:
+        return node.rebuilt(operands, True) if operands else ZERO if node.symbol == name else node
+
+    when_empty = (supply.fold(emptied) for supply in supplies)
+    # Whatever starts at 0 may grow.
+    wider = {n: (min(low, 0), high or scale) for n, (low, high) in ranges.items()}
     is_positive = least >= -1e-14 * scale and component.rests_when_empty
     is_positive = is_positive and all(formula_range(problem, s, wider)[0] >= 0 for s in when_empty)
     high, sigma = None, component.sigma

@@ -96,7 +96,8 @@ def linear(q: Line, limiter: Limiter) -> Edges:
 def weno3(q: Line, spread: float, resolution: float) -> Edges:
     """Jiang and Shu's (1996) two lines, with the weights of `_z_weights`."""
     behind, ahead = q[0] - q[-1], q[1] - q[0]
-    a, b = _z_weights([behind**2, ahead**2], _fourth_difference(q) ** 2, spread, resolution)
+    tau = (5 * _fourth_difference(q)) ** 2
+    a, b = _z_weights([behind**2, ahead**2], tau, spread, resolution)
     return Edges(
         q[0] - (a * behind + 0.5 * b * ahead) / (2 * a + b),
         q[0] + (0.5 * a * behind + b * ahead) / (a + 2 * b),
@@ -110,7 +111,7 @@ def weno5(q: Line, spread: float, resolution: float) -> Edges:
     slopes = [d[1] + 0.5 * bends[0], d[1] + 0.5 * bends[1], d[2] - 0.5 * bends[2]]
     roughness = [13 / 12 * bend**2 + slope**2 for bend, slope in zip(bends, slopes, strict=True)]
     fourth = bends[0] + bends[2] - 2 * bends[1]
-    weights = _z_weights(roughness, fourth**2, spread, resolution)
+    weights = _z_weights(roughness, (2 * fourth) ** 2, spread, resolution)
 
     def edge(side: float, ideal: tuple[int, ...]) -> Expression:
         shares = [share * weight for share, weight in zip(ideal, weights, strict=True)]
@@ -126,8 +127,9 @@ def _z_weights(
 ) -> list[Expression]:
     """In proportion to 1 + (τ/(β + ε))², as in WENO-Z (Borges et al., 2008), without dividing.
 
-    With τ the squared fourth difference and ε = (spread · Δx/length)², they stay close enough to
-    equal at smooth extrema, where β vanishes.
+    With τ from the squared fourth difference and ε = (spread · Δx/length)², they stay close enough
+    to equal at smooth extrema, where β vanishes. τ's factor is our own choice: it lets the weights
+    see a jump that is smeared over several cells, and changes no order.
     """
     squares = [(spread**-2 * beta + resolution**2) ** 2 for beta in roughness]
     weights = [square + (spread**-2 * tau) ** 2 for square in squares]

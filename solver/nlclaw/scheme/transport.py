@@ -170,8 +170,8 @@ class Sweep:
             )
         else:
             weno = reconstructions.weno3 if order == 3 else reconstructions.weno5
-            spread = level.spread(component) / (1 if weighted else coefficients.sigma_range[1])
-            edges = weno(line, spread, 1 / sheet.mesh.shape[axis])
+            spread = coefficients.spread * (coefficients.sigma_range[1] if weighted else 1)
+            edges = weno(line, spread, 1 / level.free_extent(axis))
         may_overshoot = level.method.names.get("limiter") in (OWN, "none")
         if order > 2 or (is_sloped and not may_overshoot):
             bounds = level.bounds(component).scaled(coefficients.sigma_range[1] if weighted else 1)

@@ -50,7 +50,7 @@ class Weights:
         halves = [(a == target) + self.derivative.count(name) for a, name in enumerate(names)]
         weights = self._plain([count % 2 for count in halves])
         for axis, count in enumerate(halves):
-            weights = np.roll(weights, count // 2, axis)
+            weights = np.roll(weights, count // 2, axis) if count > 1 else weights
             for _ in range(count - (axis == target)):
                 weights = sum(
                     factor * (np.roll(weights, -k - 1, axis) - np.roll(weights, k, axis))
@@ -71,13 +71,13 @@ class Weights:
             (axis.name, (offsets.start - _HALF * half) * axis.spacing, axis.spacing, len(offsets))
             for axis, offsets, half in zip(self.mesh.axes, self.offsets, halves, strict=True)
         ]
-        weights = np.zeros([len(offsets) for offsets in self.offsets])
+        weights: Array = np.zeros(())
         for powers in itertools.product(range(self._degree + 1), repeat=len(axes)):
             if sum(powers) <= self._degree:
                 part = moments(self.kernel, axes, powers, self.quadrature)
                 for axis, power in enumerate(powers if self._degree else ()):
                     part = _spread(part, axis, _polynomial_stencils(self._degree)[power])
-                weights += part
+                weights = np.add(part, weights, out=part)
         if not np.isfinite(weights).all():
             cause = f"the kernel is not finite at a point that level {self.mesh.level} needs"
             cause += "; use kernel_quadrature: average" * (self.quadrature == "point")
@@ -139,7 +139,9 @@ def moments(
     result = np.zeros([count for *_, count in axes])
     if all(size.size for size in sizes):
         values = (at_points if quadrature == "point" else over_cells)(formula, points)
-        result[tuple(inside)] = values * (math.prod(sizes) / kernel.divisor)
+        np.multiply(values, sizes[0] / kernel.divisor, out=result[tuple(inside)])
+        for size in sizes[1:]:
+            result[tuple(inside)] *= size
     return result
 
 

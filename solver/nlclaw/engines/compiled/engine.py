@@ -80,6 +80,10 @@ class CompiledEngine(Engine):
     def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
         if not (prepared := self._programs.get(statements)):
             prepared = self._programs[statements] = _Prepared()
+            # Choosing a method takes memory for a while, so it comes before any is held for good.
+            for statement in statements:
+                if isinstance(statement, Convolve):
+                    self._method(statement)
             steps = []
             for parity in range(1 + self.buffers.alternate):
                 jobs = {s: self._job(s, parity, prepared) for s in dict.fromkeys(statements)}
@@ -185,6 +189,18 @@ class CompiledEngine(Engine):
             done += length
         return [calls]
 
+    def _method(self, statement: Convolve) -> Method:
+        places, weights = sorted(statement.targets, key=str), statement.weights
+        if (kind := (weights, statement.inputs, statement.region, *places)) not in self._methods:
+            method = cheapest_method(statement, places, self.shape, self.tolerance)
+            self._methods[kind] = method
+            if (
+                weights not in self.summations
+                or self.summations[weights].error_bound <= method.error_bound
+            ):
+                self.summations[weights] = Summation(method.name, method.error_bound)
+        return self._methods[kind]
+
     def _wiring(
         self, statement: Convolve, step: int
     ) -> tuple[list[Phase], dict[int | None, Input]]:
@@ -192,19 +208,6 @@ class CompiledEngine(Engine):
         if (key := (number, self.buffers.number(statement.source, step))) in self._wirings:
             return self._wirings[key]
         places = sorted(statement.targets, key=str)
-        if (
-            kind := (statement.weights, statement.inputs, statement.region, *places)
-        ) not in self._methods:
-            method = self._methods[kind] = cheapest_method(
-                statement, places, self.shape, self.tolerance
-            )
-            summation, other = (
-                Summation(method.name, method.error_bound),
-                self.summations.get(statement.weights),
-            )
-            self.summations[statement.weights] = (
-                other if other and other.error_bound > summation.error_bound else summation
-            )
         workspace = self._workspaces.setdefault(number, Workspace())
         workspace.rewind()
         ends = [RowEnds(*map(int, end[:3]), *map(float, end[3:])) for end in statement.ends]  # type: ignore[arg-type]
@@ -213,7 +216,7 @@ class CompiledEngine(Engine):
         outputs = lifted(
             [range(count + (axis in places)) for axis, count in enumerate(counts)], range(1)
         )
-        phases, results = self._methods[kind].wire(
+        phases, results = self._method(statement).wire(
             Source(values, lifted(ends, NOTHING_OUTSIDE), workspace), outputs
         )
         copies = []

@@ -2,16 +2,16 @@
 
 import operator
 from collections.abc import Callable, Mapping
-from functools import cache, reduce
+from functools import reduce
 
 import numpy as np
 
+from nlclaw.engines.compiled.elementary import FUNCTIONS
 from nlclaw.engines.compiled.reading import EARLY_COLUMNS, Binding, Form, Reader
 from nlclaw.engines.compiled.reuse import Reuse
-from nlclaw.engines.compiled.values import Values
+from nlclaw.engines.compiled.values import Values, is_unrolled
 from nlclaw.engines.compiled.vectors import Lanes, Mask, Vector
 from nlclaw.engines.native.arguments import WIDE
-from nlclaw.engines.native.cache import host
 from nlclaw.engines.native.ir import Code, compiled, double
 from nlclaw.engines.native.program import Call, task_count
 from nlclaw.engines.native.storage import scratch_array
@@ -22,9 +22,13 @@ _PASSED = 2**62
 _ROWS_PER_EARLY_ROW = 24
 
 
-@cache
-def vector_width() -> int:
-    return 8 if "+avx512f" in host()[2] else 4
+def vector_width(statement: Compute, forms: Mapping[Store, Form]) -> int:
+    """Several registers wide, so that one's chain of operations runs while another's waits."""
+    if not statement.region:
+        return 1
+    calls = (node.operation in FUNCTIONS and not is_unrolled(node) for node in statement.varying)
+    is_long = len(statement.varying) > 64 or any(calls) or any(f.mixed_rows for f in forms.values())
+    return 16 if is_long and statement.assigns else 8
 
 
 class Kernel:
@@ -32,7 +36,7 @@ class Kernel:
 
     def __init__(self, statement: Compute, forms: Mapping[Store, Form]) -> None:
         self._statement, self._code = statement, Code()
-        self._lanes = Lanes(self._code, vector_width() if statement.region else 1)
+        self._lanes = Lanes(self._code, vector_width(statement, forms))
         costs = {
             store: 2 * form.mixed_rows or 12 * bool(form.stretch) or 1
             for store, form in forms.items()

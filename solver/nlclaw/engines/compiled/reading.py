@@ -14,7 +14,7 @@ import numpy as np
 
 from nlclaw.engines.compiled.reuse import Offset
 from nlclaw.engines.compiled.vectors import Lanes, Vector
-from nlclaw.engines.convolution.lagrange import NODES, interpolation_weights
+from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.convolution.method import Input
 from nlclaw.engines.native.ir import Code
 from nlclaw.engines.native.storage import work_copy
@@ -32,7 +32,7 @@ class Form(NamedTuple):
     varies_along_rows: bool = True
     is_finite: bool = False
     mixed_rows: int = 0
-    stretch: tuple[int, float] | None = None
+    stretch: Lagrange | None = None
 
 
 class Located(NamedTuple):
@@ -126,7 +126,7 @@ class Reader:
     def read(self, store: Store, slot: str | None, offset: Offset) -> Vector:
         code, lanes, form = self._code, self._lanes, self._forms[store]
         if form.stretch:
-            return self._stretched(store, offset[2], *form.stretch)
+            return self._stretched(store, offset[2], form.stretch)
         row = self.row_pointer(store, slot, *offset[:2])
         if not form.varies_along_rows:
             with code.into(self.row):
@@ -152,17 +152,17 @@ class Reader:
         least = self.word((store, "least"), lambda b: -b.arrays[store].origin[1])
         return self._code.integer("smax", self._code.integer("add", "%row", row), least)
 
-    def _stretched(self, store: Store, column: int, ratio: int, shift: float) -> Vector:
+    def _stretched(self, store: Store, column: int, rule: Lagrange) -> Vector:
         code, lanes = self._code, self._lanes
-        taps = len(NODES) + -(-(lanes.width - 1) // ratio)
+        taps = rule.points + -(-(lanes.width - 1) // rule.ratio)
 
         def table(part: int) -> str:
             def getter(binding: Binding) -> int:
                 first = binding.arrays[store].origin[2] + column
-                tables = _stretch_tables(ratio, shift, lanes.width, taps, first, binding.counts[2])
+                tables = _stretch_tables(rule, lanes.width, taps, first, binding.counts[2])
                 return binding.address_of(tables[part])
 
-            return self.word(("stretch", ratio, shift, column, part), getter, "ptr")
+            return self.word(("stretch", rule, column, part), getter, "ptr")
 
         entry = code.integer(
             "mul",
@@ -197,17 +197,15 @@ def _mix_table(binding: Binding, store: Store, name: str) -> int:
 
 @lru_cache(maxsize=8)
 def _stretch_tables(
-    ratio: int, shift: float, width: int, taps: int, first: int, count: int
+    rule: Lagrange, width: int, taps: int, first: int, count: int
 ) -> tuple[Array, Array]:
     """For each vector of a row, its first node and where its weights are; and those weights."""
-    vectors = np.arange(-_EARLY, count // width + 1)
+    ratio, vectors = rule.ratio, np.arange(-_EARLY, count // width + 1)
     period = math.lcm(ratio, width) // width
     nodes, phases = np.divmod(first + np.arange(period * width).reshape(period, width), ratio)
     weights = np.zeros((period, taps, width))
-    reached = (nodes - nodes[:, :1])[:, None] + np.arange(len(NODES))[:, None]
-    np.put_along_axis(
-        weights, reached, interpolation_weights(ratio, shift)[:, phases].swapaxes(0, 1), 1
-    )
+    reached = (nodes - nodes[:, :1])[:, None] + np.arange(rule.points)[:, None]
+    np.put_along_axis(weights, reached, rule.weights[:, phases].swapaxes(0, 1), 1)
     entries = np.stack(
         [(first + width * vectors) // ratio, vectors % period * taps * width], axis=1
     )

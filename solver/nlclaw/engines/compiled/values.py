@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from nlclaw.engines.compiled import elementary
 from nlclaw.engines.compiled.reading import Form, Reader
@@ -160,11 +161,17 @@ class Values:
             return values[0] * (1 / last.value)
         if name in _ARITHMETIC:
             return _ARITHMETIC[name](*values)
-        if name == "power" and _can_unroll(last):
+        if is_unrolled(node):
             return elementary.unrolled_power(values[0], last.value)
         if name in elementary.FUNCTIONS and values[0].lanes.width > 1:
-            return elementary.FUNCTIONS[name](*values)
-        return values[0].by_library(name.replace("power", "pow"), *values[1:])
+            compute = partial(elementary.FUNCTIONS[name], *values)
+        else:
+            compute = partial(values[0].by_library, name.replace("power", "pow"), *values[1:])
+        is_clamped = any(part.operation in ("min", "max") for part in node.operands[0].nodes)
+        varies = [operand in self._statement.varying for operand in node.operands]
+        if is_clamped and varies[0] and not any(varies[1:]):
+            return values[0].remembering(compute)
+        return compute()
 
     def _extreme(self, node: Expression, values: list[Vector]) -> Vector:
         """NaN if either is. One instruction does that if the first cannot be NaN."""
@@ -182,7 +189,11 @@ class Values:
         )
 
 
-def _can_unroll(exponent: Expression) -> bool:
+def is_unrolled(node: Expression) -> bool:
+    """Whether it is a power that a few products and a square root give."""
+    if node.operation != "power":
+        return False
+    exponent = node.operands[1]
     small = exponent.is_constant and abs(exponent.value) <= _LARGEST_UNROLLED_POWER
     return small and exponent.value % 0.5 == 0
 

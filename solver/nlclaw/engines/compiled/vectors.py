@@ -3,6 +3,7 @@
 No fast-math flag is set, so NaN and infinity keep their meaning; only a product and a sum may fuse.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -193,6 +194,19 @@ class Vector:
         with code.only_if(rare.any(), rarely=True):
             rare.select(instead(), self).store(result)
         return self.lanes.load(result)
+
+    def remembering(self, function: Callable[[], "Vector"]) -> "Vector":
+        """A dear function of this vector, which is not computed again while the vector repeats.
+
+        A clamped value often does, such as the supply in Godunov's flux on an open road.
+        """
+        lanes, kind = self.lanes, self.lanes.of("double")
+        nothing = lanes.widened(math.nan).name
+        argument, result = (lanes.code.variable(kind, nothing) for _ in range(2))
+        with lanes.code.only_if(self.compare("une", lanes.load(argument)).any()):
+            self.store(argument)
+            function().store(result)
+        return lanes.load(result)
 
     def _arithmetic(self, operation: str, other: Number) -> "Vector":
         # A lone number, such as the time, must be rounded exactly as NumPy rounds it.

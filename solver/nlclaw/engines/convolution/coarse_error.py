@@ -6,15 +6,19 @@ weights. The approximation is made one axis at a time, and the distances of thes
 each multiplied by how much the earlier axes can magnify it. docs/method.md has the formula.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from nlclaw.engines.convolution.lagrange import NODES, interpolation_weights
+from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.support.arrays import Array, on_axis
 
-_MARGIN = 2 * len(NODES)
+# Lines are taken so many values at a time, which keeps them in the cache.
+_BATCH = 2**15
+
+Measure = Callable[[Array, Array, Sequence[range], int | None, Sequence[Lagrange]], float]
 
 
 def sampled(values: Array, offsets: range, axis: int, ratio: int) -> tuple[Array, range]:
@@ -28,40 +32,89 @@ def error_bound(
     centres: Array,
     offsets: Sequence[range],
     target: int | None,
-    ratios: Sequence[int],
-    quick: bool,
+    rules: Sequence[Lagrange],
+    quick: bool = False,
 ) -> float:
     """Relative to Σ|faces|. If `quick`, only the phase in the middle of a coarse cell is tried."""
     bound, magnification = 0.0, 1.0
     exact, samples = faces, centres
     for axis in sorted(range(3), key=lambda axis: axis != target):
-        ratio, shift = ratios[axis], 0.5 * (axis == target)
-        samples, nodes = sampled(samples, offsets[axis], axis, ratio)
-        if ratio > 1 or shift:
-            phases = [ratio // 2] if quick else range(ratio)
-            skip = offsets[axis].start - nodes.start * ratio
-            lines = [np.moveaxis(a, axis, 0).reshape(a.shape[axis], -1) for a in (exact, samples)]
-            bound += magnification * _distance(lines[0], lines[1], skip, ratio, shift, phases)
-            magnification *= _distance(np.zeros((1, 1)), np.ones((1, 1)), 0, ratio, shift, phases)
+        rule = rules[axis]._replace(shift=0.5 * (axis == target))
+        samples, nodes = sampled(samples, offsets[axis], axis, rule.ratio)
+        if rule.ratio > 1 or rule.shift:
+            phases = [rule.ratio // 2] if quick else range(rule.ratio)
+            skip = offsets[axis].start - nodes.start * rule.ratio
+            parts = (
+                _distances(*pair, skip, rule, phases)
+                for pair in zip(*_batches(axis, exact, samples), strict=True)
+            )
+            bound += magnification * np.max(sum(parts))
+            magnification *= _distances(np.zeros((1, 1)), np.ones((1, 1)), 0, rule, phases).max()
         exact = samples
-    return float(bound / abs(faces).sum())
+    return float(bound) / _norm(faces)
 
 
-def _distance(
-    exact: Array, samples: Array, skip: int, ratio: int, shift: float, phases: Sequence[int]
+def exact_bound(
+    faces: Array,
+    centres: Array,
+    offsets: Sequence[range],
+    target: int | None,
+    rules: Sequence[Lagrange],
 ) -> float:
-    """Along the first axis, where exact[0] lies `skip` cells after samples[0]."""
-    padded = np.pad(samples, [(_MARGIN, _MARGIN), (0, 0)])
-    windows = sliding_window_view(padded, len(NODES), axis=0)
-    upsampled = np.einsum("jck,kp->jpc", windows, interpolation_weights(ratio), optimize=True)
-    upsampled = upsampled.reshape(-1, samples.shape[1])
-    span = (len(NODES) - 1) * ratio
-    shifted = sliding_window_view(upsampled, span + 1, axis=0)[..., ::ratio]
-    weights = interpolation_weights(ratio, shift)
-    distances = []
+    """The largest distance itself, which is smaller, and takes far longer to find."""
+    by_axis = []
+    for axis, rule in enumerate(rules):
+        centres, nodes = sampled(centres, offsets[axis], axis, rule.ratio)
+        rule = rule._replace(shift=0.5 * (axis == target))
+        skip = offsets[axis].start - nodes.start * rule.ratio
+        by_axis.append(list(_stand_ins(np.eye(len(nodes)), skip, rule, range(rule.ratio))))
+    worst, samples = 0.0, np.ascontiguousarray(centres)
+    for (planes, first), (rows, top), (columns, left) in itertools.product(*by_axis):
+        distance = 0.0
+        for index, factors in enumerate(planes, start=-first):
+            used = np.flatnonzero(factors)
+            plane = rows @ np.tensordot(factors[used], samples[used], 1) @ columns.T
+            if 0 <= index < len(faces):
+                plane[top : top + faces.shape[1], left : left + faces.shape[2]] -= faces[index]
+            distance += abs(plane).sum()
+        worst = max(worst, float(distance))
+    return worst / _norm(faces)
+
+
+def _norm(weights: Array) -> float:
+    return float(sum(abs(plane).sum() for plane in weights))
+
+
+def _batches(axis: int, *arrays: Array) -> Iterator[Iterator[Array]]:
+    """For each array, its lines along the axis, as the columns of small matrices."""
+    step = max(1, _BATCH // arrays[0].shape[axis])
+    for array in arrays:
+        lines = np.moveaxis(array, axis, 1)
+        yield (plane[:, k : k + step] for plane in lines for k in range(0, plane.shape[1], step))
+
+
+def _stand_ins(
+    samples: Array, skip: int, rule: Lagrange, phases: Sequence[int]
+) -> Iterator[tuple[Array, int]]:
+    """For each phase, the weights that the method amounts to along the first axis.
+
+    With them comes the index of the first true weight, which lies `skip` cells after samples[0].
+    """
+    ratio, margin = rule.ratio, 2 * rule.points
+    padded = np.pad(samples, [(margin, margin), (0, 0)])
+    windows = sliding_window_view(padded, rule.points, axis=0).swapaxes(1, 2)
+    upsampled = (rule._replace(shift=0.0).weights.T @ windows).reshape(-1, samples.shape[1])
+    shifted = sliding_window_view(upsampled, (rule.points - 1) * ratio + 1, axis=0)[..., ::ratio]
     for phase in phases:
-        difference = np.einsum("ick,k->ic", shifted, weights[:, phase])
-        first = (_MARGIN + 2 * NODES.start) * ratio + skip - phase
+        first = (margin + 2 * rule.nodes.start) * ratio + skip - phase
+        yield np.einsum("ick,k->ic", shifted, rule.weights[:, phase]), first
+
+
+def _distances(
+    exact: Array, samples: Array, skip: int, rule: Lagrange, phases: Sequence[int]
+) -> Array:
+    distances = []
+    for difference, first in _stand_ins(samples, skip, rule, phases):
         difference[first : first + len(exact)] -= exact
         distances.append(np.abs(difference, out=difference).sum())
-    return float(max(distances))
+    return np.array(distances)

@@ -1,25 +1,46 @@
-"""Six-point interpolation between the nodes of a coarse grid, and its transpose."""
+"""Interpolation between the nodes of a coarse grid, and its transpose."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from nlclaw.support.arrays import Array
 
-NODES = range(-2, 4)
-"""The nodes used between node 0 and node 1."""
-REACH = NODES[-1]
+
+class Lagrange(NamedTuple):
+    """Along one axis."""
+
+    ratio: int
+    """The cells from one node to the next."""
+    points: int
+    shift: float = 0.0
+    """How far the targets lie before the cells' centres."""
+
+    @property
+    def nodes(self) -> range:
+        """Those used between node 0 and node 1."""
+        return range(1 - self.points // 2, 1 + self.points // 2)
+
+    @property
+    def reach(self) -> int:
+        """In nodes, to each side."""
+        return self.points // 2 * (self.ratio > 1)
+
+    @property
+    def weights(self) -> Array:
+        """[k, φ], of node nodes[k] at the position (φ − shift)/ratio, for φ = 0 … ratio − 1."""
+        return _weights(self)
+
+    @property
+    def spreading(self) -> Array:
+        """The weights, with sum 1, of the cells from −reach·ratio on in the value at node 0."""
+        return self.weights[::-1].ravel() / self.ratio if self.ratio > 1 else np.ones(1)
 
 
 @cache
-def interpolation_weights(ratio: int, shift: float = 0.0) -> Array:
-    """weights[k, φ] of node NODES[k] at the position (φ − shift)/ratio, for φ = 0 … ratio − 1."""
-    positions = (np.arange(ratio) - shift) / ratio
+def _weights(rule: Lagrange) -> Array:
+    positions, nodes = (np.arange(rule.ratio) - rule.shift) / rule.ratio, rule.nodes
     return np.array(
-        [np.prod([(positions - m) / (k - m) for m in NODES if m != k], axis=0) for k in NODES]
+        [np.prod([(positions - m) / (k - m) for m in nodes if m != k], axis=0) for k in nodes]
     )
-
-
-def spreading_weights(ratio: int) -> Array:
-    """The weights, with sum 1, of the cells from −REACH·ratio on in the value at node 0."""
-    return interpolation_weights(ratio)[::-1].ravel() / ratio

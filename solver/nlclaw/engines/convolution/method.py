@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.convolution.source import Source
 from nlclaw.engines.native.arguments import RowMix
 from nlclaw.engines.native.program import Phase
@@ -15,8 +16,8 @@ class Input(NamedTuple):
     grid: Array
     mix: RowMix | None = None
     """From the rows of `grid`, of which each new row takes consecutive ones."""
-    stretch: tuple[int, float] | None = None
-    """Along a lone row: the cells to a node, and how far the targets lie before the centres."""
+    stretch: Lagrange | None = None
+    """Along a lone row."""
 
 
 class Wiring(NamedTuple):

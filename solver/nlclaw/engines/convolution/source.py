@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlclaw.engines.convolution.lagrange import REACH, spreading_weights
+from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.native.arguments import LANES, Loop, RowEnds, RowMix
 from nlclaw.engines.native.program import Call, Phase, loop_call, task_count
 from nlclaw.engines.native.storage import Workspace, scratch_array, work_copy
@@ -38,15 +38,19 @@ class Source:
     ends: tuple[RowEnds, ...] = (NOTHING_OUTSIDE,) * 3
     workspace: Workspace = field(default_factory=Workspace)
     """For the arrays of the sums over this source."""
-    ratios: tuple[int, ...] = (1, 1, 1)
+    rules: tuple[Lagrange, ...] = (Lagrange(1, 2),) * 3
     """Node J of the grid lies on cell J·ratio."""
 
     @property
     def is_zero_outside(self) -> bool:
         return all(ends == NOTHING_OUTSIDE for ends in self.ends)
 
-    def coarsened(self, ratios: tuple[int, ...]) -> "Source":
-        return replace(self, ratios=ratios)
+    @property
+    def ratios(self) -> list[int]:
+        return [rule.ratio for rule in self.rules]
+
+    def coarsened(self, rules: tuple[Lagrange, ...]) -> "Source":
+        return replace(self, rules=rules)
 
     def nonzero_part(self, nodes: Sequence[range]) -> tuple[range, ...]:
         """The ranges without the nodes that are sure to be zero."""
@@ -55,7 +59,7 @@ class Source:
         parts = []
         for axis, (ends, ratio) in enumerate(zip(self.ends, self.ratios, strict=True)):
             start, stop = nodes[axis].start, nodes[axis].stop
-            reach = REACH * (ratio > 1)
+            reach = self.rules[axis].reach
             if not (ends.periodic or ends.low_continues):
                 start = min(max(start, -reach), stop - 1)
             if not (ends.periodic or ends.high_continues):
@@ -84,8 +88,8 @@ class Source:
 
     def _taps(self, axis: int) -> tuple[int, Array]:
         """The first cell that node 0 draws on, and the weights from there."""
-        ratio = self.ratios[axis]
-        return (-REACH * ratio, spreading_weights(ratio)) if ratio > 1 else (0, np.ones(1))
+        rule = self.rules[axis]
+        return -rule.reach * rule.ratio, rule.spreading
 
     def _mix(self, axis: int, nodes: range) -> RowMix:
         ends, count = self.ends[axis], self.values.shape[axis]

@@ -3,6 +3,7 @@
 A problem with fewer axes leaves the first ones of length one, so its last axis is contiguous.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import TypeVar
@@ -15,6 +16,8 @@ from nlclaw.support.arrays import Array, round_up
 T = TypeVar("T")
 
 _SLACK = 4 * WIDE
+_PAGE = 512
+_PLACES = itertools.count(0, 11 * LANES)
 
 
 def lift(values: Array) -> Array:
@@ -27,8 +30,10 @@ def lifted(per_axis: Sequence[T], unused: T) -> tuple[T, ...]:
 
 def aligned_zeros(size: int) -> Array:
     """Starts on a cache line, and has room for loads that run past either end."""
-    buffer = np.zeros(size + LANES + 2 * _SLACK)
-    return buffer[_SLACK + -buffer.ctypes.data // 8 % LANES :]
+    buffer = np.zeros(size + _PAGE + 2 * _SLACK)
+    # A load waits for any recent store to the same place in another page, so the places differ.
+    place = next(_PLACES) if size > _PAGE else 0
+    return buffer[_SLACK + (place - buffer.ctypes.data // 8) % _PAGE :]
 
 
 def work_array(*shape: int) -> Array:

@@ -1,0 +1,114 @@
+"""Each function against Python's, in both engines; other spellings; and names of the user's own."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import nlclaw
+
+UNARY = ["asin", "acos", "atan", "sinh", "cosh", "asinh", "atanh", "log2", "log10", "erf", "erfc", "ceil"]
+FUNCTIONS = {f"{name}(x)": getattr(math, name) for name in UNARY} | {
+    "acosh(1 + x)": lambda x: math.acosh(1 + x),
+    "ln(x)": math.log,
+    "arctan(x)": math.atan,
+    "atan2(x - 0.43, -1)": lambda x: math.atan2(x - 0.43, -1),
+    "hypot(x, 2)": lambda x: math.hypot(x, 2),
+    "mod(-x, 0.37)": lambda x: -x % 0.37,
+    "x % -0.37": lambda x: x % -0.37,
+    "ceil(x/0.37)": lambda x: math.ceil(x / 0.37),
+    "heaviside(x - 0.43)": lambda x: float(x > 0.43),
+}
+JUMPS = [0.37, 0.43, 0.74]
+EDGES = np.linspace(0.1, 0.9, 9)
+
+
+def problem(component, **sections):
+    return {
+        "domain": {"x": [0.1, 0.9]},
+        "boundary": "outflow",
+        "components": {"rho": {"initial": 0} | component},
+        "time": {"end": 0.01},
+        "scheme": {"lambda": 0.1},
+        "mesh": {"cells": 8},
+    } | sections
+
+
+def averages(formula, **sections):
+    return nlclaw.solve(problem({"initial": formula}, **sections))["rho"][0].to_numpy()
+
+
+@pytest.mark.parametrize("formula", FUNCTIONS)
+def test_averages_find_the_jumps(formula):
+    exact = [quad(FUNCTIONS[formula], a, a + 0.1, points=JUMPS)[0] / 0.1 for a in EDGES[:-1]]
+    np.testing.assert_allclose(averages(formula), exact, atol=1e-9)
+
+
+@pytest.mark.parametrize("engine", ["numpy", "compiled"])
+def test_the_engines_evaluate_each_function(engine):
+    """One Euler step of a source, from ρ = x, gives the function's value."""
+    components = {
+        f"c{index}": {"initial": "x", "source": re.sub(r"\bx\b", f"c{index}", formula)}
+        for index, formula in enumerate(FUNCTIONS)
+    }
+    scheme = {"lambda": 0.1, "engine": engine}
+    solution = nlclaw.solve(problem({}, components=components, scheme=scheme))
+    for name, function in zip(components, FUNCTIONS.values(), strict=True):
+        first, last = solution[name].to_numpy()[[0, -1]]
+        np.testing.assert_allclose((last - first) / 0.01, [*map(function, first)], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("spelled", "meant"),
+    [
+        ("x.^2 .* (1 - x) ./ 2", "x^2*(1 - x)/2"),
+        ("(x > 0.3) & (x ~= 0.45)", "x > 0.3"),
+        ("sin^2(x)", "sin(x)^2"),
+        ("x(1 - x)", "x*(1 - x)"),
+        ("2(x + 1)(x - 1)", "2*(x + 1)*(x - 1)"),
+        ("e^x", "exp(x)"),
+        ("heaviside(0*x)", "0.5"),
+    ],
+)
+def test_other_spellings(spelled, meant):
+    np.testing.assert_allclose(averages(spelled), averages(meant), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("spelled", "advice"), [("1/x(1 - x)", "two ways"), ("sin^-1(x)", r"asin\(x\)")]
+)
+def test_a_spelling_with_two_meanings_gets_its_rewrite(spelled, advice):
+    with pytest.raises(nlclaw.InputError, match=advice):
+        averages(spelled)
+
+
+@pytest.mark.parametrize("name", ["mod", "erf", "integral", "delay", "left", "dx", "e", "diff"])
+def test_a_users_name_wins_over_a_built_in_one(name):
+    np.testing.assert_allclose(averages(f"2*{name}", parameters={name: 3}), 6)
+    np.testing.assert_allclose(averages(f"2*{name}", define={name: "1 + 2"}), 6)
+    own = {name: {"initial": 3, "velocity": f"0*{name}"}}
+    np.testing.assert_allclose(nlclaw.solve(problem({}, components=own))[name], 3)
+
+
+@pytest.mark.parametrize("end", ["2*pi", "sqrt(2)", "1/3", "1.03"])
+def test_the_hint_for_a_spacing_works_when_pasted(end):
+    data = problem({}, domain={"x": [0, end]})
+    with pytest.raises(nlclaw.InputError) as refusal:
+        nlclaw.load(data | {"mesh": {"dx": 0.1}})
+    hint = re.search(r"; (.*) does", str(refusal.value))[1]
+    assert np.diff(nlclaw.solve(data | {"mesh": {"dx": hint}})["x"]) == pytest.approx(0.1, rel=0.2)
+
+
+@pytest.mark.parametrize("engine", ["numpy", "compiled"])
+@pytest.mark.parametrize("flux", ["u*(1 - u)^4.65", "u^1.5*sqrt(1 - u)^3"])
+def test_round_off_at_the_edge_of_a_domain_ends_no_run(engine, flux):
+    rho = {"initial": "where(x < 0.5, 1, 0)", "flux": flux, "velocity": 1}
+    sections = {"domain": {"x": [0, 1]}, "boundary": "periodic", "mesh": {"dx": 0.02}}
+    data = problem(rho, **sections, time={"end": 0.2}, scheme={"engine": engine})
+    final = nlclaw.solve(data, 1)["rho"][-1]
+    assert float(final.mean()) == pytest.approx(0.5, abs=1e-14)
+    assert -1e-15 <= final.min() <= final.max() <= 1 + 1e-15
+    with pytest.raises((nlclaw.InputError, nlclaw.ComputationError)):
+        nlclaw.solve(data | {"components": {"rho": rho | {"initial": "1.001*(x < 0.5)"}}})

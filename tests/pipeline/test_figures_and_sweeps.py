@@ -1,0 +1,158 @@
+"""`nlclaw run` on a sweep with figures of its own, diagnostics, and a case that breaks down."""
+
+import html
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from PIL import Image
+
+import nlclaw
+from support.commands import NLCLAW, SNAKEMAKE, run
+from support.problems import ROOT, SMALL_FILE
+
+SWEEP = f"""{SMALL_FILE.replace("1 - conv(w, rho)", "speed")}\
+define:
+  speed: 1 - conv(w, rho)
+diagnostics:
+  peak: highest(rho)
+sweep:
+  scheme.order: [1, 2]
+figures:
+  shock: {{show: 2*rho + x, zoom: [0.8, 1], width: column, ylabel: $2\\rho + x$}}
+  cost: {{against: seconds}}
+  peaks: {{show: peak}}
+"""
+PLANE = """\
+domain: {x: [0, 2], y: [0, 1]}
+boundary: wall
+obstacle: x > 1.5 and y > 0.5
+components:
+  rho: {initial: x + 10*y}
+time: {end: 0.1}
+scheme: {lambda: 0.1}
+mesh: {cells: {x: 8, y: 4}, levels: 2}
+figures:
+  cut: {cut: {y: 0.3}, levels: 0}
+  map: {contours: 4}
+"""
+
+
+def launch(folder, *arguments, status=0):
+    choice = ["--config", "experiments=[road.yaml]", "case_figures=false"]
+    return run(*NLCLAW, "run", *arguments, *choice, cwd=folder, status=status)
+
+
+def solutions(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("solution.nc")}
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    (folder := tmp_path_factory.mktemp("sweep")).joinpath("road.yaml").write_text(SWEEP)
+    return folder, launch(folder)
+
+
+@pytest.fixture
+def folder(first_run, tmp_path):
+    return shutil.copytree(first_run[0], tmp_path / "copy")
+
+
+def test_the_terminal_is_short_and_the_full_log_is_kept(first_run):
+    folder, output = first_run
+    error = pd.read_csv(folder / "results/road/convergence.csv")["error"].iloc[-1]
+    assert len(output.splitlines()) <= 60
+    assert f"{error:.3e}" in output
+    assert "results/index.html" in output
+    assert "rule own_figure" in (folder / "logs/snakemake.log").read_text()
+
+
+def test_the_figures_hold_the_numbers_of_the_solutions(first_run):
+    results = first_run[0] / "results/road"
+    plotted = pd.read_csv(results / "figures/shock.csv")
+    finest = sorted(results.glob("*/level-2/solution.nc"))
+    for (_, curve), path in zip(plotted.groupby("curve", sort=False), finest, strict=True):
+        rho = xr.load_dataset(path)["rho"][-1]
+        np.testing.assert_allclose(curve["value"], 2 * rho + rho["x"])
+    with Image.open(results / "figures/shock.png") as picture:
+        assert picture.width / picture.info["dpi"][0] == pytest.approx(8.4 / 2.54, rel=0.01)
+    series = pd.read_csv(results / "diagnostics.csv")
+    assert list(series)[:3] == ["level", "time", "peak"]
+    np.testing.assert_allclose(series["peak"][series["time"] == 0], 0.6)
+
+
+def test_a_new_figure_or_norm_reruns_no_solve(folder):
+    before = solutions(folder)
+    text = SWEEP.replace("[0.8, 1]", "[0.5, 1]") + "study: {norms: [max]}\n"
+    (folder / "road.yaml").write_text(text)
+    launch(folder)
+    assert solutions(folder) == before
+    assert "max_rate" in pd.read_csv(folder / "results/road/convergence.csv")
+
+
+def test_a_case_that_breaks_down_blocks_no_other(folder):
+    before = solutions(folder)
+    speeds = "  define.speed: ['1 - conv(w, rho)', log(0.05 - t)]\n"
+    (folder / "road.yaml").write_text(SWEEP.replace("  scheme.order: [1, 2]\n", speeds))
+    output = launch(folder, status=1)
+    table = pd.read_csv(folder / "results/road/convergence.csv")
+    broken = table["define.speed"].str.startswith("log")
+    assert table["error"][~broken].notna().all()
+    assert table["failure"][broken].str.contains("not finite").all()
+    assert "not finite" in output
+    assert "not finite" in html.unescape((folder / "results/index.html").read_text())
+    assert before.items() <= solutions(folder).items()
+    launch(folder, status=1)
+
+
+def test_a_new_case_runs_alone_and_any_file_of_a_case_is_a_target(folder):
+    before = solutions(folder)
+    (folder / "road.yaml").write_text(SWEEP.replace("[1, 2]", "[1, 2, 3]"))
+    launch(folder, "results/road/convergence.csv")
+    assert before.items() < solutions(folder).items()
+    (target := next(iter(before))).unlink()
+    launch(folder, target.relative_to(folder))
+    assert target.exists()
+
+
+def test_a_cut_and_contours(tmp_path):
+    (tmp_path / "road.yaml").write_text(PLANE)
+    launch(tmp_path, *(f"results/road/figures/{name}.csv" for name in ("cut", "map")))
+    cut, plane = (pd.read_csv(tmp_path / f"results/road/figures/{n}.csv") for n in ("cut", "map"))
+    np.testing.assert_allclose(cut["value"], cut["x"] + 3.75)
+    free = (plane["x"] < 1.5) | (plane["y"] < 0.5)
+    np.testing.assert_allclose(plane["value"][free], (plane["x"] + 10 * plane["y"])[free])
+
+
+@pytest.mark.parametrize(
+    ("figure", "cause"),
+    [
+        ("{show: rh0}", "did you mean 'rho'"),
+        ("{times: 0.15}", "not stored"),
+        ("{levels: 3}", "from 0 to 2"),
+        ("{ylabel: $\\rh$}", "ylabel"),
+        ("{style: nowhere}", "style"),
+        ("{contours: 3}", "needs a plane"),
+        ("{experiments: absent.yaml}", "absent.yaml"),
+    ],
+)
+def test_a_mistake_in_a_figure_is_found_before_any_solve(tmp_path, figure, cause):
+    (tmp_path / "road.yaml").write_text(f"{SMALL_FILE}figures:\n  mine: {figure}\n")
+    with pytest.raises(nlclaw.InputError, match=cause):
+        nlclaw.load(tmp_path / "road.yaml")
+
+
+def test_another_workflow_uses_ours_as_a_module(tmp_path):
+    (tmp_path / "road.yaml").write_text(SMALL_FILE.replace("levels: 3", "levels: 2"))
+    (tmp_path / "Snakefile").write_text(
+        f"module laws:\n    snakefile: '{ROOT}/workflow/Snakefile'\n"
+        "    config: {'experiments': ['road.yaml']}\n"
+        "use rule * from laws as laws_*\n"
+        "rule mine:\n    input: 'results/road/convergence.csv'\n    output: 'mine.csv'\n"
+        "    shell: 'cp {input} {output}'\n"
+    )
+    run(*SNAKEMAKE, "--cores", 2, "mine.csv", cwd=tmp_path)
+    table = nlclaw.convergence(tmp_path / "road.yaml")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "mine.csv")["error"], table["error"])
