@@ -74,7 +74,7 @@ def test_a_solution_alone_repeats_its_run(folder):
     run(*NLCLAW, "solve", "first.nc", "--output", "second.nc", cwd=folder)
     first, second = (xr.load_dataset(folder / name) for name in ("first.nc", "second.nc"))
     assert first.identical(second)
-    assert first.attrs["Conventions"].startswith("CF-")
+    assert first.attrs["Conventions"] == "nlclaw-1"
     assert first.attrs["nlclaw_version"] == nlclaw.__version__
     assert first.attrs["netcdf4_version"] == netCDF4.__version__
     assert json.loads(first.attrs["experiment"])["scheme"]["flux"] == "godunov"

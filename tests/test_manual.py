@@ -1,11 +1,13 @@
 import re
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import nlclaw
 from support.problems import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *ROOT.glob("[cr]*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
@@ -26,6 +28,15 @@ def test_the_readmes_experiment_converges(tmp_path):
 def test_the_tutorial_has_the_rates_that_it_promises(tmp_path):
     rates = last_rates("".join(examples("docs/tutorial.md")), tmp_path)
     assert rates == pytest.approx([1, 1, 2, 2], abs=0.15)
+
+
+def test_the_notebook_runs_and_shows_equations_and_pictures():
+    notebook = NotebookClient(nbformat.read(ROOT / "docs" / "notebook.ipynb", 4)).execute()
+    shown = [
+        out.data for cell in notebook.cells for out in cell.get("outputs", []) if "data" in out
+    ]
+    assert "<math" in shown[0]["text/html"]
+    assert sum("image/png" in data for data in shown) == 2
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

@@ -46,5 +46,5 @@ def test_diagnostics_of_a_known_solution():
 
 
 def test_a_measure_over_the_domain_is_for_diagnostics_only():
-    with pytest.raises(nlclaw.InputError, match="highest.*diagnostics"):
+    with pytest.raises(nlclaw.InputError, match=r"highest.*diagnostics"):
         nlclaw.load(changed(STILL, {"components.a.velocity": "highest(a)"}))

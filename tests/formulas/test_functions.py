@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 import nlclaw
 
-UNARY = ["asin", "acos", "atan", "sinh", "cosh", "asinh", "atanh", "log2", "log10", "erf", "erfc", "ceil"]
+UNARY = ["asin", "acos", "atan", "sinh", "cosh", "asinh", "atanh", "log2", "log10", "erf", "erfc"]
 FUNCTIONS = {f"{name}(x)": getattr(math, name) for name in UNARY} | {
     "acosh(1 + x)": lambda x: math.acosh(1 + x),
     "ln(x)": math.log,

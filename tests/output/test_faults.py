@@ -63,6 +63,18 @@ def assert_right(output, file, level=0):
     assert ours.attrs["theorem"] == unbroken.attrs["theorem"]
 
 
+@pytest.mark.parametrize("engine", ["numpy", "compiled"])
+def test_history_odes_and_diagnostics_resume_bit_for_bit(tmp_path, engine):
+    stored = ROOT / "tests" / "stored" / "format-2" / "experiment.yaml"
+    changes = {"scheme": {"engine": engine}, "time": {"end": 40 if engine == "compiled" else 4}}
+    (file := tmp_path / "long.yaml").write_text(json.dumps({"extends": str(stored)} | changes))
+    command = solve(file, tmp_path / "out.nc", "--level", 2)
+    state = tmp_path / "out.nc.checkpoint" / "state.npz"
+    kill_when([*command, "--checkpoint-seconds", "0"], state.with_name("time-1.npz").exists)
+    assert "resuming from the checkpoint" in run(*command)
+    assert_right(tmp_path / "out.nc", file, 2)
+
+
 def test_the_same_command_resumes_bit_for_bit(folder):
     output = run(*solve("long.yaml", "out.nc", "--level", LEVEL, "--threads", 1), cwd=folder)
     assert "resuming from the checkpoint" in output

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from nlclaw.output import tables
-from support.commands import Study, run
+from support.commands import NLCLAW, Study, run
 from support.problems import SMALL_FILE
 
 TITLE = r"<b>a</b> & 5% of x_1 for $2 or $\bad{ #^~ <script>document.write(6*7)</script>"
@@ -46,14 +46,32 @@ def test_the_page_is_whole_and_needs_no_network(study):
     assert all((study.results.parent / file).is_file() for file in files)
 
 
-@needs("chromium")
-def test_a_browser_shows_the_title_as_text(study, tmp_path):
+def in_a_browser(page, profile):
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
     flags += " --disable-background-networking --disable-component-update"
     flags += " --no-sandbox" * (os.geteuid() == 0)
-    page = (study.results.parent / "index.html").as_uri()
-    tree = run("chromium", *flags.split(), f"--user-data-dir={tmp_path}", "--dump-dom", page)
+    flags += " --allow-file-access-from-files"
+    return run(
+        "chromium", *flags.split(), f"--user-data-dir={profile}", "--dump-dom", page.as_uri()
+    )
+
+
+@needs("chromium")
+def test_a_browser_shows_the_title_as_text(study, tmp_path):
+    tree = in_a_browser(study.results.parent / "index.html", tmp_path)
     assert f"<h2>{html.escape(TITLE, quote=False)}</h2>" in tree
+
+
+@needs("chromium")
+def test_the_page_fits_a_phone(study, tmp_path):
+    (phone := tmp_path / "phone.html").write_text(
+        f'<iframe width="360" src="{(study.results.parent / "index.html").as_uri()}" onload="'
+        "const page = this.contentDocument;"
+        "page.querySelectorAll('details').forEach(part => part.open = true);"
+        'document.title = page.documentElement.scrollWidth"></iframe>'
+    )
+    width = re.search(r"<title>(\d+)</title>", in_a_browser(phone, tmp_path / "profile"))[1]
+    assert 300 < int(width) <= 360
 
 
 @needs("pdftotext")
@@ -72,6 +90,21 @@ def test_the_table_compiles_and_shows_the_title(study, tmp_path):
     run("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex", cwd=tmp_path)
     text = "".join(run("pdftotext", "-raw", tmp_path / "paper.pdf", "-").split())
     assert all("".join(part.split()) in text for part in (TITLE, "Tom & <Jerry>", "0.75"))
+
+
+@needs("pdflatex")
+def test_a_wide_table_fits_the_text_of_an_article(tmp_path):
+    norms = "study:\n  norms: [l2, max]\n  published: {source: them, error: [1.5e-2], rate: [1]}\n"
+    sweep = (
+        "sweep:\n  components.rho.velocity: ['1 - conv(w, rho)', 'exp(-conv(w, rho)^2)/(1 + x)']"
+    )
+    sweep += "\n  scheme.flux: [lax-friedrichs, engquist-osher]\n"
+    (tmp_path / "wide.yaml").write_text(SMALL_FILE + norms + sweep)
+    table = "results/wide/convergence.tex"
+    run(*NLCLAW, "run", table, "--config", "experiments=[wide.yaml]", cwd=tmp_path)
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "paper.tex").write_text(rf"{preamble}\input{{{table}}}\end{{document}}")
+    assert "Overfull" not in run("pdflatex", "-halt-on-error", "paper.tex", cwd=tmp_path)
 
 
 def test_the_animation_has_a_frame_for_each_stored_time(study):

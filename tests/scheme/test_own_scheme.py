@@ -32,7 +32,8 @@ def report(changes, data=BURGERS):
         (
             {
                 "flux": {
-                    "formula": "nu/2*(f(left) + f(right)) - abs(nu)*max(abs(df(left)), abs(df(right)))/2*(right - left)"
+                    "formula": "nu/2*(f(left) + f(right))"
+                    " - abs(nu)*max(abs(df(left)), abs(df(right)))/2*(right - left)"
                 }
             },
             {"flux": "rusanov"},

@@ -11,7 +11,8 @@ def random_scheme(rng, order):
     scheme = {"order": order, "flux": flux, "convolution_tolerance": 0}
     if order == 2:
         own = {
-            "formula": "where(behind*ahead > 0, behind*ahead*(behind + ahead)/(behind^2 + ahead^2), 0)"
+            "formula": "where(behind*ahead > 0, "
+            "behind*ahead*(behind + ahead)/(behind^2 + ahead^2), 0)"
         }
         scheme["limiter"] = rng.choice(["mc", "minmod", "superbee", "van-leer", "none", own])
         scheme["integrator"] = rng.choice(["heun", "ssp-rk3", "rk4", TABLEAU])
@@ -116,7 +117,8 @@ def smooth_problem(seed, dimensions, order):
             {
                 "flux": rng.choice(["u", "u - u^2/4"]),
                 "velocity": {
-                    a: f"{rng.choice([-1, 1])}*(1 - {nonlocal_term()}/3{rng.choice(['', '', ' - a/5'])})"
+                    a: f"{rng.choice([-1, 1])}*(1 - {nonlocal_term()}/3"
+                    f"{rng.choice(['', '', ' - a/5'])})"
                     for a in axes
                 },
             }

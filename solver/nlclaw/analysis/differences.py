@@ -58,7 +58,7 @@ def mesh_difference(coarse: Piecewise, fine: Piecewise, kind: str) -> Norms:
 def formula_difference(
     solution: Piecewise, exact: Expression, axes: Sequence[str], kind: str
 ) -> Norms | None:
-    """Against a formula of the axes, or its cell averages if `averaged`; None if it is undefined."""
+    """Against a formula, or its cell averages if `averaged`; None if it is undefined."""
     is_free = ~np.isnan(solution.values)
     if kind != "averaged" and len(axes) == 1:
         (edges,), gap = solution.edges, abs(exact - variable(" "))
@@ -91,7 +91,7 @@ def formula_difference(
     is_defined = np.isfinite(averages).reshape(
         [n for count in is_free.shape for n in (count, parts)]
     )
-    if not is_defined.all(axis=tuple(range(1, 2 * len(axes), 2)))[is_free].all():
+    if not np.all(is_defined.all(axis=tuple(range(1, 2 * len(axes), 2))), where=is_free):
         return None
     return mesh_difference(solution, Piecewise(fine, averages), "exact")
 

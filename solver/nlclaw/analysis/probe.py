@@ -141,10 +141,21 @@ class Probe:
             }
             self.sweeps.append(
                 SweepSample(
-                    *(level.problem.component_names.index(name), axis, ratio, ranges[name]),
-                    *(single["|V'|"], single["|V|"], each["ΔV"], each["ΔV'"], single["Δσ"]),
-                    *(single["change"], single["ν"], each["Δν"], each["ΔΔν"], residuals[name]),
-                )  # type: ignore[call-arg]
+                    component=level.problem.component_names.index(name),
+                    axis=axis,
+                    mesh_ratio=ratio,
+                    value_range=ranges[name],
+                    size_after=single["|V'|"],
+                    absolute_total=single["|V|"],
+                    variation_before=each["ΔV"],
+                    variation_after=each["ΔV'"],
+                    sigma_variation=single["Δσ"],
+                    change=single["change"],
+                    speed=single["ν"],
+                    velocity_differences=each["Δν"],
+                    velocity_second_differences=each["ΔΔν"],
+                    entropy_residual=residuals[name],
+                )
             )
 
     def _moving(self, axis: int) -> list[str]:

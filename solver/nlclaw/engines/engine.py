@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 from nlclaw.engines.buffers import Buffers
 from nlclaw.scheme.statements import Check, Region, Routine, Statement, Store
 from nlclaw.scheme.weights import Weights
-from nlclaw.support.arrays import Array
+from nlclaw.support.arrays import Array, Index
 
 Window = tuple[range, ...]
 """The cells that are computed. To the statements, they are the whole mesh."""
@@ -85,7 +85,8 @@ class Engine(ABC):
         wanted = self.ranges(store.extent if region is None else region)
         starts = self.origin(store)
         parts = (slice(r.start - s, r.stop - s) for r, s in zip(wanted, starts, strict=True))
-        return self.array(store, step)[(..., *parts)]
+        index: Index = (..., *parts)
+        return self.array(store, step)[index]
 
     def ranges(self, region: Region) -> list[range]:
         return [span.on(len(cells)) for span, cells in zip(region, self.window, strict=False)]

@@ -61,7 +61,7 @@ class Names:
             self._look_up(name, depth=0)
 
     def extended(self, variables: Collection[str], calls: Collection[str] = ()) -> "Names":
-        """With more variables, and functions of one argument. A user's own number keeps its name."""
+        """With more variables and functions of one argument. A user's number keeps its name."""
         names = copy.copy(self)
         own = {name for name, value in self._known.items() if value.is_constant}
         names._known = self._known | {n: variable(n) for n in variables if n not in own}

@@ -25,7 +25,7 @@ class Table(ABC):
 
     def bounds(self, lows: Sequence[Array], highs: Sequence[Array]) -> tuple[Array, Array, Array]:
         """Over boxes: the least and the greatest value, and whether a jump may lie inside."""
-        return self.values.min(), self.values.max(), np.False_
+        return self.values.min(), self.values.max(), np.array(False)
 
     def of(self, axes: Iterable[str]) -> Expression:
         return Expression("lookup", [variable(axis) for axis in axes], detail=self)
@@ -63,7 +63,11 @@ class DataTable(Table):
         for edges, low, high in zip(self.edges, lows, highs, strict=True):
             several = several | (cell_of(edges, low) != cell_of(edges, high))
         value, (least, greatest, _) = self(*lows), super().bounds(lows, highs)
-        return np.where(several, least, value), np.where(several, greatest, value), several
+        return (
+            np.where(several, least, value),
+            np.where(several, greatest, value),
+            np.array(several),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

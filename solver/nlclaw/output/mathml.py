@@ -109,7 +109,8 @@ def _call(function: str, arguments: list[ast.expr]) -> str:
     if function == "integral":
         return f"<mo>∫</mo>{_render(arguments[0], _POWER)}"
     if function == "diff":
-        return f'<msub><mi mathvariant="normal">∂</mi>{_render(arguments[1])}</msub>{_render(arguments[0], _POWER)}'
+        sign = f'<msub><mi mathvariant="normal">∂</mi>{_render(arguments[1])}</msub>'
+        return sign + _render(arguments[0], _POWER)
     if function == "where":
         condition, then, otherwise = (
             _render(arguments[0]),

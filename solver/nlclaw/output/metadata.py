@@ -48,7 +48,8 @@ def is_current(attributes: dict[str, Any], experiment: Experiment) -> bool:
 
 def common_attributes(level: int) -> dict[str, Any]:
     return {
-        "Conventions": "CF-1.11",
+        # Not CF, whose time needs a date and whose x and y lie on the Earth.
+        "Conventions": f"nlclaw-{FORMAT_VERSION}",
         "source": f"nlclaw {__version__}",
         "format_version": FORMAT_VERSION,
         "nlclaw_version": __version__,

@@ -98,7 +98,8 @@ def _integrator(method: Method) -> Iterator[str]:
     if method.order > 1:
         integrator, steps = method.integrator, method.integrator.ssp_coefficient
         stability = f"SSP with the coefficient {steps:g}" if steps else "not SSP"
-        yield f"{len(integrator.rows)} stages, order {integrator.order} by Butcher's conditions, {stability}"
+        order = f"order {integrator.order} by Butcher's conditions"
+        yield f"{len(integrator.rows)} stages, {order}, {stability}"
 
 
 def _mesh_ratio(

@@ -15,6 +15,7 @@ from nlclaw.support.files import write_text
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FORMULA_START = ("=", "+", "-", "@")
+_WIDEST = 48
 NOT_APPLICABLE = "n/a"
 
 
@@ -90,9 +91,15 @@ def shown_columns(table: pd.DataFrame) -> list[Column]:
 def as_text(table: pd.DataFrame) -> str:
     if FAILURE in table:
         table = table.assign(**{FAILURE: ["broke down" * bool(cause) for cause in table[FAILURE]]})
-    columns = [[column.heading, *column.cells] for column in shown_columns(table)]
+    columns = [[column.heading, *_abridged(column.cells)] for column in shown_columns(table)]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
     return "\n".join(f"  {'  '.join(row)}".rstrip() for row in zip(*padded, strict=True))
+
+
+def _abridged(cells: list[str]) -> list[str]:
+    """Long text is cut, unless that would make two values look alike."""
+    short = [cell if len(cell) <= _WIDEST else f"{cell[: _WIDEST - 1]}…" for cell in cells]
+    return short if len(set(short)) == len(set(cells)) else cells
 
 
 def _format_of(name: str) -> Callable[[float], str] | None:

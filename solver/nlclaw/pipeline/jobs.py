@@ -1,4 +1,4 @@
-"""The work of each rule on one study. A job imports only what it needs, so that it starts quickly."""
+"""The work of each rule on one study. A job imports only what it needs, to start quickly."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

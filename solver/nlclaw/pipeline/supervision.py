@@ -94,10 +94,10 @@ def _reported(workflow: "Workflow") -> Iterator[None]:
 
 
 def _fit_to_scheduler(settings: Any) -> None:
-    """The generic profile's status and cancel commands are PBS's, and fit no other submit command."""
+    """The generic profile's status and cancel commands are PBS's, and fit only its qsub."""
     submit, status = (getattr(settings, name, None) or "" for name in ("submit_cmd", "status_cmd"))
     if "qsub" not in submit and "nlclaw-pbs-status" in status:
         settings.status_cmd = None
         settings.cancel_cmd = None if settings.cancel_cmd == "qdel" else settings.cancel_cmd
-        cause = "without a --cluster-generic-status-cmd for your scheduler, a killed job is waited for forever"
-        print(f"warning: {cause}", file=sys.stderr)
+        cause = "without a --cluster-generic-status-cmd for your scheduler"
+        print(f"warning: {cause}, a killed job is waited for forever", file=sys.stderr)

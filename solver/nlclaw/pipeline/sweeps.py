@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import redirect_stderr, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -111,9 +112,7 @@ class Sweep:
             )
             if not is_done and (self.is_forced or not self.is_solved(folder, level)):
                 pending.setdefault(folder, []).append(level)
-        _in_parallel(
-            [lambda f=f, ls=ls: self._solve_levels(f, ls) for f, ls in pending.items()], threads
-        )  # type: ignore[misc]
+        _in_parallel([partial(self._solve_levels, *item) for item in pending.items()], threads)
         cases = self.catalog.studies(self.name)
         causes = _in_parallel([lambda f=f: self._tabulate(f) for f in cases], threads)  # type: ignore[misc]
         failures = {folder: cause for folder, cause in zip(cases, causes, strict=True) if cause}
@@ -184,7 +183,7 @@ class Sweep:
             write_csv(
                 output,
                 sweep_table(*map(list, zip(*parts.values(), strict=True))) if parts else empty,
-            )  # type: ignore[arg-type]
+            )
 
     def _outcome(self, folder: str, level: int) -> dict[str, Any]:
         return read_record(self.results / folder / f"level-{level}" / OUTCOME)
@@ -208,7 +207,8 @@ class Sweep:
         )
         cause = next(filter(None, (self._outcome(*run)["failure"] for run in runs)), "")
         try:
-            cause or self._make(folder, False)
+            if not cause:
+                self._make(folder, False)
         except InputError as error:
             cause = str(error)
         for recipe in (

@@ -54,7 +54,7 @@ class Terminal(LogHandlerBase):
             )
             self._jobs[facts["jobid"]] = label, next(map(Path, facts["log"]), None)
         elif event in (LogEvent.JOB_FINISHED, LogEvent.JOB_ERROR):
-            _, log = self._jobs.pop(facts.get("job_id", facts.get("jobid")), ("", None))
+            _, log = self._jobs.pop(facts.get("job_id", facts.get("jobid", -1)), ("", None))
             self.failed_logs += [log] if log and event == LogEvent.JOB_ERROR else []
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """Data from text files, NetCDF files, pictures and labelled arrays."""
 
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.csv_reader import CsvFile
 from nlclaw.problem.grids import Domain, real_array, table_from_points
 from nlclaw.support import limits
+from nlclaw.support.arrays import Array
 
 
 def is_netcdf(path: Path) -> bool:
@@ -137,14 +139,15 @@ def _from_variable(
     if others or not all(axis in variables for axis in axes) or 0 in sizes.values():
         needed, found = ", ".join(domain.box), ", ".join(sizes) or "none"
         raise InputError(f"the data need the coordinates {needed}, and have {found}")
-    stored = np.ma.filled(variables[clock][:].astype(float), np.nan) if clock in variables else []
+    times = variables[clock][:] if clock and clock in variables else np.zeros(0)
+    stored: Array = np.ma.filled(times.astype(float), np.nan)
     moment = -1
     if time is not None:
-        closeness = 1e-6 if clock in variables and variables[clock].dtype.itemsize < 8 else 1e-9
+        closeness = 1e-6 if times.dtype.itemsize < 8 else 1e-9
         if not (matches := np.flatnonzero(np.isclose(stored, time, closeness, 0))).size:
             raise InputError(f"{path} has no time {time:g}, only {shortened(stored)}")
         moment = matches[0]
-    limits.enforce(np.prod([float(sizes[a]) for a in axes]), limits.DATA_VALUES, "data values")
+    limits.enforce(math.prod(sizes[a] for a in axes), limits.DATA_VALUES, "data values")
     values = variable[tuple(slice(None) if d in axes else moment * (d == clock) for d in sizes)]
     kept = [d for d in sizes if d in axes]
     coordinates = [variables[str(axis)] for axis in axes]

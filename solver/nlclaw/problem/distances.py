@@ -42,7 +42,8 @@ def walking_distance(
     if not (wanted & free).any():
         raise InputError("the set is empty, solid, or too thin for the grid; widen it")
     padding = [(count * wraps,) * 2 for count, wraps in zip(counts, periodic, strict=True)]
-    distance = _march(*(np.pad(a, padding, "wrap") for a in (wanted & free, free)), spacings)
+    targets, passable = (np.pad(cells, padding, "wrap") for cells in (wanted & free, free))
+    distance = _march(targets, passable, spacings)
     slopes = [_downhill(distance, axis, spacing) for axis, spacing in enumerate(spacings)]
     inner = tuple(slice(pad, pad + n) for (pad, _), n in zip(padding, counts, strict=True))
     # Solid and enclosed cells take the nearest reachable one's values.

@@ -75,7 +75,9 @@ def read_discretisation(reader: Reader) -> Discretisation:
         kernel_quadrature=scheme.kernel_quadrature,
         convolution_tolerance=float(tolerance),
         order=int(order),
-        limiter=scheme.limiter and _name_or_formula(reader, "limiter", ["behind", "ahead"], []),
+        limiter=_name_or_formula(reader, "limiter", ["behind", "ahead"], [])
+        if scheme.limiter
+        else None,
         integrator=(
             _tableau(reader, scheme.integrator)
             if isinstance(scheme.integrator, OwnTableau)

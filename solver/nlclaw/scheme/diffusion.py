@@ -135,7 +135,7 @@ class Diffusion:
         def stage(row: Callable[[int], Expression], last: Mapping[str, Store], turn: int) -> None:
             moment = _Moment(first, latest, part * row(TIME))
             changes, peaks, checks = self._changes(moment, last, row(WEIGHT) * duration * is_final)
-            assigns = {}
+            assigns: dict[Expression, Expression] = {}
             for name in names:
                 origin, target = start[name].value, pairs[turn][name].value
                 change = duration * changes[name] + forcing.get(name, ZERO)

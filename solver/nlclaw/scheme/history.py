@@ -70,7 +70,7 @@ class History:
         if node.operation == "delay":
             lag = self._lag(node)
             return _interpolated(self._rings[key], maximum(now - lag, 0), self._points(lag))
-        # A memory is smooth in time, so within the step it follows the line through its last values.
+        # A memory is smooth in time, so within a step it continues its last two values.
         latest, earlier = (self._rings[key].at(STEP - k) for k in (0, 1))
         return latest + (part * self._sheet.share.value) * (latest - earlier)
 
@@ -172,7 +172,7 @@ def _memory_weights(kernel: Kernel, time_step: Fraction, steps: int) -> tuple[Ar
 
 
 def _exponentials(weights: Array, allowed: float, steps: int) -> list[tuple[float, float]] | None:
-    """Factors c and ratios ρ ≤ 1 with Σ c ρʲ close to the weights, each of which is a recurrence."""
+    """Factors c and ratios ρ ≤ 1 with Σ c ρʲ close to the weights. Each is a recurrence."""
     ages = np.arange(weights.size)
     rows = np.union1d(
         ages[:: 1 + ages.size // 1000], np.geomspace(1, ages.size, 200).astype(int) - 1

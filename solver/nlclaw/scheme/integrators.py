@@ -56,7 +56,7 @@ class Integrator:
 
     @cached_property
     def ssp_coefficient(self) -> float:
-        """The largest C for which it is a convex mix of Euler steps of Δt/C (Kraaijevanger, 1991)."""
+        """The largest C that makes it a convex mix of Euler steps of Δt/C (Kraaijevanger)."""
         low, high = 0.0, float(len(self.butcher))
         for _ in range(45):
             middle = (low + high) / 2

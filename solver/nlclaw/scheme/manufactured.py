@@ -94,7 +94,7 @@ class _Exact:
         self._known: dict[object, Expression] = {}
 
     def of(self, formula: Expression, box: Box) -> Expression:
-        """A formula of the problem as one of t and the axes, in a box that may exceed the domain."""
+        """The formula as one of t and the axes, in a box that may exceed the domain."""
         values = {}
         for node in filter(lambda node: node.symbol, formula.nodes):
             if node.operands:

@@ -1,4 +1,4 @@
-"""The parts of the scheme that an experiment chooses: by name, by its own statement, or by default."""
+"""The parts of the scheme that an experiment chooses: by name, by a formula, or by default."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

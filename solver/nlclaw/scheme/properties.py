@@ -52,8 +52,11 @@ def check_consistency(
                     )
                 if gap.max() > slack:
                     i, j = np.unravel_index(gap.argmax(), gap.shape)
-                    cause = f"the flux is inconsistent: for {size.component.name}, at u = {u[i, 0]:.6g} "
-                    cause += f"and ν = {nu[j]:.6g}, F(u, u) = {ours[i, j]:.6g} but νf(u) = {wanted[i, j]:.6g}"
+                    cause = (
+                        f"the flux is inconsistent: for {size.component.name}, "
+                        f"at u = {u[i, 0]:.6g} and ν = {nu[j]:.6g}, "
+                        f"F(u, u) = {ours[i, j]:.6g} but νf(u) = {wanted[i, j]:.6g}"
+                    )
                     raise InputError(cause, ("scheme", "flux", "formula"))
 
 
@@ -102,7 +105,7 @@ def sampled_bound(
 
 
 def tvd_fault(limiter: Limiter) -> str:
-    """A counter-example to Sweby's (1984) region: 0 ≤ change/difference ≤ 2 for both differences."""
+    """A counter-example to Sweby's (1984) region: 0 ≤ change/difference ≤ 2 on both sides."""
     sizes = np.r_[1, np.geomspace(1e-3, 1e3, 97)]
     steps = np.r_[sizes, -sizes, 0]
     behind, ahead = np.broadcast_arrays(steps[:, None], steps)
@@ -164,11 +167,12 @@ def _scale(size: Sizes) -> float:
 
 def _states(size: Sizes) -> Array:
     low, high = size.values
-    return np.linspace(*(size.values if high > low else sorted((0, low or 1.0))), _STATES)
+    low, high = (low, high) if high > low else sorted((0, low or 1.0))
+    return np.linspace(low, high, _STATES)
 
 
 def _velocities(wave: Wave) -> Array:
     low, high = np.nan_to_num(wave.velocity, nan=0, posinf=1, neginf=-1)
     # Round-off must not turn a velocity that reaches 0 into one that changes sign.
     noise = 1e-9 * max(-low, high)
-    return np.linspace(*(end * (abs(end) > noise) for end in (low, high)), _VELOCITIES)
+    return np.linspace(low * (abs(low) > noise), high * (abs(high) > noise), _VELOCITIES)

@@ -50,7 +50,7 @@ def book_boundary(
     """Notes what these fluxes carry across the two sides in that time."""
     area = sheet.mesh.cell_volume / float(sheet.mesh.spacings[axis])
     for end, side in enumerate(sheet.problem.boundary[axis]):
-        sums = {}
+        sums: dict[str, Expression] = {}
         for name, flux in fluxes.items():
             mass = ((area if end else -area) * duration) * flux
             if side.rule != "periodic" and side.flux(name) != ZERO and mass != ZERO:

@@ -180,7 +180,7 @@ class Stage:
                     return None
             rules = [side.rule for side in sides]
             given = (v.value if s.has_values else 0.0 for s, v in zip(sides, values, strict=True))
-            ends.append(Ends("periodic" in rules, *(r == "outflow" for r in rules), *given))  # type: ignore[arg-type]
+            ends.append(Ends("periodic" in rules, *(r == "outflow" for r in rules), *given))
         return tuple(ends)
 
     def _wide_means(self, integrand: Expression, region: Region) -> Store:

@@ -85,7 +85,8 @@ def wave_speed(
     """
     speeds = []
     for component in components:
-        name, row, carrying = component.name, {}, []
+        row: dict[str, Expression] = {}
+        name, carrying = component.name, []
         for flux, velocity in component.terms[axis]:
             at_state = {"u": state.weighted[name]}
             carrying.append(

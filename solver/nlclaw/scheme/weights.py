@@ -18,7 +18,7 @@ from nlclaw.support.arrays import Array, along, on_axis
 
 _HALF = Fraction(1, 2)
 # Centred first differences from the points half a cell, one and a half cells, … to each side.
-_DIFFERENCES = {1: [1], 2: [1], 3: [9 / 8, -1 / 24], 5: [75 / 64, -25 / 384, 3 / 640]}
+_DIFFERENCES = {1: [1.0], 2: [1.0], 3: [9 / 8, -1 / 24], 5: [75 / 64, -25 / 384, 3 / 640]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,7 @@ def _polynomial_stencils(degree: int) -> Array:
 
 
 def _spread(values: Array, axis: int, stencil: Array) -> Array:
-    """Offsets run against the cells, and so does the kernel's ξ, which leaves the stencil as it is."""
+    """Offsets and the kernel's ξ both run against the cells, so the stencil stays as it is."""
     reach, count = stencil.size // 2, values.shape[axis]
     padded = np.pad(values, [(reach * (a == axis),) * 2 for a in range(values.ndim)])
     parts = (f * padded[on_axis(axis, slice(k, k + count))] for k, f in enumerate(stencil[::-1]))

@@ -23,7 +23,7 @@ _CAUSES = {
     "velocity": f"its velocity is undefined or infinite: {_LOOK_FOR}, also outside the domain",
     "flux": "its flux is undefined or infinite at a value that σU takes, or at the boundary's",
     "scheme.flux": f"scheme.flux is undefined or infinite: {_LOOK_FOR}",
-    "scheme.limiter": "scheme.limiter is undefined or infinite, perhaps where both differences are 0",
+    "scheme.limiter": "scheme.limiter is undefined or infinite, perhaps on flat data",
 }
 
 

@@ -110,7 +110,7 @@ class Simulation:
             self.engine.move_to(window)
         part = slices(snapshot.window, window) if window != snapshot.window else ()
         for target, values in zip(self._arrays(self.step), snapshot.arrays, strict=False):
-            target[(*part[: target.ndim], ...)] = values
+            target[part[: target.ndim]] = values
 
     def advance(self, until: int) -> None:
         """Takes whole steps, and returns early at each regular check of the state."""
@@ -152,7 +152,7 @@ class Simulation:
             self._go_back(kept)
         for values in arrays:
             whole = np.zeros(self.level.mesh.shape[: values.ndim])
-            whole[(*slices(window)[: values.ndim], ...)] = values
+            whole[slices(window)[: values.ndim]] = values
             yield whole
 
     def masses(self) -> dict[str, Mass]:

@@ -1,11 +1,13 @@
 """Array types and helpers that every layer shares."""
 
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Index = tuple[slice | EllipsisType, ...]
 
 
 def along(values: Array, axis: int, dimensions: int) -> Array:

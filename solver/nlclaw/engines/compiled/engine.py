@@ -102,7 +102,7 @@ class CompiledEngine(Engine):
                 (prepared.peaks, records.reach, max, -np.inf),
             ):
                 for keys, by_task in entries:
-                    value = combine(by_task.tolist())  # type: ignore[operator]
+                    value = combine(by_task.tolist())
                     by_task.fill(nothing)
                     for key in keys:
                         note(key, value)
@@ -210,7 +210,7 @@ class CompiledEngine(Engine):
         places = sorted(statement.targets, key=str)
         workspace = self._workspaces.setdefault(number, Workspace())
         workspace.rewind()
-        ends = [RowEnds(*map(int, end[:3]), *map(float, end[3:])) for end in statement.ends]  # type: ignore[arg-type]
+        ends = [RowEnds(*map(int, end[:3]), *map(float, end[3:])) for end in statement.ends]
         values = lift(self.values(statement.source, step, statement.inputs))
         counts = [len(cells) for cells in self.ranges(statement.region)]
         outputs = lifted(

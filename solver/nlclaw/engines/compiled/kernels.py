@@ -93,10 +93,7 @@ class Kernel:
 
     def _over_region(self, body: list[str], totals: list[str]) -> None:
         code, lanes, reuse = self._code, self._lanes, self._reuse
-        planes, rows, width = (
-            self._reader.word(("count", a), lambda b, a=a: b.counts[a])
-            for a in range(3)  # type: ignore[misc]
-        )
+        planes, rows, width = map(self._reader.count, range(3))
 
         def share(count: str) -> list[str]:
             ends = (code.integer("mul", count, code.integer("add", "%task", k)) for k in (0, 1))
@@ -176,9 +173,7 @@ class Kernel:
         for index, (kept, combine) in enumerate(
             zip([*totals, *self._highest], combinations, strict=True)
         ):
-            result = self._reader.word(
-                ("result", index), lambda b, k=index: b.address_of(b.results[k]), "ptr"
-            )  # type: ignore[misc]
+            result = self._reader.result(index)
             value = single.splat(self._lanes.load(kept).reduced(combine))
             is_total = index < len(set(self._statement.totals.values()))
             (value if is_total else combine(value, single.load(result, "%task"))).store(

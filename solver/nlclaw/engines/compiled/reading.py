@@ -96,6 +96,12 @@ class Reader:
             self.words.append(getter)
         return self._known[key]
 
+    def count(self, axis: int) -> str:
+        return self.word(("count", axis), lambda b: b.counts[axis])
+
+    def result(self, index: int) -> str:
+        return self.word(("result", index), lambda b: b.address_of(b.results[index]), "ptr")
+
     def pointer(self, store: Store, slot: str | None) -> str:
         """To a number, or to the place of the region's first cell."""
         code, form = self._code, self._forms[store]
@@ -110,9 +116,7 @@ class Reader:
     def row_pointer(self, store: Store, slot: str | None, plane: int, row: int) -> str:
         if (key := (store, slot, plane, row)) not in self._known:
             code, start = self._code, self.pointer(store, slot)
-            strides = [
-                self.word((store, a), lambda b, a=a: b.arrays[store].stride(a)) for a in (0, 1)
-            ]  # type: ignore[misc]
+            strides = [self._stride(store, axis) for axis in (0, 1)]
             with code.into(self.row):
                 index = self._row_index(store, row)
                 if taps := self._forms[store].mixed_rows:
@@ -146,6 +150,9 @@ class Reader:
                 for k in taps
             ]
         return _dot(weights, [lanes.load(pointer, column) for pointer in rows])
+
+    def _stride(self, store: Store, axis: int) -> str:
+        return self.word((store, axis), lambda b: b.arrays[store].stride(axis))
 
     def _row_index(self, store: Store, row: int) -> str:
         """An early row, whose results are not used, stays inside the array."""

@@ -23,7 +23,7 @@ def moved(offset: Offset, node: Expression, axes: int) -> Offset:
     if node.operation != "shift":
         return offset
     axis, by = node.detail
-    return tuple(o + by * (a == axis + 3 - axes) for a, o in enumerate(offset))  # type: ignore[return-value]
+    return tuple(o + by * (a == axis + 3 - axes) for a, o in enumerate(offset))
 
 
 class Reuse:

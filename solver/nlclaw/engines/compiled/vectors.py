@@ -36,9 +36,8 @@ class Lanes:
 
     def spread(self, scalar: str, kind: str = "double") -> str:
         first = self.code.value(f"insertelement {self.of(kind)} poison, {kind} {scalar}, i32 0")
-        return self.code.value(
-            f"shufflevector {self.of(kind)} {first}, {self.of(kind)} poison, {self.of('i32')} zeroinitializer"
-        )
+        pair = f"{self.of(kind)} {first}, {self.of(kind)} poison"
+        return self.code.value(f"shufflevector {pair}, {self.of('i32')} zeroinitializer")
 
     def splat(self, scalar: str) -> "Vector":
         return Vector(self, self.spread(scalar))

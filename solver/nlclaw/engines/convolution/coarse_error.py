@@ -45,8 +45,8 @@ def error_bound(
             phases = [rule.ratio // 2] if quick else range(rule.ratio)
             skip = offsets[axis].start - nodes.start * rule.ratio
             parts = (
-                _distances(*pair, skip, rule, phases)
-                for pair in zip(*_batches(axis, exact, samples), strict=True)
+                _distances(lines, sparse, skip, rule, phases)
+                for lines, sparse in zip(*_batches(axis, exact, samples), strict=True)
             )
             bound += magnification * np.max(sum(parts))
             magnification *= _distances(np.zeros((1, 1)), np.ones((1, 1)), 0, rule, phases).max()

@@ -86,7 +86,6 @@ def _share_out(code: Code, row: str, counters: str, threads: str, phase: str) ->
                 code.do(f"store i64 %now, ptr {code.element(row, FAILED_AT)}")
                 code.value(f"atomicrmw umin ptr {code.element(row, STATUS)}, i64 {status} acq_rel")
                 next_phase = code.integer("add", phase, 1)
-                code.do(
-                    f"store atomic i64 {next_phase}, ptr {code.element(counters, STOP)} release, align 8"
-                )
+                stop = code.element(counters, STOP)
+                code.do(f"store atomic i64 {next_phase}, ptr {stop} release, align 8")
             code.leave_if(code.integer("icmp ne", status, 0), "ret i64 0")

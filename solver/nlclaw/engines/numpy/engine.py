@@ -81,8 +81,8 @@ class NumpyEngine(Engine):
         # A result may be a view of a store that another one is about to replace.
         copies = [np.array(results[value]) for value in statement.assigns.values()]
         for target, values in zip(statement.assigns, copies, strict=True):
-            slot = [int(results[index]) for index in target.operands]
-            self._view(target.detail, step, statement.region)[(*slot, ...)] = values
+            slot = tuple(int(results[index]) for index in target.operands)
+            self._view(target.detail, step, statement.region)[slot] = values
         return failed[0] if failed else None
 
     def _extend(self, statement: Extend, step: int) -> None:

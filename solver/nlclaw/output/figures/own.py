@@ -174,9 +174,9 @@ def _planes(
                 curve.values.T,
                 origin="lower",
                 extent=(x[0], x[-1], y[0], y[-1]),
-                aspect=aspect,
+                aspect=aspect,  # type: ignore[arg-type]
                 **colours,
-            )  # type: ignore[arg-type]
+            )
             if levels and high > low:
                 axes.contour(
                     *curve.points.values(), curve.values.T, levels, colors="white", linewidths=0.5
