@@ -30,6 +30,17 @@ def test_the_tutorial_has_the_rates_that_it_promises(tmp_path):
     assert rates == pytest.approx([1, 1, 2, 2], abs=0.15)
 
 
+@pytest.mark.parametrize("text", examples("docs/models.md"))
+def test_each_model_of_the_manual_converges(tmp_path, text):
+    (tmp_path / "example.yaml").write_text(text)
+    assert nlclaw.convergence(tmp_path / "example.yaml")["rate"][0] > 0.3
+
+
+def test_the_manuals_own_scheme_has_order_two(tmp_path):
+    (rate,) = last_rates(examples("docs/own-scheme.md")[0], tmp_path)
+    assert rate > 1.9
+
+
 def test_the_notebook_runs_and_shows_equations_and_pictures():
     notebook = NotebookClient(nbformat.read(ROOT / "docs" / "notebook.ipynb", 4)).execute()
     shown = [

@@ -2,7 +2,8 @@
 # S′ = 0.5 S (1 − S/3) − h ∫ x² n
 #
 # De Roos's water fleas of size x, and their food S. The parameters are those of the demo of
-# libpspm, which settles at S = 1.155223 with the largest size 0.536011.
+# libpspm, which settles at S = 1.155223 with the largest size 0.536011. The animals pile up
+# at that size, where n has no bound, so the L¹ errors of n do not fall. Those of S do.
 title: Daphnia and its food
 domain:
   x: [0, 1]

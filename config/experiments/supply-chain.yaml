@@ -15,8 +15,8 @@ components:
 diagnostics:
   work: integral(rho)
 time:
-  end: 20
-  outputs: [0, 1, 4, 20]
+  end: 5
+  outputs: [0, 0.5, 3, 3.5]
 scheme:
   flux: godunov
   order: 2
@@ -25,4 +25,4 @@ mesh:
   levels: 3
 figures:
   filling:
-    times: [1, 4, 20]
+    times: [0.5, 3, 3.5, 5]

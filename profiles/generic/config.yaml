@@ -6,11 +6,11 @@ cluster-generic-submit-cmd: >-
   qsub -V -l select=1:ncpus={threads}:mem={resources.mem_mb}mb -l walltime={resources.runtime}:00
 # Without this, a job that the scheduler killed is waited for forever. It gets the job's id, and
 # prints running, success or failed. A job that PBS has forgotten is judged by its output files.
+# Snakemake first tries this as a file's name, so it must stay below 255 characters.
 cluster-generic-status-cmd: >-
-  sh -c 'report=$(qstat -x -f "$1" 2>&1 || qstat -f "$1" 2>&1); case "$report" in
-  *"Exit_status = 0"*) echo success;;
+  sh -c 'case $(qstat -x -f "$1" 2>&1 || qstat -f "$1" 2>&1) in
+  *"Exit_status = 0"* | *"Unknown Job"*) echo success;;
   *"Exit_status = "* | *"job_state = "[FC]*) echo failed;;
-  *"Unknown Job"* | *"Job has finished"*) echo success;;
   *) echo running;; esac' nlclaw-pbs-status
 cluster-generic-cancel-cmd: qdel
 jobs: 50

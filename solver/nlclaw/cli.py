@@ -60,7 +60,13 @@ def _check(options: argparse.Namespace) -> None:
     from nlclaw.output.description import describe
     from nlclaw.output.loading import validated
 
-    print("\n".join(describe(validated(options.file))))
+    experiment = validated(options.file)
+    if experiment.figures and options.file.suffix in (".yaml", ".yml"):
+        from nlclaw.pipeline.catalog import Catalog
+        from nlclaw.pipeline.own_figures import check_figures
+
+        check_figures(Catalog([str(options.file)], [], is_checked=True))
+    print("\n".join(describe(experiment)))
 
 
 def _solve(options: argparse.Namespace) -> None:

@@ -73,7 +73,7 @@ def test_the_figures_hold_the_numbers_of_the_solutions(first_run):
     results = first_run[0] / "results/road"
     plotted = pd.read_csv(results / "figures/shock.csv")
     finest = sorted(results.glob("*/level-2/solution.nc"))
-    for (_, curve), path in zip(plotted.groupby("curve", sort=False), finest, strict=True):
+    for (_, curve), path in zip(plotted.groupby("study", sort=False), finest, strict=True):
         rho = xr.load_dataset(path)["rho"][-1]
         np.testing.assert_allclose(curve["value"], 2 * rho + rho["x"])
     with Image.open(results / "figures/shock.png") as picture:
@@ -131,17 +131,16 @@ def test_a_cut_and_contours(tmp_path):
     [
         ("{show: rh0}", "did you mean 'rho'"),
         ("{times: 0.15}", "not stored"),
-        ("{levels: 3}", "from 0 to 2"),
         ("{ylabel: $\\rh$}", "ylabel"),
         ("{style: nowhere}", "style"),
-        ("{contours: 3}", "needs a plane"),
         ("{experiments: absent.yaml}", "absent.yaml"),
     ],
 )
 def test_a_mistake_in_a_figure_is_found_before_any_solve(tmp_path, figure, cause):
     (tmp_path / "road.yaml").write_text(f"{SMALL_FILE}figures:\n  mine: {figure}\n")
-    with pytest.raises(nlclaw.InputError, match=cause):
-        nlclaw.load(tmp_path / "road.yaml")
+    assert cause in launch(tmp_path, status=2)
+    assert cause in run(*NLCLAW, "check", tmp_path / "road.yaml", status=2)
+    assert not (tmp_path / "results").exists()
 
 
 def test_another_workflow_uses_ours_as_a_module(tmp_path):

@@ -127,6 +127,14 @@ def test_yaml_merges_a_list_and_finds_a_bare_file_name(tmp_path):
     np.testing.assert_array_equal(solution["a"], solution["b"])
 
 
+def test_a_formula_with_commas_needs_no_quotes(tmp_path):
+    (tmp_path / "road.yaml").write_text(
+        "domain: {x: [min(0, 1), max(1, 0)]}\ntime: {end: 0.1}\nmesh: {dx: 0.1}\n"
+        "components: {a: {initial: where(x < 0.5, max(1, 2), 3), source: 0}}\n"
+    )
+    np.testing.assert_allclose(nlclaw.solve(tmp_path / "road.yaml")["a"][0], 2 + (X > 0.5))
+
+
 def test_a_restart_keeps_the_clock(tmp_path):
     def accelerating(initial, **time):
         rho = {"initial": initial, "velocity": "t"}

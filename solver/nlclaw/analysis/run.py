@@ -19,7 +19,7 @@ from nlclaw.simulation.pilot import choose_parameters
 from nlclaw.simulation.simulation import Simulation, split_time
 from nlclaw.simulation.workload import require_memory, state_bytes, workload
 from nlclaw.support.arrays import Array
-from nlclaw.support.clock import working_seconds
+from nlclaw.support.clock import off_the_clock, working_seconds
 
 _SERIES_INTERVALS = 200
 
@@ -49,7 +49,7 @@ class Run:
         """Rows of the time and each number that is followed."""
         self._stored = 0
         self.seconds = 0.0
-        """Of time stepping, without compiling."""
+        """Of time stepping, without compiling or the theorem's checks."""
 
     @property
     def progress(self) -> Progress:
@@ -115,7 +115,8 @@ class Run:
             self.simulation.advance(min(goal, next_sample, *self._followed[len(self.series) :][:1]))
         else:
             self.simulation.observed_step(self._last_share if step == self.steps - 1 else 1.0)
-            self._probe.after_step(self.simulation)
+            with off_the_clock():
+                self._probe.after_step(self.simulation)
 
     def _warn_of_lost_mass(self) -> None:
         for component in self.level.problem.components:

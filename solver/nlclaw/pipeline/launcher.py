@@ -4,10 +4,13 @@ import io
 import sys
 from contextlib import redirect_stderr
 
+from nlclaw.pipeline.shipped import SHIPPED
+
 FULL_LOG = "--full-log"
 
 
 def launch(arguments: list[str]) -> int:
+    from snakemake.api import SNAKEFILE_CHOICES
     from snakemake.cli import args_to_api, parse_args, parse_cores
 
     # Snakemake's own parser knows every spelling, and reads the profiles. It also chatters.
@@ -17,6 +20,8 @@ def launch(arguments: list[str]) -> int:
     except SystemExit:
         print(remarks.getvalue(), end="", file=sys.stderr)
         raise
+    if not options.snakefile and not any(choice.exists() for choice in SNAKEFILE_CHOICES):
+        return launch(["--snakefile", str(SHIPPED / "Snakefile"), *arguments])
     if FULL_LOG not in arguments and not options.logger:
         options.logger = ["nlclaw"]
     # On a cluster, --cores would cap the sum over all jobs.

@@ -62,7 +62,7 @@ def _side(reader: Reader, key: Key, rule: Any) -> Side:
             case {"inflow": str(text), **rest} if not rest:
                 inflows[name] = reader.formula((*key, name, "inflow"), text, allowed)
             case _:
-                cause = "expected a formula, or {inflow: formula}; quote one that has a comma"
+                cause = "expected a formula, or {inflow: formula}"
                 raise InputError(cause, (*key, name))
     if missing := [name for name in components if name not in rule]:
         raise InputError(f"a state needs every component, and {missing[0]} is missing", key)

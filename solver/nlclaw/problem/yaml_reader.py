@@ -40,6 +40,8 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, Place]]:
         limits.enforce(len(places), limits.FILE_ENTRIES, "or more entries", key[:3])
         if not _STANDARD_TAG.fullmatch(str(node.tag)):
             raise InputError(f"the YAML tag {node.tag} is not allowed", key)
+        if getattr(node, "flow_style", False):
+            node.value = _with_whole_formulas(node)
         if isinstance(node, SequenceNode):
             return [child(item, item, (*key, index)) for index, item in enumerate(node.value)]
         if isinstance(node, MappingNode):
@@ -83,6 +85,25 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], dict[Key, Place]]:
     except InputError as error:
         error.place = error.place or str(places[error.key])
         raise
+
+
+def _with_whole_formulas(node: Node) -> list[Any]:
+    """Inside {…} and […], YAML cuts `conv(w, rho)` at its comma. This puts it together again."""
+    entries: list[Any] = []
+    is_mapping, last = isinstance(node, MappingNode), None
+    for entry in node.value:
+        label, value = entry if is_mapping else (entry, entry)
+        is_bare = _is_plain(label) and (not is_mapping or value.value == "")
+        if last and is_bare and last.value.count("(") > last.value.count(")"):
+            last.value += f", {label.value}"
+        else:
+            entries.append(entry)
+            last = value if _is_plain(value) else None
+    return entries
+
+
+def _is_plain(node: Node) -> bool:
+    return isinstance(node, ScalarNode) and not node.style
 
 
 def _compose(path: Path) -> Node | None:

@@ -62,9 +62,10 @@ def response_rate(problem: Problem, name: str) -> Expression:
 
         return chain_rule(formula, slope_of)
 
+    # An ODE's exchange with a component differs from cell to cell, and counts for the component.
     products = (
         response(formulas[name], other) * response(formulas[other], name)
-        for other in formulas
+        for other in (problem.ode_names if name in problem.ode_names else formulas)
         if other != name
     )
     local = maximum(*decay_and_growth(problem, name))

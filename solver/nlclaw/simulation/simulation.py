@@ -23,6 +23,7 @@ from nlclaw.simulation.window import (
     whole_mesh,
 )
 from nlclaw.support.arrays import Array
+from nlclaw.support.clock import off_the_clock
 
 _STEPS_BETWEEN_WEIGHINGS = 64
 _MOST_RETRIES = 12
@@ -129,7 +130,8 @@ class Simulation:
                 if failure:
                     return noted, failure
                 if self._observer and stop in self._positions:
-                    self._observer.look(self, stop)
+                    with off_the_clock():
+                        self._observer.look(self, stop)
             return noted, None
 
         self._count(1, self._attempt(in_parts))

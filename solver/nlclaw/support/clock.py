@@ -1,18 +1,24 @@
-"""A clock that stands still while code is being compiled."""
+"""A clock for the time stepping itself. It stands still during compiling and the like."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_pauses: list[float] = []
+
+class _Pauses(threading.local):
+    seconds = 0.0
+
+
+_pauses = _Pauses()
 
 
 def working_seconds() -> float:
-    return time.monotonic() - sum(_pauses)
+    return time.monotonic() - _pauses.seconds
 
 
 @contextmanager
 def off_the_clock() -> Iterator[None]:
-    start = time.monotonic()
+    before = working_seconds()
     yield
-    _pauses.append(time.monotonic() - start)
+    _pauses.seconds += working_seconds() - before

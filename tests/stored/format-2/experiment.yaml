@@ -19,7 +19,9 @@ components:
     source: -conv(fading, a)
     diffusion: 0.01*u
 odes:
-  p: {initial: 1, rate: delay(integral(a), 0.05) - p}
+  p:
+    initial: 1
+    rate: delay(integral(a), 0.05) - p
 diagnostics:
   peak: highest(a)
 time:

@@ -27,6 +27,7 @@ from nlclaw.scheme.statements import (
     with_span,
 )
 from nlclaw.support.arrays import Array, on_axis
+from nlclaw.support.clock import off_the_clock
 
 _FROM, _TO, _NUMBER = Store("#from", (Span(),) * 3), Store("#to", (Span(),) * 3), Store("#number")
 _COPY = Compute(_TO.extent, {_TO.value: _FROM.value})
@@ -79,16 +80,8 @@ class CompiledEngine(Engine):
 
     def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
         if not (prepared := self._programs.get(statements)):
-            prepared = self._programs[statements] = _Prepared()
-            # Choosing a method takes memory for a while, so it comes before any is held for good.
-            for statement in statements:
-                if isinstance(statement, Convolve):
-                    self._method(statement)
-            steps = []
-            for parity in range(1 + self.buffers.alternate):
-                jobs = {s: self._job(s, parity, prepared) for s in dict.fromkeys(statements)}
-                steps.append(scheduled(jobs[statement] for statement in statements))
-            prepared.program = Program(*steps)
+            with off_the_clock():
+                prepared = self._programs[statements] = self._prepared(statements)
         self._unread[id(prepared)] = prepared
         if stop := prepared.program.run(step, count, self.threads):
             return Failure(prepared.origins[stop.call].checks[stop.status - 1], stop.step)
@@ -108,6 +101,18 @@ class CompiledEngine(Engine):
                         note(key, value)
         self._unread.clear()
         return records
+
+    def _prepared(self, statements: tuple[Statement, ...]) -> _Prepared:
+        # Choosing a method takes memory for a while, so it comes before any is held for good.
+        for statement in statements:
+            if isinstance(statement, Convolve):
+                self._method(statement)
+        prepared, steps = _Prepared(), []
+        for parity in range(1 + self.buffers.alternate):
+            jobs = {s: self._job(s, parity, prepared) for s in dict.fromkeys(statements)}
+            steps.append(scheduled(jobs[statement] for statement in statements))
+        prepared.program = Program(*steps)
+        return prepared
 
     def _job(self, statement: Statement, step: int, prepared: _Prepared) -> Job:
         if isinstance(statement, Compute):
