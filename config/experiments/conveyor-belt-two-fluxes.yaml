@@ -41,3 +41,8 @@ scheme:
 mesh:
   dx: 0.025
   levels: 3
+figures:
+  belt:
+    show: min(rho, 2)  # The cells along the deflector hold more.
+    times: [0.5, 1]
+    width: page

@@ -20,15 +20,15 @@ components:
       x: fear_a*(x - ax) + fear_b*(x - bx)
       y: fear_a*(y - ay) + fear_b*(y - by)
 odes:
-  ax: {initial: 0.1, rate: 4*(centre_x - 0.35 - ax)}
-  ay: {initial: 0.8, rate: 4*(centre_y + 0.55 - ay)}
-  bx: {initial: 0.1, rate: 4*(centre_x - 0.35 - bx)}
-  by: {initial: -0.8, rate: 4*(centre_y - 0.55 - by)}
+  ax: {initial: 0.1, rate: 4*(centre_x - 0.7 - ax)}
+  ay: {initial: 0.8, rate: 4*(centre_y + 0.35 - ay)}
+  bx: {initial: 0.1, rate: 4*(centre_x - 0.7 - bx)}
+  by: {initial: -0.8, rate: 4*(centre_y - 0.35 - by)}
 diagnostics:
   flock: centre_x
 time:
-  end: 2.5
-  outputs: {every: 0.125}
+  end: 2
+  outputs: {every: 0.1}
 scheme:
   flux: godunov
 mesh:

@@ -31,8 +31,8 @@ diagnostics:
   hunters: integral(h)
   prey: integral(w)
 time:
-  end: 3
-  outputs: {every: 0.15}
+  end: 2
+  outputs: {every: 0.1}
 scheme:
   flux: godunov
 mesh:

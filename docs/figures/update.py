@@ -1,12 +1,13 @@
-"""Refreshes the pictures of the manual from the pipeline's results."""
+"""Refreshes the pictures of the manual from the pipeline's results: all, or those that are named."""
 
 import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 from PIL import Image
 
-from nlclaw.output.figures.style import TEXT_WIDTH, drawing
+from nlclaw.output.figures.style import TEXT_WIDTH, new_figure
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
@@ -23,6 +24,24 @@ PICTURES = {
     "crossing-crowds": "solution",
     "conveyor-belt": "solution",
     "swarm-3d": "solution",
+    "supply-chain": "figures/filling",
+    "age-structure": "diagnostics",
+    "daphnia": "diagnostics",
+    "erosion": "solution",
+    "laser-cutting": "solution",
+    "herding": "solution",
+    "predator-prey": "solution",
+    "lanes-and-ramp": "figures/lanes",
+    "kuramoto": "figures/steady",
+    "conveyor-belt-two-fluxes": "figures/belt",
+    "room": "figures/rooms figures/leaving",
+    "stop-and-go": "figures/waves",
+    "junction": "solution",
+    "newtonian-swarm": "solution",
+    "keller-segel": "figures/peak",
+    "crossing-crowds-smooth": "solution",
+    "schemes": "figures/shock",
+    "orders-traffic": "convergence",
 }
 
 
@@ -34,7 +53,7 @@ def shrink(source: Path, target: Path) -> None:
 
 
 def draw_rates(path: Path) -> None:
-    with drawing([path], "Observed rates as the mesh is refined", 0.75 * TEXT_WIDTH, 3) as figure:
+    with new_figure("Observed rates as the mesh is refined", 0.75 * TEXT_WIDTH, 3) as figure:
         axes = figure.subplots()
         for name, style in (("kk-1d-deep", "o-"), ("kk-2d-deep", "s-")):
             table = pd.read_csv(ROOT / "results" / "expected" / f"{name}.csv")
@@ -45,11 +64,17 @@ def draw_rates(path: Path) -> None:
         axes.axvspan(-0.3, 2.3, color="0.93", zorder=0, label="the paper's meshes")
         axes.set(xlabel="level", ylabel="rate", xlim=(-0.3, 6.3))
         axes.legend(loc="lower right")
+    figure.save([path])
 
 
 if __name__ == "__main__":
-    sources = {name: Path("results", name, f"{kind}.png") for name, kind in PICTURES.items()}
-    selection = f"experiments=[{','.join(PICTURES)}]"
+    names = sys.argv[1:] or list(PICTURES)
+    sources = {
+        f"{name}{f'-{index + 1}' * bool(index)}": Path("results", name, f"{kind}.png")
+        for name in names
+        for index, kind in enumerate(PICTURES[name].split())
+    }
+    selection = f"experiments=[{','.join(names)}]"
     subprocess.run([ROOT / "run", *sources.values(), "--config", selection], check=True)
     for name, source in sources.items():
         shrink(ROOT / source, HERE / f"{name}.png")

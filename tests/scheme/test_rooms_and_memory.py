@@ -101,6 +101,16 @@ def test_the_walking_distance_goes_round_the_obstacle():
     np.testing.assert_allclose(free.to_dataarray(), [0.225, 1, 0], atol=3e-3)
 
 
+@pytest.mark.parametrize("door", ["x >= 1", "x > 0.9"])
+def test_people_walk_through_the_door(door):
+    changes = {"boundary": {"x": ["wall", "outflow"], "y": "wall"}, "time.end": 0.3}
+    changes |= {"fields": {"d": {"distance_to": door, "cells": 64}}, "scheme.flux": "godunov"}
+    changes |= {"components.a": {"initial": 1, "velocity": {a: f"-diff(d, {a})" for a in "xy"}}}
+    assert float(nlclaw.solve(changed(ROOM, changes))["a"][-1].mean()) == pytest.approx(
+        0.7, abs=1e-6
+    )
+
+
 def test_a_field_of_data_is_usable_wherever_the_axes_are():
     values = np.where(np.arange(20) < 7, 1.0, 0.25)
     uses = {"initial": "w*x", "sigma": "w", "velocity": "1 - conv(k, w*a)", "source": "w"}

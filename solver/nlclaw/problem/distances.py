@@ -46,15 +46,17 @@ def walking_distance(
     distance = _march(targets, passable, spacings)
     slopes = [_downhill(distance, axis, spacing) for axis, spacing in enumerate(spacings)]
     inner = tuple(slice(pad, pad + n) for (pad, _), n in zip(padding, counts, strict=True))
-    # Solid and enclosed cells take the nearest reachable one's values.
-    nearest = tuple(
-        ndimage.distance_transform_edt(
-            np.isinf(distance[inner]), spacings, return_distances=False, return_indices=True
-        )
-    )
+
+    def nearest_outside(cells: Array) -> tuple[Array, ...]:
+        options = {"return_distances": False, "return_indices": True}
+        return tuple(ndimage.distance_transform_edt(cells[inner], spacings, **options))
+
+    # Solid and enclosed cells take the nearest reachable one's values. The direction also goes on
+    # into the set, or nobody would step through a door.
+    reachable, moving = map(nearest_outside, (np.isinf(distance), np.isinf(distance) | targets))
     length = np.maximum(np.sqrt(sum(slope**2 for slope in slopes)), 1e-6)
-    directions = tuple((slope / length)[inner][nearest] for slope in slopes)
-    return SmoothTable(tuple(edges), distance[inner][nearest], directions)
+    directions = tuple((slope / length)[inner][moving] for slope in slopes)
+    return SmoothTable(tuple(edges), distance[inner][reachable], directions)
 
 
 def _march(goal: Array, free: Array, spacings: list[float]) -> Array:

@@ -111,7 +111,7 @@ def _profiles(figure: Figure, subject: Subject) -> Iterator[Curve]:
 
 def _exact(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
     """Once for all the subjects that share it."""
-    curves: dict[tuple[Expression, float], Curve] = {}
+    curves: dict[tuple[Expression, float | None], Curve] = {}
     for subject in subjects:
         problem, exact = subject.experiment.problem, subject.experiment.study.exact
         free = [axis for axis in problem.axes if axis not in figure.cut]
@@ -123,11 +123,13 @@ def _exact(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
                     name: constant(value) for name, value in (figure.cut | {"t": time}).items()
                 }
                 known = (formula or constant(0)).substitute(exact).substitute(fixed)
-                if known.symbols <= {*free} and (known, time) not in curves:
+                # A steady state is one line, whatever the times. Each plane has its own panel.
+                key = known, None if len(free) == 1 else time
+                if known.symbols <= {*free} and key not in curves:
                     traits = (
                         _traits(subject, text) | {"level": Trait("exact", "exact")} | _moment(time)
                     )
-                    curves[known, time] = Curve(
+                    curves[key] = Curve(
                         traits, points, at_points(known, points), list(points.values()), None, True
                     )
     return list(curves.values())

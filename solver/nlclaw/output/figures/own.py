@@ -1,5 +1,6 @@
 """Draws one of the user's own figures."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ from nlclaw.output.figures.style import COLOUR_MAP, MARKERS, Picture, line_style
 from nlclaw.problem.figures import Figure
 
 _AXIS_LABELS = {"time": "$t$", "dx": r"$\Delta x$", "seconds": "run time in seconds"}
-_INSET_SIZE = 0.4
+_INSET_SIZES = 0.4, 0.3
 _MOST_LABELS = 16
 
 
@@ -124,25 +125,32 @@ def _lines(
 
 
 def _inset(axes: Axes, figure: Figure, curves: Sequence[Curve]) -> None:
-    """In the corner that hides the fewest points, and not the zoomed part."""
+    """Where it hides least of the curves, and not the zoomed part."""
     (low, high), to_axes = figure.ranges["zoom"], axes.transScale + axes.transLimits
     axes.autoscale_view()
     samples = []
     for curve in curves:
         (x,) = curve.points.values()
-        fine = np.union1d(x, np.linspace(x[0], x[-1], 2000))
-        samples.append(np.column_stack([fine, np.interp(fine, x, curve.values)]))
+        # Evenly along the line as it is drawn, so that a shock counts by its height.
+        strides = np.diff(to_axes.transform(np.column_stack([x, curve.values])), axis=0)
+        way = np.r_[0, np.nan_to_num(np.hypot(*strides.T), posinf=0).cumsum()]
+        even = np.union1d(way, np.linspace(0, way[-1], 2000))
+        samples.append(np.column_stack([np.interp(even, way, v) for v in (x, curve.values)]))
     points = np.concatenate(samples)
     is_zoomed, seen = (low <= points[:, 0]) & (points[:, 0] <= high), to_axes.transform(points)
 
-    def hidden(corner: tuple[float, float]) -> float:
-        is_under = (
-            abs(seen - np.add(corner, _INSET_SIZE / 2 - 0.02)) < _INSET_SIZE / 2 + 0.04
-        ).all(axis=1)
+    def hidden(box: tuple[float, float, float, float]) -> float:
+        """With the room that its tick labels take."""
+        corner, size = np.array(box[:2]), box[2]
+        is_under = (abs(seen - (corner + size / 2 - 0.02)) < size / 2 + 0.04).all(axis=1)
         return float(is_under.sum() + 10 * (is_under & is_zoomed).sum())
 
-    corners = [(x, y) for y in (0.57, 0.33, 0.1) for x in (0.57, 0.1, 0.33)]
-    inset = axes.inset_axes((*min(corners, key=hidden), _INSET_SIZE, _INSET_SIZE))
+    boxes = [
+        (x, y, size, size)
+        for size in _INSET_SIZES
+        for y, x in itertools.product(np.linspace(0.97 - size, 0.1, 7), repeat=2)
+    ]
+    inset = axes.inset_axes(min(boxes, key=hidden))
     for index, curve in enumerate(curves):
         inset.plot(*curve.points.values(), curve.values, **_style(figure, curves, index))
     inset.set(xlim=(low, high), xscale=axes.get_xscale(), yscale=axes.get_yscale())

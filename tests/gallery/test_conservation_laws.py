@@ -1,65 +1,11 @@
-"""Each shipped model gives its recorded errors, and does what it must."""
+"""Each shipped conservation law does what it must."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import nlclaw
 from measuring import variant
-from support.problems import EXPERIMENTS, ROOT
-
-EXPECTED = ROOT / "results" / "expected"
-GALLERY = (
-    "road-works two-class-traffic sedimentation crossing-crowds conveyor-belt opinions swarm-3d"
-)
-
-
-def solved(name, level=1):
-    return nlclaw.solve(variant(name), level)
-
-
-def centre(density):
-    return (density * density["x"]).sum("x") / density.sum("x")
-
-
-def assert_mass_is_kept(density):
-    mass = density.sum([axis for axis in density.dims if axis != "time"])
-    np.testing.assert_allclose(mass, mass[0], rtol=1e-12)
-
-
-@pytest.mark.parametrize("name", [*GALLERY.split(), "kk-1d-godunov", "kk-2d-godunov"])
-def test_the_first_error_is_the_recorded_one(name):
-    table = nlclaw.convergence(variant(name, mesh={"levels": 2}))
-    assert table["error"][0] == pytest.approx(
-        pd.read_csv(EXPECTED / f"{name}.csv")["error"][0], rel=1e-4
-    )
-
-
-@pytest.mark.parametrize(
-    ("name", "choice"),
-    [
-        ("local-limit-traffic", {"scheme.flux": "godunov", "parameters.eta": "0.016"}),
-        ("local-limit-kk", {"scheme.flux": "lax-friedrichs", "parameters.eta": "0.016"}),
-        (
-            "kk-1d-readings",
-            {
-                "scheme.flux": "godunov",
-                "parameters.side": "1",
-                "time.end": "0.5",
-                "scheme.lambda": "1/7",
-            },
-        ),
-    ],
-)
-def test_one_case_of_each_sweep_gives_its_recorded_errors(name, choice):
-    table = nlclaw.convergence(variant(name, sweep={key: [value] for key, value in choice.items()}))
-    recorded = pd.read_csv(EXPECTED / f"{name}.csv", dtype=dict.fromkeys(choice, str))
-    rows = recorded[(recorded[list(choice)] == pd.Series(choice)).all(axis=1)]
-    np.testing.assert_allclose(table["error"], rows["error"], rtol=1e-4)
-
-
-def test_every_shipped_experiment_has_an_expected_table():
-    assert {p.stem for p in EXPERIMENTS.glob("*.yaml")} == {p.stem for p in EXPECTED.glob("*.csv")}
+from support.gallery import assert_mass_is_kept, centre, solved
 
 
 def test_the_stated_velocity_blows_up_with_the_kernel_behind():
