@@ -1,4 +1,4 @@
-"""Refreshes the pictures of the manual from the pipeline's results: all, or those that are named."""
+"""Refreshes the pictures of the manual from the pipeline's results: all, or the named ones."""
 
 import subprocess
 import sys

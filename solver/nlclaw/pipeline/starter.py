@@ -39,5 +39,5 @@ def write_study(folder: Path) -> str:
     return (
         f"Wrote a study in {folder}, with the experiment config/experiments/starter.yaml. Run it:\n"
         f"  cd {shlex.quote(str(folder))}\n"
-        "  snakemake --cores 8"
+        "  nlclaw run"
     )
