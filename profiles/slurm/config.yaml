@@ -6,9 +6,9 @@ jobs: 50
 retries: 2
 latency-wait: 60
 local-cores: 2
-# The plugin asks sacct for a job's state where there is accounting, and else squeue. Leave that to
-# it: with squeue alone, a job that the controller has forgotten counts as running.
-# It guesses the account from your recent jobs, so name yours:
+# A job's state comes from sacct where the site has accounting, and else from squeue. Leave it so:
+# with squeue, a job that the controller has forgotten counts as running.
+# The plugin guesses the account from your recent jobs, so name yours:
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: my-partition

@@ -143,7 +143,8 @@ def test_noisy_weights_fail_the_lemma(monkeypatch):
         return values + 0.5 * (np.arange(values.size) == 3)
 
     monkeypatch.setattr(Weights, "at", noisy)
-    assert set(LEMMA) <= with_outcome(verdicts(bump(), 3), False)
+    briefly = changed(bump(), {"scheme.lambda": 0.1, "time.end": 0.002})
+    assert set(LEMMA) <= with_outcome(verdicts(briefly, 3), False)
 
 
 def test_the_cfl_check_uses_the_velocity_that_occurred():

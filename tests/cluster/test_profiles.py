@@ -1,12 +1,14 @@
 import os
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import nlclaw
 from nlclaw.pipeline.launcher import launch
 from nlclaw.pipeline.plan import Plan
+from nlclaw.pipeline.schedulers import fit_to_scheduler
 from support.commands import Study, run
 from support.problems import EXPERIMENTS, ROOT, SMALL_FILE
 
@@ -72,6 +74,22 @@ def test_a_job_that_the_scheduler_kills_is_tried_again(study, monkeypatch):
     study.snakemake(target, "--profile", "profiles/generic", *options, cores=None)
     assert [(study.folder / f"{job}.status").read_text() for job in (1, 2)] == ["137\n", "0\n"]
     assert (study.folder / target).exists()
+
+
+@pytest.mark.parametrize(
+    ("storage", "command"),
+    [
+        ("accounting_storage/slurmdbd", "sacct"),
+        ("accounting_storage/none", "squeue"),
+        ("(null)", "squeue"),
+    ],
+)
+def test_sacct_is_asked_only_where_there_is_accounting(storage, command, tmp_path, monkeypatch):
+    (tmp_path / "scontrol").write_text(f"#!/bin/sh\necho 'AccountingStorageType   = {storage}'\n")
+    (tmp_path / "scontrol").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    fit_to_scheduler(settings := SimpleNamespace(status_command="sacct"))
+    assert settings.status_command == command
 
 
 @pytest.mark.parametrize("flags", [["-e", "slurm"], ["--executor=slurm"], ["--profile", SLURM]])

@@ -13,7 +13,8 @@ from support.gallery import assert_mass_is_kept, centre, solved
 
 def test_a_factory_fills_until_its_output_is_its_input():
     # ρ/(1 + ρ) = 1/2.
-    np.testing.assert_allclose(solved("supply-chain", 0, time={"end": 80})["rho"][-1], 1, atol=1e-3)
+    long = {"end": 80, "outputs": {"every": 0.5}}
+    np.testing.assert_allclose(solved("supply-chain", 0, time=long)["rho"][-1], 1, atol=1e-3)
 
 
 def test_a_population_grows_at_lotkas_rate():

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nlclaw.output.console import COMPUTATION_FAILED, fail
+from nlclaw.pipeline.schedulers import fit_to_scheduler
 from nlclaw.pipeline.terminal import Terminal
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def supervise(workflow: "Workflow", summary: Summary) -> None:
         if traits.local_exec:
             # The limit on submissions leaves a timer running for each job; only a cluster needs it.
             workflow.scheduling_settings.max_jobs_per_timespan = None
-        _fit_to_scheduler(settings["executor_settings"])
+        fit_to_scheduler(settings["executor_settings"])
         with _locked(), _reported(workflow):
             result = execute(**settings)
         made = {str(file) for job in workflow.dag.jobs for file in job.output}
@@ -91,13 +92,3 @@ def _reported(workflow: "Workflow") -> Iterator[None]:
         for job in workflow.dag.finished_jobs if workflow.dag else ():
             if job.rule.name.endswith("verify") and job.log:
                 print(Path(job.log[0]).read_text(), end="")
-
-
-def _fit_to_scheduler(settings: Any) -> None:
-    """The generic profile's status and cancel commands are PBS's, and fit only its qsub."""
-    submit, status = (getattr(settings, name, None) or "" for name in ("submit_cmd", "status_cmd"))
-    if "qsub" not in submit and "nlclaw-pbs-status" in status:
-        settings.status_cmd = None
-        settings.cancel_cmd = None if settings.cancel_cmd == "qdel" else settings.cancel_cmd
-        cause = "without a --cluster-generic-status-cmd for your scheduler"
-        print(f"warning: {cause}, a killed job is waited for forever", file=sys.stderr)
