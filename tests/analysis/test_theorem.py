@@ -126,12 +126,13 @@ def test_a_faulty_sweep_fails_its_check(fault, check, monkeypatch):
     assert check in with_outcome(verdicts(bump({"time.end": 0.025})), False)
 
 
-def test_a_flux_without_viscosity_fails_the_entropy_inequality(monkeypatch):
+def test_a_flux_without_viscosity_fails_the_entropy_inequality(monkeypatch, request):
     def central(face):
         return fluxes.lax_friedrichs(replace(face, theta=0.0))
 
     monkeypatch.setitem(fluxes.FLUXES, "lax-friedrichs", central)
-    monkeypatch.setattr("nlclaw.scheme.level.method_of", method.method_of.__wrapped__)
+    method.method_of.cache_clear()
+    request.addfinalizer(method.method_of.cache_clear)
     assert "entropy" in with_outcome(verdicts(bump()), False)
 
 
@@ -143,8 +144,7 @@ def test_noisy_weights_fail_the_lemma(monkeypatch):
         return values + 0.5 * (np.arange(values.size) == 3)
 
     monkeypatch.setattr(Weights, "at", noisy)
-    briefly = changed(bump(), {"scheme.lambda": 0.1, "time.end": 0.002})
-    assert set(LEMMA) <= with_outcome(verdicts(briefly, 3), False)
+    assert set(LEMMA) <= with_outcome(verdicts(bump(), 3), False)
 
 
 def test_the_cfl_check_uses_the_velocity_that_occurred():
