@@ -63,7 +63,8 @@ def main(figure_path: Path) -> None:
             look = line_style(index) | {"marker": MARKERS[index], "label": f"order {order}"}
             panels[name].loglog(*curves[name, order].T, **look)
             panels[name].set(title=name, xlabel="seconds of time stepping", ylabel="$L^1$ error")
-        panels["smooth-traffic"].legend()
+        lines = panels["smooth-traffic"].get_lines()
+        figure.legend(handles=lines, loc="outside lower center", ncols=len(ORDERS))
     figure.save([figure_path])
 
 
