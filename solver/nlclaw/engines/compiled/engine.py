@@ -103,8 +103,8 @@ class CompiledEngine(Engine):
         return records
 
     def _prepared(self, statements: tuple[Statement, ...]) -> _Prepared:
-        # Choosing a method takes memory for a while, so it comes before any is held for good.
-        for statement in statements:
+        # Choosing a method takes memory for a while, so all are chosen before any is held for good.
+        for statement in self.routine.statements:
             if isinstance(statement, Convolve):
                 self._method(statement)
         prepared, steps = _Prepared(), []
