@@ -28,7 +28,8 @@ def vector_width(statement: Compute, forms: Mapping[Store, Form]) -> int:
         return 1
     calls = (node.operation in FUNCTIONS and not is_unrolled(node) for node in statement.varying)
     is_long = len(statement.varying) > 64 or any(calls) or any(f.mixed_rows for f in forms.values())
-    return 16 if is_long and statement.assigns else 8
+    # Beyond a line, rows may be too short for a wide vector to repay its early columns.
+    return 16 if (is_long or len(statement.region) == 1) and statement.assigns else 8
 
 
 class Kernel:
