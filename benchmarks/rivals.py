@@ -8,15 +8,16 @@ The sections `pyclaw` and `jax` need the extra `benchmark`.
 import importlib.util
 import os
 import subprocess
+import sys
 import tempfile
 from functools import partial
 
 import numpy as np
 
 import nlclaw
-import yardstick
 from measuring import (
     ROOT,
+    Data,
     cold_seconds,
     local_traffic,
     medians,
@@ -24,13 +25,14 @@ from measuring import (
     print_ratio,
     process_seconds,
     run_sections,
-    stepping_seconds,
     variant,
 )
 
 RELEASE = "c42539c"
 # Every step of a yardstick costs the same, so it times these many and scales up.
 TIMED_STEPS = {"kk-1d": 1000, "kk-2d": 10}
+# glibc gives freed arrays back to the system, and a rival then pays for each page again.
+KEEPING_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**40)}
 FULL_SUM = {"convolution_tolerance": 0}
 PAPER = {
     "`kk-1d` level 7": ("kk-1d", 7, {}),
@@ -47,13 +49,26 @@ GALLERY = {
 }
 
 
-def _against(module, title: str, labels: list[str]) -> None:
-    print_heading(f"Whole process, against {title}", ["Case", title, "nlclaw", "Ratio"])
+def _rival_seconds(script: str, *arguments: object, **environment: str) -> float:
+    """In a process of its own, since its speed depends on what was allocated before."""
+    command = [sys.executable, ROOT / "benchmarks" / script, *map(str, arguments)]
+    with tempfile.TemporaryDirectory() as folder:
+        printed = subprocess.check_output(command, cwd=folder, env=os.environ | environment)
+    return float(printed.split()[0])
+
+
+def _compare(label: str, rival: partial[float], ours: partial[float], *more: str) -> None:
+    plain, tuned, own = medians(3, rival, partial(rival, **KEEPING_MEMORY), ours)
+    print_ratio(label, plain, own, f"{tuned / own:.3g}×", *more)
+
+
+def _against(script: str, title: str, labels: list[str]) -> None:
+    columns = ["Case", title, "nlclaw", "Ratio", "Memory kept"]
+    print_heading(f"Whole process, against {title}", columns)
     for label in labels:
         name, level, scheme = PAPER[label]
-        theirs = partial(module.solve, name, level, TIMED_STEPS[name])
-        ours = partial(process_seconds, variant(name, scheme=scheme), level)
-        print_ratio(label, *medians(3, lambda solve=theirs: solve()[1], ours))
+        rival = partial(_rival_seconds, script, name, level, TIMED_STEPS[name])
+        _compare(label, rival, partial(process_seconds, variant(name, scheme=scheme), level))
 
 
 def _is_installed(package: str) -> bool:
@@ -63,14 +78,14 @@ def _is_installed(package: str) -> bool:
 
 
 def numpy() -> None:
-    _against(yardstick, "NumPy", list(PAPER))
+    _against("yardstick.py", "NumPy", list(PAPER))
 
 
 def jax() -> None:
     if _is_installed("jax"):
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, {min(cores)})
-        _against(importlib.import_module("yardstick_jax"), "JAX", list(PAPER)[:2])
+        _against("yardstick_jax.py", "JAX", list(PAPER)[:2])
         os.sched_setaffinity(0, cores)
 
 
@@ -79,7 +94,7 @@ def pyclaw() -> None:
         return
     import yardstick_pyclaw
 
-    columns = ["Case", "PyClaw", "nlclaw", "Ratio", "Stepping alone", "L¹ distance"]
+    columns = ["Case", "PyClaw", "nlclaw", "Ratio", "Memory kept", "L¹ distance"]
     print_heading("Local traffic on 40,000 cells, for 10,000 steps", columns)
     cells, steps = 40_000, 10_000
     # SharpClaw takes three stages a step, so nlclaw does too.
@@ -87,10 +102,15 @@ def pyclaw() -> None:
     for method, scheme in schemes.items():
         data = local_traffic(cells, steps, **scheme)
         ours = nlclaw.solve(data, threads=1)["rho"][-1].to_numpy()
-        theirs, seconds = yardstick_pyclaw.solve(method, cells, steps)
-        whole, bare = medians(3, partial(process_seconds, data), partial(stepping_seconds, data))
-        label, distance = f"Order {scheme['order']}, {method}", np.abs(ours - theirs).mean()
-        print_ratio(label, seconds, whole, f"{seconds / bare:.3g}×", f"{distance:.0e}")
+        distance = np.abs(ours - yardstick_pyclaw.solve(method, cells, steps)[0]).mean()
+        rival = partial(_rival_seconds, "yardstick_pyclaw.py", method, cells, steps)
+        label = f"Order {scheme['order']}, {method}"
+        _compare(label, rival, partial(process_seconds, data), f"{distance:.0e}")
+
+
+def _compiling_seconds(data: Data, level: int, **environment: str) -> float:
+    warm = min(process_seconds(data, level, **environment) for _ in range(2))
+    return cold_seconds(data, level, **environment) - warm
 
 
 def release() -> None:
@@ -107,16 +127,10 @@ def release() -> None:
         print_heading(
             "Compiling: an empty cache less a warm one", ["Case", RELEASE, "Now", "Ratio"]
         )
-        for label, data, level in [
-            ("`smooth-traffic` level 6", variant("smooth-traffic"), 6),
-            ("`kk-2d` level 3", variant("kk-2d"), 3),
-        ]:
-            process_seconds(data, level, **old), process_seconds(data, level)
-            seconds = (
-                cold_seconds(data, level, **where) - process_seconds(data, level, **where)
-                for where in (old, {})
-            )
-            print_ratio(label, *seconds)
+        for name, level in [("smooth-traffic", 6), ("kk-1d", 4), ("kk-2d", 3)]:
+            then = partial(_compiling_seconds, variant(name), level, **old)
+            now = partial(_compiling_seconds, variant(name, scheme={"engine": "compiled"}), level)
+            print_ratio(f"`{name}` level {level}", *medians(1, then, now))
 
 
 if __name__ == "__main__":
