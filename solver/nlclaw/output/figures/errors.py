@@ -18,6 +18,7 @@ from nlclaw.output.figures.style import (
     MARKERS,
     TEXT_WIDTH,
     Picture,
+    line_style,
     literal,
     new_figure,
     typeset,
@@ -93,17 +94,13 @@ def _sweep(
 def _styles_by_setting(
     curves: list[tuple[tuple[str, str], ...]],
 ) -> tuple[list[dict[str, Any]], list[Line2D]]:
-    """Each key varies one property of the lines, so the legend lists values, not combinations."""
+    """Of several keys, each varies one property, so the legend lists values, not combinations."""
     values = [list(dict.fromkeys(column)) for column in zip(*curves, strict=True)]
     plain: dict[str, Any] = {"color": "black", "marker": "o"}
-    if any(
+    if len(values) == 1 or any(
         len(v) > len(s) for v, s in itertools.zip_longest(values, _STYLES.values(), fillvalue=())
     ):
-        looks = itertools.cycle(itertools.product(_STYLES["linestyle"], COLOURS))
-        styles = [
-            plain | {"linestyle": line, "color": colour}
-            for (line, colour), _ in zip(looks, curves, strict=False)
-        ]
+        styles = [line_style(k) | {"marker": MARKERS[k % len(MARKERS)]} for k in range(len(curves))]
         return styles, [_handle(curve, style) for curve, style in zip(curves, styles, strict=True)]
     look = {
         setting: {name: options[index]}
