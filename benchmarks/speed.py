@@ -57,7 +57,7 @@ def constructs() -> None:
         ),
     ]
     for label, *sides, level in pairs:
-        print_ratio(label, *medians(3, *(partial(stepping_seconds, d, level) for d in sides)))
+        print_ratio(label, *medians(9, *(partial(stepping_seconds, d, level) for d in sides)))
     for order in (1, 2):
         sides = (partial(process_seconds, traffic(rho, order=order)) for rho in (power, {}))
         print_ratio(f"The power 3.3 in f, order {order}, whole process", *medians(3, *sides))
