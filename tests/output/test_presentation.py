@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from PIL import Image
 
+import nlclaw
 from nlclaw.output import tables
 from support.commands import NLCLAW, Study, run
 from support.problems import SMALL_FILE
@@ -44,6 +45,19 @@ def test_the_page_is_whole_and_needs_no_network(study):
     files = [unquote(link) for link in links if not link.startswith(("#", "data:"))]
     assert len(files) > 15
     assert all((study.results.parent / file).is_file() for file in files)
+
+
+@pytest.mark.parametrize(("initial", "has_brackets"), [("0.8*(x < 0.5)", True), ("x", False)])
+def test_brackets_are_explained_only_where_they_stand(initial, has_brackets):
+    data = {
+        "domain": {"x": [0, 1]},
+        "components": {"rho": {"initial": initial, "velocity": 1}},
+        "time": {"end": 1},
+        "mesh": {"dx": 0.1, "levels": 2},
+    }
+    shown = nlclaw.load(data)._repr_html_()
+    assert "<math" in shown
+    assert ("Square brackets" in shown) == has_brackets
 
 
 def in_a_browser(page, profile):
