@@ -176,8 +176,8 @@ def finish_logarithmic(axes: Axes, x_label: str, y_label: str) -> None:
         axes.set_xscale("log")
     for axis, (low, high) in ((axes.xaxis, axes.get_xlim()), (axes.yaxis, axes.get_ylim())):
         if axis.get_scale() == "log" and high / low < 50:
-            marks = (1, 2, 5) if high / low > 5 else (1, 2, 3, 5, 7) if high / low > 2.5 else "all"
-            axis.set_major_locator(LogLocator(subs=marks))
+            marks = (1, 2, 5) if high / low > 5 else (1, 2, 3, 5, 7)
+            axis.set_major_locator(LogLocator(subs=marks if high / low > 2.5 else "all"))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
     axes.grid(color="0.92", linewidth=0.5)
