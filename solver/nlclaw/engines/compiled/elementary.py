@@ -1,9 +1,11 @@
 """The functions of the grammar on vectors. The C library's would take one lane at a time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 
+from nlclaw.engines.compiled import polynomials
+from nlclaw.engines.compiled.polynomials import polynomial
 from nlclaw.engines.compiled.vectors import Vector
 from nlclaw.engines.native.arguments import as_word
 
@@ -22,23 +24,7 @@ _LOG_2 = _in_pieces("0.69314718055994530941723212145817656807550013436026")
 _LARGEST_ANGLE = 1e6
 # Adding this rounds to a whole number, and leaves that number in the lowest bits.
 _ROUNDER = 1.5 * 2**52
-# Taylor's coefficients: of (sin r − r)/r³, (atan r − r)/r³ and (atanh r − r)/r³ in r², and of
-# (eʳ − 1 − r)/r² in r.
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11)]
-_ARCTANGENT = [(-1) ** k / (2 * k + 1) for k in range(1, 20)]
-_AREA_TANGENT = [1 / (2 * k + 1) for k in range(1, 10)]
-_EXPONENTIAL = [1 / math.factorial(k) for k in range(2, 14)]
-
-
-def polynomial(x: Vector, coefficients: Sequence[float]) -> Vector:
-    """Lowest power first. Two of Horner's chains in x² keep the processor busier than one."""
-    square, chains = x * x, []
-    for part in (coefficients[::2], coefficients[1::2]):
-        chain = x.lanes.widened(part[-1])
-        for coefficient in part[-2::-1]:
-            chain = chain.times_plus(square, coefficient)
-        chains.append(chain)
-    return chains[1].times_plus(x, chains[0])
+_SPLITTER = 2.0**27 + 1
 
 
 def sign(x: Vector) -> Vector:
@@ -56,9 +42,9 @@ def _shifted_sine(x: Vector, shift: float, name: str) -> Vector:
     for piece in (*_PI, _PI_REST):
         r = turns.times_plus(-piece, r)
     square = r * r
-    value = (r * square).times_plus(polynomial(square, _SINE), r)
-    return value.bits("xor", rounded.bits("shl", 63)).unless(
-        abs(x) > _LARGEST_ANGLE, lambda: x.by_library(name)
+    value = (r * square).times_plus(polynomial(square, polynomials.sine()), r)
+    return value.bits("xor", rounded.bits("shl", 63)).unless_beyond(
+        abs(x), _LARGEST_ANGLE, lambda: x.by_library(name)
     )
 
 
@@ -76,7 +62,7 @@ def _exponential_parts(x: Vector) -> tuple[Vector, Vector]:
     rounded = x.times_plus(1 / math.log(2), _ROUNDER + 1022)
     exponent = rounded - (_ROUNDER + 1022)
     r = exponent.times_plus(-_LOG_2[1], exponent.times_plus(-_LOG_2[0], x))
-    return rounded.bits("shl", 52), (r * r).times_plus(polynomial(r, _EXPONENTIAL), r)
+    return rounded.bits("shl", 52), (r * r).times_plus(polynomial(r, polynomials.exponential()), r)
 
 
 def exp(x: Vector) -> Vector:
@@ -106,19 +92,19 @@ def cosh(x: Vector) -> Vector:
     return (0.5 * grown + 0.5 / grown).unless(abs(x) > 700.0, lambda: x.by_library("cosh"))
 
 
-def split(x: Vector) -> tuple[Vector, Vector]:
-    """For a normal x > 0: 1023 + e as a whole number's bits, and m with x = 2ᵉm and √½ ≤ m < √2."""
+def _split(x: Vector) -> tuple[Vector, Vector]:
+    """For a normal x > 0, e and s with x = 2ᵉ(1 + s)/(1 − s). For any other x, |e| > 1021."""
     moved = x.bits("add", as_word(1.0) - as_word(0.5**0.5))
-    return moved.bits("lshr", 52), moved.bits("and", 2**52 - 1).bits("add", as_word(0.5**0.5))
+    m = moved.bits("and", 2**52 - 1).bits("add", as_word(0.5**0.5))
+    exponent = moved.bits("lshr", 52).bits("or", as_word(2.0**52)) - (2.0**52 + 1023)
+    return exponent, (m - 1.0) / (m + 1.0)
 
 
 def _logarithm(x: Vector, name: str, combine: Callable[[Vector, Vector], Vector]) -> Vector:
-    biased, m = split(x)
-    exponent = biased.bits("or", as_word(2.0**52)) - (2.0**52 + 1023)
-    s = (m - 1.0) / (m + 1.0)
-    of_m = 2.0 * (s * (s * s)).times_plus(polynomial(s * s, _AREA_TANGENT), s)
+    exponent, s = _split(x)
+    of_m = 2.0 * (s * (s * s)).times_plus(polynomial(s * s, polynomials.area_tangent()), s)
     is_zero = x.compare("oeq", 0.0)
-    is_odd = ~(is_zero | (x > 2.0**-1022) & (x < math.inf))
+    is_odd = (abs(exponent) > 1021.0) & ~is_zero
     return is_zero.select(-math.inf, combine(exponent, of_m)).unless(
         is_odd, lambda: x.by_library(name)
     )
@@ -156,15 +142,48 @@ def atan(x: Vector) -> Vector:
     r = is_steep.select(-1.0, is_middling.select(size - 1.0, size))
     r = r / is_steep.select(size, is_middling.select(size + 1.0, 1.0))
     angle = is_steep.select(math.pi / 2, is_middling.select(math.pi / 4, 0.0))
-    value = angle + (r * (r * r)).times_plus(polynomial(r * r, _ARCTANGENT), r)
+    value = angle + (r * (r * r)).times_plus(polynomial(r * r, polynomials.arctangent()), r)
     return value.intrinsic("copysign", x)
+
+
+def atan2(y: Vector, x: Vector) -> Vector:
+    ratio, half_turn = y / x, x.lanes.widened(math.pi).intrinsic("copysign", y)
+    is_behind = x.lanes.widened(1.0).intrinsic("copysign", x) < 0.0
+    angle = atan(ratio)
+    return is_behind.select(angle + half_turn, angle).unless(
+        ratio.compare("uno", ratio), lambda: y.by_library("atan2", x)
+    )
+
+
+def _erfc_of_size(x: Vector) -> Vector:
+    size, centre = x.lanes.widened(27.0).lesser(abs(x)), polynomials.ERFC_CENTRE
+    # The square of the upper half is exact, and the exponential would magnify any rounding.
+    upper = size * _SPLITTER - (size * _SPLITTER - size)
+    decay = exp(-(upper * upper)) * exp((upper - size) * (upper + size))
+    rest = polynomial((size - centre) / (size + centre), polynomials.scaled_erfc())
+    return decay * (rest / size.times_plus(2.0, 1.0))
+
+
+def erf(x: Vector) -> Vector:
+    far = (1.0 - _erfc_of_size(x)).intrinsic("copysign", x)
+    return (abs(x) < 1.0).select(x * polynomial(x * x, polynomials.error_function()), far)
+
+
+def erfc(x: Vector) -> Vector:
+    tail = _erfc_of_size(x)
+    return (x < 0.0).select(2.0 - tail, tail)
 
 
 def power(base: Vector, exponent: Vector) -> Vector:
     """Its relative error is some |exponent · log base| roundings."""
-    is_plain = base.compare("oge", 0.0) & (abs(exponent) < math.inf) & exponent.compare("one", 0.0)
-    return exp(exponent * log(abs(base))).unless(
-        ~is_plain, lambda: base.by_library("pow", exponent)
+    twos, s = _split(base)
+    y = exponent * s.times_plus(polynomial(s * s, polynomials.binary_logarithm()), twos)
+    rounded = y + _ROUNDER
+    value = polynomial(y - (rounded - _ROUNDER), polynomials.binary_exponential())
+    vanishes = base.compare("oeq", (exponent > 0.0).select(0.0, math.nan))
+    farthest = vanishes.select(0.0, abs(twos).greater(abs(y)))
+    return vanishes.select(0.0, value.bits("add", rounded.bits("shl", 52))).unless_beyond(
+        farthest, 1020.0, lambda: base.by_library("pow", exponent)
     )
 
 
@@ -185,7 +204,23 @@ def unrolled_power(base: Vector, exponent: float) -> Vector:
 FUNCTIONS: dict[str, Callable[..., Vector]] = {
     **{
         f.__name__: f
-        for f in (sin, cos, exp, log, tanh, sinh, cosh, asinh, acosh, atanh, atan, power)
+        for f in (
+            sin,
+            cos,
+            exp,
+            log,
+            tanh,
+            sinh,
+            cosh,
+            asinh,
+            acosh,
+            atanh,
+            atan,
+            atan2,
+            erf,
+            erfc,
+            power,
+        )
     },
     "tan": lambda x: sin(x) / cos(x),
     "log2": lambda x: _logarithm(x, "log2", lambda e, rest: rest.times_plus(1 / math.log(2), e)),
@@ -193,4 +228,3 @@ FUNCTIONS: dict[str, Callable[..., Vector]] = {
     "asin": lambda x: atan(x / ((1.0 - x) * (1.0 + x)).intrinsic("sqrt")),
     "acos": lambda x: 2.0 * atan(((1.0 - x) / (1.0 + x)).intrinsic("sqrt")),
 }
-"""Any other function is the C library's."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nlclaw.engines.compiled.kernels import Kernel
-from nlclaw.engines.compiled.reading import Binding, Form, Located
 from nlclaw.engines.compiled.schedule import Job, scheduled
+from nlclaw.engines.compiled.words import Binding, Form, Located
 from nlclaw.engines.convolution.method import Input, Method
 from nlclaw.engines.convolution.plan import cheapest_method
 from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source

@@ -1,35 +1,34 @@
-"""One loop for a whole statement: all its expressions in a single pass over the cells."""
+"""One loop for a whole statement: all its expressions in a single pass over the cells.
 
-import operator
-from collections.abc import Callable, Mapping
-from functools import reduce
+Its body is written twice. The quick one takes wide vectors and hardly branches. The careful one
+takes the ends of rows, and whatever is too rare for the quick one to provide for.
+"""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from nlclaw.engines.compiled.elementary import FUNCTIONS
-from nlclaw.engines.compiled.reading import EARLY_COLUMNS, Binding, Form, Reader
+from nlclaw.engines.compiled.carrying import Carrier
+from nlclaw.engines.compiled.outputs import Outputs
 from nlclaw.engines.compiled.reuse import Reuse
-from nlclaw.engines.compiled.values import Values, is_unrolled
-from nlclaw.engines.compiled.vectors import Lanes, Mask, Vector
+from nlclaw.engines.compiled.values import Values
+from nlclaw.engines.compiled.vectors import NARROW, Lanes, Mask
+from nlclaw.engines.compiled.words import EARLY_COLUMNS, Binding, Form, Words
 from nlclaw.engines.native.arguments import WIDE
-from nlclaw.engines.native.ir import Code, compiled, double
+from nlclaw.engines.native.ir import Code, compiled
 from nlclaw.engines.native.program import Call, task_count
 from nlclaw.engines.native.storage import scratch_array
 from nlclaw.scheme.statements import Compute, Store
 
-_PASSED = 2**62
 # A task's early rows are to be no more than this share of its work.
 _ROWS_PER_EARLY_ROW = 24
 
 
-def vector_width(statement: Compute, forms: Mapping[Store, Form]) -> int:
+def _quick_width(statement: Compute) -> int:
     """Several registers wide, so that one's chain of operations runs while another's waits."""
-    if not statement.region:
-        return 1
-    calls = (node.operation in FUNCTIONS and not is_unrolled(node) for node in statement.varying)
-    is_long = len(statement.varying) > 64 or any(calls) or any(f.mixed_rows for f in forms.values())
-    # Beyond a line, rows may be too short for a wide vector to repay its early columns.
-    return 16 if (is_long or len(statement.region) == 1) and statement.assigns else 8
+    if len(set(statement.region[-1].from_end)) == 1:
+        return 0  # The rows are as short as a boundary is thick.
+    return 16 if statement.assigns else 8
 
 
 class Kernel:
@@ -37,18 +36,20 @@ class Kernel:
 
     def __init__(self, statement: Compute, forms: Mapping[Store, Form]) -> None:
         self._statement, self._code = statement, Code()
-        self._lanes = Lanes(self._code, vector_width(statement, forms))
         costs = {
             store: 2 * form.mixed_rows or 12 * bool(form.stretch) or 1
             for store, form in forms.items()
         }
-        self._reuse = Reuse(statement, costs, self._lanes.width)
-        self._reader = Reader(self._code, self._lanes, forms)
-        self._values = Values(statement, self._lanes, self._reader, self._reuse, forms)
-        self.sums = list(dict.fromkeys([*statement.totals.values(), *statement.sums.values()]))
-        self.peaks = list(dict.fromkeys(statement.peaks.values()))
-        """With `sums`, the distinct expressions that `Binding.results` is for."""
-        self._write()
+        self._reuse, self._words = Reuse(statement, costs, NARROW), Words(self._code, forms)
+        self._carrier, self._outputs = Carrier(self._words), Outputs(statement, self._words)
+        self.sums, self.peaks = self._outputs.sums, self._outputs.peaks
+        numbers = self._values(1, "")
+        if statement.region:
+            self._over_region()
+        else:
+            self._outputs.write(numbers)
+            self._outputs.end_row()
+        self._outputs.hand_over(numbers)
         self.text = self._code.text()
 
     def tasks(self, counts: tuple[int, ...]) -> int:
@@ -60,41 +61,18 @@ class Kernel:
         return tasks
 
     def call(self, binding: Binding) -> Call:
-        if rows := self._values.row_buffers:
+        if rows := self._carrier.row_buffers:
             binding.scratch = scratch_array(rows, binding.counts[2] + 2 * EARLY_COLUMNS)
-        words = np.array([word(binding) for word in self._reader.words] or [0], np.int64)
+        words = np.array([word(binding) for word in self._words.getters] or [0], np.int64)
         tasks = self.tasks(binding.counts)
         return Call(compiled(self.text), words, tasks, binding, is_light=tasks == 1)
 
-    def _write(self) -> None:
-        code, lanes, statement, values = self._code, self._lanes, self._statement, self._values
-        kind, body = lanes.of("double"), list[str]()
-        self._status = code.variable("i64", str(_PASSED))
-        self._in_row = [code.variable(kind, "zeroinitializer") for _ in self.sums]
-        self._highest = [
-            code.variable(kind, lanes.each("double", double(-np.inf))) for _ in self.peaks
-        ]
-        # One long sum would gather more round-off than the scheme that it is to check.
-        totals = [code.variable(kind, "zeroinitializer") for _ in self.sums]
-        with code.into(body):
-            self._assigned = [values.vector(value) for value in statement.assigns.values()]
-            self._summed = [values.vector(value) for value in self.sums]
-            self._peaked = [values.vector(value) for value in self.peaks]
-            self._faults = [~values.mask(check.condition) for check in statement.checks]
-        slots = [(target.detail, values.slot(target)) for target in statement.assigns]
-        if statement.region:
-            self._targets = [self._reader.row_pointer(store, slot, 0, 0) for store, slot in slots]
-            self._over_region(body, totals)
-        else:
-            self._targets = [self._reader.pointer(store, slot) for store, slot in slots]
-            code.lines += body
-            self._commit(0, None)
-            totals = self._in_row
-        self._hand_over(totals)
+    def _values(self, width: int, column: str) -> Values:
+        lanes = Lanes(self._code, width)
+        return Values(self._statement, lanes, column, self._words, self._reuse, self._carrier)
 
-    def _over_region(self, body: list[str], totals: list[str]) -> None:
-        code, lanes, reuse = self._code, self._lanes, self._reuse
-        planes, rows, width = map(self._reader.count, range(3))
+    def _over_region(self) -> None:
+        code, (planes, rows, width) = self._code, map(self._words.count, range(3))
 
         def share(count: str) -> list[str]:
             ends = (code.integer("mul", count, code.integer("add", "%task", k)) for k in (0, 1))
@@ -108,7 +86,8 @@ class Kernel:
                 code.integer("smin", code.integer("mul", b, WIDE), width) for b in blocks
             )
             first, last = "0", code.value(f"zext i1 {code.integer('icmp slt', start, stop)} to i64")
-        whole = code.integer("and", code.integer("sub", stop, start), -lanes.width)
+        with code.into(row := list[str]()):
+            self._along_row(start, stop)
         with code.loop(
             "%plane", code.integer("udiv", first, code.integer("smax", rows, 1)), planes
         ) as done:
@@ -116,69 +95,41 @@ class Kernel:
             top = code.integer("smax", code.integer("sub", first, before), 0)
             bottom = code.integer("smin", code.integer("sub", last, before), rows)
             code.leave_if(code.integer("icmp sge", top, bottom), f"br label %{done}")
-            with code.loop("%row", code.integer("sub", top, reuse.early_rows), bottom):
-                code.lines += self._reader.row
+            with code.loop("%row", code.integer("sub", top, self._reuse.early_rows), bottom):
                 counts = code.integer("icmp sge", "%row", top)
-                limit = code.value(f"select i1 {counts}, i64 {whole}, i64 0")
-                with code.loop(
-                    "%column", code.integer("sub", start, reuse.early_columns), stop, lanes.width
-                ):
-                    code.lines += body
-                    done_so_far = code.integer("sub", "%column", start)
-                    is_whole = code.integer("icmp ult", done_so_far, limit)
-                    with code.only_if(is_whole):
-                        self._commit("%column", None)
-                    with code.only_if(code.value(f"xor i1 {is_whole}, true"), rarely=True):
-                        is_last = code.value(
-                            f"and i1 {counts}, {code.integer('icmp sge', done_so_far, 0)}"
-                        )
-                        with code.only_if(is_last):
-                            self._commit(
-                                "%column", self._first_lanes(code.integer("sub", stop, "%column"))
-                            )
-                for total, in_row in zip(totals, self._in_row, strict=True):
-                    (lanes.load(total) + lanes.load(in_row)).store(total)
-                    lanes.widened(0.0).store(in_row)
+                code.do(f"%counted = select i1 {counts}, i64 {stop}, i64 {start}")
+                code.lines += [*self._words.row, *row]
 
-    def _first_lanes(self, count: str) -> Mask:
-        lanes = self._lanes
-        numbers = ", ".join(f"i64 {k}" for k in range(lanes.width))
-        return Mask(
-            lanes,
-            self._code.value(
-                f"icmp slt {lanes.of('i64')} <{numbers}>, {lanes.spread(count, 'i64')}"
-            ),
+    def _along_row(self, start: str, stop: str) -> None:
+        """The two bodies take turns. The cells from `start` up to `%counted` are the task's own."""
+        code, width = self._code, _quick_width(self._statement)
+        following, until = code.variable("i64", "0"), code.variable("i64", "0")
+        code.assign(following, code.integer("sub", start, self._reuse.early_columns))
+        code.assign(until, start if width else stop)
+        with code.loop("%turn", 0, 2**62) as done:
+            with code.loop("%careful", code.load(following), code.load(until), NARROW):
+                self._outputs.write(self._values(NARROW, "%careful"), self._own_lanes(start))
+            resume = code.load(until)
+            code.leave_if(code.integer("icmp sge", resume, stop), f"br label %{done}")
+            if width:
+                whole = code.integer("and", code.integer("sub", "%counted", start), -width)
+                end = code.integer("add", start, whole)
+                with code.loop("%quick", resume, end, width) as code.escape:
+                    self._outputs.write(self._values(width, "%quick"))
+                code.escape, has_escaped = "", code.integer("icmp slt", "%quick", end)
+                one_more = code.integer("add", "%quick", width)
+                code.assign(following, "%quick")
+                code.assign(
+                    until, code.value(f"select i1 {has_escaped}, i64 {one_more}, i64 {stop}")
+                )
+        self._outputs.end_row()
+
+    def _own_lanes(self, start: str) -> Mask:
+        code, lanes = self._code, Lanes(self._code, NARROW)
+        is_early, left = (
+            code.integer("icmp slt", "%careful", start),
+            code.integer("sub", "%counted", "%careful"),
         )
-
-    def _commit(self, column: object, mask: Mask | None) -> None:
-        code, lanes = self._code, self._lanes
-        for target, value in zip(self._targets, self._assigned, strict=True):
-            value.store(target, column, mask)
-        for total, value in zip(self._in_row, self._summed, strict=True):
-            (lanes.load(total) + (mask.select(value, 0.0) if mask else value)).store(total)
-        for peak, value in zip(self._highest, self._peaked, strict=True):
-            (mask.select(value, -np.inf) if mask else value).greater(lanes.load(peak)).store(peak)
-        if faults := [fault & mask if mask else fault for fault in self._faults]:
-            with code.only_if(reduce(operator.or_, faults).any(), rarely=True):
-                status = code.load(self._status)
-                for number, fault in enumerate(faults, start=1):
-                    found = code.value(f"select i1 {fault.any()}, i64 {number}, i64 {_PASSED}")
-                    status = code.integer("smin", status, found)
-                code.do(f"store i64 {status}, ptr {self._status}")
-
-    def _hand_over(self, totals: list[str]) -> None:
-        """A total replaces its task's number. A record joins it."""
-        code, single = self._code, Lanes(self._code, 1)
-        combinations: list[Callable[[Vector, Vector], Vector]] = [operator.add] * len(totals)
-        combinations += [Vector.greater] * len(self.peaks)
-        for index, (kept, combine) in enumerate(
-            zip([*totals, *self._highest], combinations, strict=True)
-        ):
-            result = self._reader.result(index)
-            value = single.splat(self._lanes.load(kept).reduced(combine))
-            is_total = index < len(set(self._statement.totals.values()))
-            (value if is_total else combine(value, single.load(result, "%task"))).store(
-                result, "%task"
-            )
-        status = code.load(self._status)
-        code.do(f"ret i64 {code.integer('and', status, _PASSED - 1)}")
+        count = lanes.spread(code.value(f"select i1 {is_early}, i64 0, i64 {left}"), "i64")
+        numbers = ", ".join(f"i64 {k}" for k in range(NARROW))
+        return Mask(lanes, code.value(f"icmp slt {lanes.of('i64')} <{numbers}>, {count}"))

@@ -1,16 +1,19 @@
 """Short vectors of doubles, whose operators write LLVM instructions.
 
-No fast-math flag is set, so NaN and infinity keep their meaning; only a product and a sum may fuse.
+No fast-math flag is set, so NaN and infinity keep their meaning, and rounding is as written.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import TypeAlias
 
 from nlclaw.engines.native.ir import Code, double
 
 Number: TypeAlias = "Vector | float"
+NARROW = 4
+"""The lanes of a tally, and of the vectors at the ends of a row."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,10 @@ class Vector:
     def greater(self, other: Number) -> "Vector":
         return (self > other).select(self, other)
 
+    def spoilt(self, mask: Mask) -> "Vector":
+        """NaN in the mask's lanes. With all its bits set, that is one instruction."""
+        return mask.select(Vector(self.lanes, self.lanes.each("double", f"0x{2**64 - 1:X}")), self)
+
     def bits(self, operation: str, other: "Vector | int") -> "Vector":
         """An operation on whole numbers, applied to the doubles' bits."""
         lanes, whole = self.lanes, self.lanes.of("i64")
@@ -153,15 +160,32 @@ class Vector:
     def shuffled(self, other: "Vector", picks: Sequence[int]) -> "Vector":
         """Lanes of the two in a row."""
         indices = ", ".join(f"i32 {pick}" for pick in picks)
-        return self.lanes.vector(
-            f"shufflevector {self.typed}, {other.typed}, {self.lanes.of('i32')} <{indices}>"
+        lanes = Lanes(self.lanes.code, len(picks))
+        return lanes.vector(
+            f"shufflevector {self.typed}, {other.typed}, {lanes.of('i32')} <{indices}>"
         )
 
-    def reduced(self, combine: Callable[["Vector", "Vector"], "Vector"]) -> str:
-        value, width = self, self.lanes.width
-        for step in range(width.bit_length() - 1):
-            value = combine(value, value.shuffled(value, [k ^ 1 << step for k in range(width)]))
-        return value.lane(0)
+    def parts(self, width: int) -> list["Vector"]:
+        starts = range(0, self.lanes.width, width)
+        return [self.shuffled(self, range(start, start + width)) for start in starts]
+
+    def folded(self, combine: Callable[["Vector", "Vector"], "Vector"]) -> "Vector":
+        """Its halves combined, until one lane is left."""
+        value = self
+        while value.lanes.width > 1:
+            value = combine(*value.parts(value.lanes.width // 2))
+        return value
+
+    def larger_size(self, other: "Vector") -> "Vector":
+        """Of two without a sign: not finite if either is, and else at most 2⁻²⁰ above the larger.
+
+        Such doubles are ordered as their upper halves are, whose maximum is one instruction.
+        """
+        lanes, count = self.lanes, 2 * self.lanes.width
+        halves = f"<{count} x i32>"
+        pair = ((halves, lanes.code.value(f"bitcast {v.typed} to {halves}")) for v in (self, other))
+        larger = lanes.code.call(halves, f"llvm.umax.v{count}i32", *pair)
+        return lanes.vector(f"bitcast {halves} {larger} to {lanes.of('double')}")
 
     def store(self, pointer: str, index: object = 0, mask: Mask | None = None) -> None:
         lanes, address = self.lanes, self.lanes.code.element(pointer, index, "double")
@@ -188,11 +212,24 @@ class Vector:
     def unless(self, rare: Mask, instead: Callable[[], "Vector"]) -> "Vector":
         """With other values in the lanes of `rare`, which are computed only if there are any."""
         code = self.lanes.code
+        if code.escape:
+            code.escape_if(rare.any())
+            return self
         result = code.variable(self.lanes.of("double"), "poison")
         self.store(result)
         with code.only_if(rare.any(), rarely=True):
             rare.select(instead(), self).store(result)
         return self.lanes.load(result)
+
+    def unless_beyond(
+        self, size: "Vector", limit: float, instead: Callable[[], "Vector"]
+    ) -> "Vector":
+        """As `unless`, for the lanes in which a size is NaN or not below the limit."""
+        if self.lanes.code.escape:
+            largest = reduce(Vector.larger_size, size.parts(NARROW))
+            self.lanes.code.escape_if((~(largest < limit)).any())
+            return self
+        return self.unless(~(size < limit), instead)
 
     def remembering(self, function: Callable[[], "Vector"]) -> "Vector":
         """A dear function of this vector, which is not computed again while the vector repeats.
@@ -203,13 +240,9 @@ class Vector:
         nothing = lanes.widened(math.nan).name
         argument, result = (lanes.code.variable(kind, nothing) for _ in range(2))
         with lanes.code.only_if(self.compare("une", lanes.load(argument)).any()):
-            self.store(argument)
             function().store(result)
+            self.store(argument)
         return lanes.load(result)
 
     def _arithmetic(self, operation: str, other: Number) -> "Vector":
-        # A lone number, such as the time, must be rounded exactly as NumPy rounds it.
-        flag = " contract" * (self.lanes.width > 1)
-        return self.lanes.vector(
-            f"{operation}{flag} {self.typed}, {self.lanes.widened(other).name}"
-        )
+        return self.lanes.vector(f"{operation} {self.typed}, {self.lanes.widened(other).name}")

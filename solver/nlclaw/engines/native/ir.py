@@ -10,6 +10,9 @@ import llvmlite.binding as llvm
 
 from nlclaw.engines.native.cache import address_of, host, optimise
 
+ALIGNED_STACK = "alignstack(64)"
+"""Without this, vectors that are spilled from registers straddle cache lines."""
+
 
 class Code:
     """Lines go to `self.lines`, which a writer may switch to place them elsewhere."""
@@ -17,6 +20,8 @@ class Code:
     def __init__(self) -> None:
         self.entry: list[str] = []
         self.lines = self.entry
+        self.escape = ""
+        """A label where slower code does the work at hand, as long as none of it is done."""
         self._variables: list[str] = []
         self._declarations: dict[str, None] = {}
         self._numbers = itertools.count()
@@ -60,9 +65,12 @@ class Code:
         self._variables += [f"{name} = alloca {kind}", f"store {kind} {initial}, ptr {name}"]
         return name
 
+    def assign(self, variable: str, value: object) -> None:
+        self.do(f"store i64 {value}, ptr {variable}")
+
     @contextmanager
     def only_if(self, condition: str, rarely: bool = False) -> Iterator[None]:
-        inside, after = self._label(), self._label()
+        inside, after = self.label(), self.label()
         self.do(f"br i1 {condition}, label %{inside}, label %{after}{', !prof !0' * rarely}")
         self.do(f"{inside}:")
         yield
@@ -73,7 +81,7 @@ class Code:
     def loop(self, index: str, start: object, stop: object, step: object = 1) -> Iterator[str]:
         """`index` names the counter. Yields the label after the loop, for leaving it early."""
         counter = self.variable("i64", "0")
-        head, body, after = self._label(), self._label(), self._label()
+        head, body, after = self.label(), self.label(), self.label()
         self.lines += [f"store i64 {start}, ptr {counter}", f"br label %{head}", f"{head}:"]
         self.do(f"{index} = load i64, ptr {counter}")
         self.do(f"br i1 {self.integer('icmp slt', index, stop)}, label %{body}, label %{after}")
@@ -84,18 +92,26 @@ class Code:
 
     def leave_if(self, condition: str, instruction: str) -> None:
         """Ends the block with a branch or a return, if the condition holds."""
-        leaving, staying = self._label(), self._label()
+        leaving, staying = self.label(), self.label()
         self.do(f"br i1 {condition}, label %{leaving}, label %{staying}")
         self.lines += [f"{leaving}:", instruction, f"{staying}:"]
 
+    def escape_if(self, condition: str) -> None:
+        staying = self.label()
+        self.lines += [
+            f"br i1 {condition}, label %{self.escape}, label %{staying}, !prof !0",
+            f"{staying}:",
+        ]
+
     def text(self) -> str:
         head = (
-            "define i64 @loop(ptr %words, i64 %task, i64 %tasks, i64 %step, i64 %thread) nounwind {"
+            "define i64 @loop(ptr %words, i64 %task, i64 %tasks, i64 %step, i64 %thread)"
+            f" nounwind {ALIGNED_STACK} {{"
         )
         weights = '!0 = !{!"branch_weights", i32 1, i32 1000}'
         return "\n".join([head, *self._variables, *self.entry, "}", *self._declarations, weights])
 
-    def _label(self) -> str:
+    def label(self) -> str:
         return f"b{next(self._numbers)}"
 
 

@@ -1,5 +1,6 @@
 """Compiles a loop with Numba into a module that needs nothing but the C library."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,6 +10,7 @@ from numba.core import config, types
 
 from nlclaw.engines.native.arguments import RECORDS, Layout, Loop, Work
 from nlclaw.engines.native.cache import optimise
+from nlclaw.engines.native.ir import ALIGNED_STACK
 
 _SCALARS = {
     "int": types.int64,
@@ -67,7 +69,9 @@ def compile_loop(loop: Loop, layout: Layout, symbol: str) -> llvm.ModuleRef:
 
     signature = types.int64(types.voidptr, *[types.int64] * len(Work._fields))
     compiled = numba.cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(entry)
-    module = llvm.parse_assembly(compiled.inspect_llvm())
+    head = rf'^define .*@"?{re.escape(compiled.native_name)}"?\(.*\)( \w*unnamed_addr)?'
+    text = re.sub(head, rf"\g<0> {ALIGNED_STACK}", compiled.inspect_llvm(), flags=re.MULTILINE)
+    module = llvm.parse_assembly(text)
     module.get_function(compiled.native_name).name = symbol
     _drop_all_but(module, symbol)
     return module

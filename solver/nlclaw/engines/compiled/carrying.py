@@ -1,0 +1,39 @@
+"""Where a loop keeps values for the next vector of a row, and for the next row."""
+
+from nlclaw.engines.compiled.vectors import NARROW, Lanes, Vector
+from nlclaw.engines.compiled.words import Words
+
+
+class Carrier:
+    """Both bodies of a loop use the same places, so that either can go on from the other."""
+
+    def __init__(self, words: Words) -> None:
+        self._words, self._narrow = words, Lanes(words.code, NARROW)
+        self._tails: dict[object, str] = {}
+        self._rows: dict[object, str] = {}
+
+    @property
+    def row_buffers(self) -> int:
+        return len(self._rows)
+
+    def last_vector(self, key: object, value: Vector) -> Vector:
+        """One that ends as the value did for the cells just before."""
+        code, narrow = self._words.code, self._narrow
+        if key not in self._tails:
+            self._tails[key] = code.variable(narrow.of("double"), "zeroinitializer")
+        before, code.escape = narrow.load(self._tails[key]), ""
+        value.parts(NARROW)[-1].store(self._tails[key])
+        return before.shuffled(before, [k % NARROW for k in range(value.lanes.width)])
+
+    def last_row(self, key: object, value: Vector, column: str) -> Vector:
+        code, word, index = self._words.code, self._words.word, len(self._rows)
+        if key not in self._rows:
+            start = word(("buffer", index), lambda b: b.buffer_address(index), "ptr")
+            stride = word("buffers", lambda b: b.scratch.strides[0] // 8)
+            with code.into(code.entry):
+                self._rows[key] = code.element(
+                    start, code.integer("mul", "%thread", stride), "double"
+                )
+        before, code.escape = value.lanes.load(self._rows[key], column), ""
+        value.store(self._rows[key], column)
+        return before

@@ -1,0 +1,118 @@
+"""The instructions for one operation of a formula."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from nlclaw.engines.compiled import elementary
+from nlclaw.engines.compiled.nans import NaNs
+from nlclaw.engines.compiled.vectors import Mask, Vector
+from nlclaw.engines.compiled.words import Form
+from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.operations import COMPARISONS
+from nlclaw.scheme.statements import STEP, Compute, Store, store_of
+
+Value = Vector | Mask
+
+RELATIONS = dict(zip(COMPARISONS, ("olt", "ole", "oeq", "une"), strict=True))
+_ARITHMETIC: dict[str, Callable[..., Vector]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "abs": abs,
+    "sqrt": lambda x: x.intrinsic("sqrt"),
+    "floor": lambda x: x.intrinsic("floor"),
+}
+_KEEP_FINITE = {*_ARITHMETIC, "sign", "min", "max", "where", "shift"} - {"divide", "sqrt"}
+_LARGEST_UNROLLED_POWER = 64
+
+
+class Operations:
+    """A result may lack some of its NaNs, until it has gone through `vector` or `mask`."""
+
+    def __init__(self, statement: Compute, forms: Mapping[Store, Form]) -> None:
+        self._varying, self._nans = statement.varying, NaNs()
+        self.finite: set[Expression] = set()
+        """The nodes that cannot be NaN."""
+        for node in statement.nodes:
+            if forms[store].is_finite if (store := store_of(node)) else self._stays_finite(node):
+                self.finite.add(node)
+
+    def vector(self, value: Value) -> Vector:
+        return self._nans.settled(_as_vector(value))
+
+    def mask(self, value: Value) -> Mask:
+        return value if isinstance(value, Mask) else self.vector(value).compare("une", 0.0)
+
+    def known(self, node: Expression, value: Vector, spoilt_by: Sequence[Vector] = ()) -> Vector:
+        """Every value of a node passes through here."""
+        if node not in self.finite:
+            self._nans.note(value, spoilt_by)
+        return value
+
+    def fused(self, node: Expression, operands: list[Value], is_product_first: bool) -> Vector:
+        """A sum or a difference, from the two factors of one operand and the other operand."""
+        a, b, other = values = list(map(_as_vector, operands))
+        if node.operation == "subtract":
+            a, other = (a, -other) if is_product_first else (-a, other)
+        return self.known(node, a.times_plus(b, other), values)
+
+    def apply(self, node: Expression, operands: list[Value]) -> Value:
+        name, last = node.operation, node.operands[-1]
+        match name, operands:
+            case "shift", [value]:
+                return value
+            case "where", [condition, *choices]:
+                return self.known(node, self.mask(condition).select(*map(self.vector, choices)))
+            case "multiply", [Mask() as a, Mask() as b]:
+                return a & b
+            case _, [a, b] if name in RELATIONS:
+                return self.vector(a).compare(RELATIONS[name], self.vector(b))
+            case "min" | "max", [a, b]:
+                return self._nans.extreme(name, _as_vector(a), _as_vector(b))
+        values = list(map(_as_vector, operands))
+        if name == "divide" and last.is_constant and abs(math.frexp(last.value)[0]) == 0.5:
+            return self.known(node, values[0] * (1 / last.value), values)
+        if name in _ARITHMETIC:
+            return self.known(node, _ARITHMETIC[name](*values), values)
+        if _is_unrolled(node):
+            return self.known(node, elementary.unrolled_power(values[0], last.value), values)
+        return self.known(node, self._function(node, list(map(self.vector, values))))
+
+    def _function(self, node: Expression, values: list[Vector]) -> Vector:
+        name = node.operation
+        if name == "sign":
+            return elementary.sign(*values)
+        if values[0].lanes.width > 1:
+            compute = partial(elementary.FUNCTIONS[name], *values)
+        else:
+            compute = partial(values[0].by_library, name.replace("power", "pow"), *values[1:])
+        is_clamped = any(part.operation in ("min", "max") for part in node.operands[0].nodes)
+        varies = [operand in self._varying for operand in node.operands]
+        if is_clamped and varies[0] and not any(varies[1:]):
+            return values[0].remembering(compute)
+        return compute()
+
+    def _stays_finite(self, node: Expression) -> bool:
+        if node.is_constant or node == STEP or node.operation in COMPARISONS:
+            return math.isfinite(node.value)
+        is_product = node.operation == "power" and node.operands[1].value in range(1, 9)
+        return (is_product or node.operation in _KEEP_FINITE) and self.finite.issuperset(
+            node.operands
+        )
+
+
+def _is_unrolled(node: Expression) -> bool:
+    """Whether it is a power that a few products and a square root give."""
+    if node.operation != "power":
+        return False
+    exponent = node.operands[1]
+    small = exponent.is_constant and 0 < abs(exponent.value) <= _LARGEST_UNROLLED_POWER
+    return small and exponent.value % 0.5 == 0
+
+
+def _as_vector(value: Value) -> Vector:
+    return value.select(1.0, 0.0) if isinstance(value, Mask) else value
