@@ -53,9 +53,9 @@ def target_machine() -> llvm.TargetMachine:
     return target.create_target_machine(cpu=processor, features=features, opt=3, jit=True)
 
 
-def optimise(module: llvm.ModuleRef) -> None:
+def optimise(module: llvm.ModuleRef, level: int = 2) -> None:
     """The code is on vectors as it is, so nothing is to be vectorised or unrolled."""
-    options = llvm.PipelineTuningOptions(speed_level=2)
+    options = llvm.PipelineTuningOptions(speed_level=level)
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     builder = llvm.create_pass_builder(target_machine(), options)
     builder.getModulePassManager().run(module, builder)

@@ -11,6 +11,7 @@ from numba.core import config, types
 from nlclaw.engines.native.arguments import RECORDS, Layout, Loop, Work
 from nlclaw.engines.native.cache import optimise
 from nlclaw.engines.native.ir import ALIGNED_STACK
+from nlclaw.engines.native.numba_frontend import OPTIONS
 
 _SCALARS = {
     "int": types.int64,
@@ -68,7 +69,7 @@ def compile_loop(loop: Loop, layout: Layout, symbol: str) -> llvm.ModuleRef:
         return function(Work(task, tasks, step, thread), *unpack(words))
 
     signature = types.int64(types.voidptr, *[types.int64] * len(Work._fields))
-    compiled = numba.cfunc(signature, error_model="numpy", forceinline=True, _nrt=False)(entry)
+    compiled = numba.cfunc(signature, **OPTIONS)(entry)
     head = rf'^define .*@"?{re.escape(compiled.native_name)}"?\(.*\)( \w*unnamed_addr)?'
     text = re.sub(head, rf"\g<0> {ALIGNED_STACK}", compiled.inspect_llvm(), flags=re.MULTILINE)
     module = llvm.parse_assembly(text)
@@ -90,6 +91,8 @@ def _drop_all_but(module: llvm.ModuleRef, symbol: str) -> None:
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != symbol:
             value.linkage = "internal"
+    # Only after a first round is it plain that no error is ever raised.
+    optimise(module, level=1)
     optimise(module)
     needed = {
         f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")

@@ -16,15 +16,14 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
 from nlclaw.engines.native.arguments import LANES, WIDE
+from nlclaw.engines.native.numba_frontend import OPTIONS
 
 Pack = Any
 
 inlined: Callable[[Callable[..., Any]], Any] = numba.njit(
-    forceinline=True,
-    error_model="numpy",
     no_cpython_wrapper=True,
     no_cfunc_wrapper=True,
-    _nrt=False,
+    **OPTIONS,
 )
 
 
