@@ -20,7 +20,7 @@ from nlclaw.engines.native.arguments import COMPLEX, LANES
 from nlclaw.support.arrays import Array, round_up
 
 # Longer lines do not fit a core's own cache.
-_CACHED_LINE = 4096
+_CACHED_LINE = 8192
 
 
 class _Cut(NamedTuple):
@@ -108,7 +108,7 @@ def _transform_cost(sizes: Sequence[int]) -> float:
 
 def _best_cut(count: int, taps: int) -> _Cut:
     def cuts() -> Iterator[_Cut]:
-        for pieces in (COMPLEX << power for power in range(max(1, count.bit_length() - 10))):
+        for pieces in (COMPLEX << power for power in range(max(1, count.bit_length() - 9))):
             stride = round_up(-(-count // pieces), LANES)
             yield _Cut(pieces, stride, taps, (1, 1, fast_size(stride + taps - 1)))
         stride = 1 << max(3, (count + taps).bit_length() // 2 - 1)

@@ -12,7 +12,7 @@ import numpy as np
 from nlclaw.engines.native.arguments import Schedule
 
 # A block of this many complex packs goes through all its passes while it is in the fastest cache.
-_CACHED_BLOCK = 192
+_CACHED_BLOCK = 384
 
 
 def fast_size(needed: int, multiple: int = 1) -> int:

@@ -13,7 +13,9 @@ LANES = 8
 WIDE = 4 * LANES
 """Sums use four packs at a time, which hides the latency of a multiply-add."""
 
-COMPLEX = 2 * LANES
+TRANSFORMS = LANES // 2
+"""So many Fourier transforms run at once. With a whole pack, a butterfly runs out of registers."""
+COMPLEX = 2 * TRANSFORMS
 MOST_THREADS = 64
 
 Pointer = Array

@@ -1,6 +1,6 @@
-"""Eight fast Fourier transforms at once, one in each lane.
+"""Four fast Fourier transforms at once, one in each lane.
 
-A line holds complex packs: eight real parts, then eight imaginary parts. Read as a polynomial
+A line holds complex packs: four real parts, then four imaginary parts. Read as a polynomial
 modulo xʳᵐ − ρʳ, a block of it splits into its r remainders modulo xᵐ − ρ·exp(2πik/r). The results
 come in no useful order, and a convolution needs none. The way back lacks the factor 1/size.
 """
@@ -9,8 +9,8 @@ import math
 
 from nlclaw.engines.native.arguments import (
     COMPLEX,
-    LANES,
     PASS_COLUMNS,
+    TRANSFORMS,
     TWIDDLES,
     Pointer,
     Schedule,
@@ -18,10 +18,10 @@ from nlclaw.engines.native.arguments import (
 from nlclaw.engines.native.loops.packs import (
     Pack,
     inlined,
-    load,
+    load_narrow,
     multiply_add,
     offset,
-    splat,
+    splat_narrow,
     store,
 )
 
@@ -32,13 +32,13 @@ _SINE_OF_A_THIRD = math.sqrt(3) / 2
 
 @inlined
 def get(line: Pointer, index: int) -> Complex:
-    return load(line, COMPLEX * index), load(line, COMPLEX * index + LANES)
+    return load_narrow(line, COMPLEX * index), load_narrow(line, COMPLEX * index + TRANSFORMS)
 
 
 @inlined
 def put(line: Pointer, index: int, z: Complex) -> None:
     store(line, COMPLEX * index, z[0])
-    store(line, COMPLEX * index + LANES, z[1])
+    store(line, COMPLEX * index + TRANSFORMS, z[1])
 
 
 @inlined
@@ -70,7 +70,7 @@ def _transform_four(a: Complex, b: Complex, c: Complex, d: Complex) -> tuple[Com
 
 @inlined
 def _twiddle(twiddles: Pointer, power: int, sign: float) -> Complex:
-    return splat(twiddles[2 * power - 2]), splat(sign * twiddles[2 * power - 1])
+    return splat_narrow(twiddles[2 * power - 2]), splat_narrow(sign * twiddles[2 * power - 1])
 
 
 @inlined
@@ -111,14 +111,34 @@ def _join(block: Pointer, radix: int, m: int, twiddles: Pointer) -> None:
 
 
 @inlined
+def _one_pass(line: Pointer, schedule: Schedule, row: int, radix: int, forward: int) -> None:
+    m, first, stop = schedule.table[row + 1], schedule.table[row + 2], schedule.table[row + 3]
+    twiddles = offset(schedule.twiddles, TWIDDLES * schedule.table[row + 4])
+    if forward:
+        for number in range(first, stop):
+            _split(
+                offset(line, COMPLEX * number * radix * m),
+                radix,
+                m,
+                offset(twiddles, TWIDDLES * number),
+            )
+    else:
+        for number in range(first, stop):
+            _join(
+                offset(line, COMPLEX * number * radix * m),
+                radix,
+                m,
+                offset(twiddles, TWIDDLES * number),
+            )
+
+
+@inlined
 def transform(line: Pointer, schedule: Schedule, forward: int) -> None:
     for index in range(schedule.passes):
         row = PASS_COLUMNS * (index if forward else schedule.passes - 1 - index)
-        radix, m = schedule.table[row], schedule.table[row + 1]
-        for number in range(schedule.table[row + 2], schedule.table[row + 3]):
-            block = offset(line, COMPLEX * number * radix * m)
-            twiddles = offset(schedule.twiddles, TWIDDLES * (schedule.table[row + 4] + number))
-            if forward:
-                _split(block, radix, m, twiddles)
-            else:
-                _join(block, radix, m, twiddles)
+        radix = schedule.table[row]
+        # The usual radix gets code of its own, without branches.
+        if radix == 4:
+            _one_pass(line, schedule, row, radix, forward)
+        else:
+            _one_pass(line, schedule, row, 2 + (radix == 3), forward)

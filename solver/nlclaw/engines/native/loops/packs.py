@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
-from nlclaw.engines.native.arguments import LANES, WIDE
+from nlclaw.engines.native.arguments import LANES, TRANSFORMS, WIDE
 from nlclaw.engines.native.numba_frontend import OPTIONS
 
 Pack = Any
@@ -40,7 +40,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
-_PACK, _WIDE = PackType(LANES), PackType(WIDE)
+_PACK, _WIDE, _NARROW = map(PackType, (LANES, WIDE, TRANSFORMS))
 _FLOATS = types.CPointer(types.float64)
 _INT32 = ir.IntType(32)
 
@@ -124,7 +124,7 @@ def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
 
 def _trade_lanes(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
     """Swaps the odd groups of `size` lanes in a with the even groups in b."""
-    picks = [i + (LANES - size) * bool(i & size) for i in range(LANES)]
+    picks = [i + (a.type.count - size) * bool(i & size) for i in range(a.type.count)]
     return [_shuffle(builder, a, b, [i + shift for i in picks]) for shift in (0, size)]
 
 
@@ -152,18 +152,20 @@ def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stri
     def start(row: int, stride: Any) -> Any:
         return builder.mul(stride, stride.type(row))
 
-    addresses = (_address(builder, source, start(r, old_stride), _PACK.llvm) for r in range(LANES))
+    lanes = range(TRANSFORMS)
+    addresses = (_address(builder, source, start(r, old_stride), _NARROW.llvm) for r in lanes)
     rows = [builder.load(address, align=8) for address in addresses]
-    for size in (1, 2, 4):
-        for r in (r for r in range(LANES) if not r & size):
+    for size in (1, 2):
+        for r in (r for r in lanes if not r & size):
             rows[r], rows[r + size] = _trade_lanes(builder, rows[r], rows[r + size], size)
     for r, row in enumerate(rows):
         _store(builder, target, start(r, new_stride), row)
 
 
 splat = primitive(lambda _, value: value, _PACK, _PACK)
+splat_narrow = primitive(lambda _, value: value, _NARROW, _NARROW)
 splat_wide = primitive(lambda _, value: value, _WIDE, _WIDE)
-load, load_wide = _load(_PACK), _load(_WIDE)
+load, load_wide, load_narrow = map(_load, (_PACK, _WIDE, _NARROW))
 store = primitive(_store, types.void, _FLOATS, types.int64, None)
 lane = primitive(ir.IRBuilder.extract_element, types.float64, _PACK, types.int64)
 totals = primitive(_totals, *[_PACK] * 5)
@@ -173,5 +175,5 @@ multiply_add = primitive(_llvm("fmuladd"), None, None, None, None)
 slide = primitive(_slide, _WIDE, _WIDE, _PACK)
 """A wide window, moved on by the pack that follows it."""
 transpose = primitive(_transpose, types.void, _FLOATS, types.int64, _FLOATS, types.int64)
-"""Copies an 8 × 8 tile: (target, its row stride, source, its row stride)."""
+"""Copies a 4 × 4 tile: (target, its row stride, source, its row stride)."""
 offset = primitive(lambda builder, at, by: builder.gep(at, [by]), _FLOATS, _FLOATS, types.int64)

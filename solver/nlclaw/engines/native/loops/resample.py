@@ -1,24 +1,45 @@
 """Moving values between a mesh, the space outside it, and a coarser grid."""
 
-from nlclaw.engines.native.arguments import LANES, Grid, Pointer, RowEnds, RowMix, Stretch, Work
+from nlclaw.engines.native.arguments import (
+    LANES,
+    WIDE,
+    Grid,
+    Pointer,
+    RowEnds,
+    RowMix,
+    Stretch,
+    Work,
+)
 from nlclaw.engines.native.loops.packs import (
     inlined,
     lane,
     load,
+    load_wide,
     multiply_add,
     offset,
     splat,
+    splat_wide,
     store,
     totals,
 )
-from nlclaw.engines.native.loops.rows import mix_row, portion, row_at, share_of, stretch_row
+from nlclaw.engines.native.loops.rows import portion, row_at, share_of
+
+_CACHED_VALUES = 2560
 
 
 @inlined
 def mix_rows(work: Work, target: Grid, source: Grid, mix: RowMix) -> int:
-    for index in share_of(work, target.planes * target.rows):
-        plane, row = divmod(index, target.rows)
-        mix_row(row_at(target, plane, row), source, plane, mix, row, 0, target.width)
+    """Down narrow strips, so that the old rows are still in the fastest cache for the next."""
+    strip = max(1, _CACHED_VALUES // (mix.taps * WIDE)) * WIDE
+    for start in range(0, target.width, strip):
+        for index in share_of(work, target.planes * target.rows):
+            plane, row = divmod(index, target.rows)
+            for column in range(start, min(target.width, start + strip), WIDE):
+                value = splat_wide(mix.constants[row])
+                for tap in range(row * mix.taps, (row + 1) * mix.taps):
+                    old = load_wide(row_at(source, plane, mix.rows[tap]), column)
+                    value = multiply_add(old, mix.weights[tap], value)
+                store(row_at(target, plane, row), column, value)
     return 0
 
 
@@ -104,10 +125,25 @@ def spread_rows(
 
 @inlined
 def stretch_rows(work: Work, target: Grid, source: Grid, stretch: Stretch) -> int:
-    """The target's rows hold whole blocks."""
+    """The target's rows hold whole blocks of four periods."""
+    period, step = stretch.period, stretch.step
     for index in share_of(work, target.planes * target.rows):
         plane, row = divmod(index, target.rows)
-        stretch_row(
-            row_at(target, plane, row), row_at(source, plane, row), stretch, 0, target.width
-        )
+        for phase in range(0, period, LANES):
+            weights = offset(stretch.weights, phase * stretch.taps)
+            nodes = offset(row_at(source, plane, row), stretch.first_nodes[phase // LANES])
+            for block in range(0, target.width // period, 4):
+                at = offset(nodes, block * step)
+                a = b = c = d = splat(0.0)
+                for tap in range(stretch.taps):
+                    weight = load(weights, tap * LANES)
+                    a = multiply_add(weight, at[tap], a)
+                    b = multiply_add(weight, at[tap + step], b)
+                    c = multiply_add(weight, at[tap + 2 * step], c)
+                    d = multiply_add(weight, at[tap + 3 * step], d)
+                new = offset(row_at(target, plane, row), block * period + phase)
+                store(new, 0, a)
+                store(new, period, b)
+                store(new, 2 * period, c)
+                store(new, 3 * period, d)
     return 0

@@ -1,15 +1,30 @@
 """Fourier transforms along the axes of an array. Grids pair up as real and imaginary parts."""
 
-from nlclaw.engines.native.arguments import COMPLEX, LANES, Grid, Pointer, Schedule, Work
+from nlclaw.engines.native.arguments import (
+    COMPLEX,
+    LANES,
+    TRANSFORMS,
+    Grid,
+    Pointer,
+    Schedule,
+    Work,
+)
 from nlclaw.engines.native.loops.butterflies import get, put, times, transform
-from nlclaw.engines.native.loops.packs import inlined, load, offset, splat, store, transpose
+from nlclaw.engines.native.loops.packs import (
+    inlined,
+    load_narrow,
+    offset,
+    splat_narrow,
+    store,
+    transpose,
+)
 from nlclaw.engines.native.loops.rows import item, row_at, share_of
 
 
 @inlined
 def _clear(line: Pointer, start: int, stop: int) -> None:
     for index in range(start, stop):
-        store(line, COMPLEX * index, splat(0.0))
+        store(line, COMPLEX * index, splat_narrow(0.0))
 
 
 @inlined
@@ -23,21 +38,33 @@ def down_columns(
     scratch: Grid,
 ) -> int:
     """Sources are padded with zero rows, and targets get the results from row `firsts` on."""
-    line = row_at(scratch, work.thread, 0)
+    # A pack's halves are transformed in turn, but fetched together since they share a cache line.
+    low, high = row_at(scratch, work.thread, 0), row_at(scratch, work.thread, 1)
     packs = (sources[0].width + LANES - 1) // LANES
     for index in share_of(work, sources[0].planes * packs):
         plane, column = index // packs, index % packs * LANES
+        is_whole = column + TRANSFORMS < sources[0].width
         for part in range(2):
             source = item(sources, part)
-            for row in range(source.rows):
-                store(line, COMPLEX * row + part * LANES, load(row_at(source, plane, row), column))
-            _clear(offset(line, part * LANES), source.rows, schedule.size)
-        transform(line, schedule, forward)
+            for row in range(schedule.size):
+                a = b = splat_narrow(0.0)
+                if row < source.rows:
+                    old = offset(row_at(source, plane, row), column)
+                    a, b = load_narrow(old, 0), load_narrow(old, TRANSFORMS)
+                store(low, COMPLEX * row + part * TRANSFORMS, a)
+                store(high, COMPLEX * row + part * TRANSFORMS, b)
+        for half in range(1 + is_whole):
+            transform(row_at(scratch, work.thread, half), schedule, forward)
         for part in range(2):
             target, first = item(targets, part), item(firsts, part)
             for row in range(target.rows):
-                value = load(line, COMPLEX * (row + first) + part * LANES)
-                store(row_at(target, plane, row), column, value)
+                new, at = (
+                    offset(row_at(target, plane, row), column),
+                    COMPLEX * (row + first) + part * TRANSFORMS,
+                )
+                store(new, 0, load_narrow(low, at))
+                if is_whole:
+                    store(new, TRANSFORMS, load_narrow(high, at))
     return 0
 
 
@@ -56,11 +83,11 @@ def filter_rows(
     packs for every eight rows, or else one list of complex numbers for them all.
     """
     line, half = row_at(scratch, work.thread, 0), source.rows // 2
-    for group in share_of(work, source.planes * half // LANES):
-        plane, row = divmod(group * LANES, half)
+    for group in share_of(work, source.planes * half // TRANSFORMS):
+        plane, row = divmod(group * TRANSFORMS, half)
         for part in range(2):
-            old, lanes = row_at(source, plane, row + part * half), offset(line, part * LANES)
-            for column in range(0, source.width, LANES):
+            old, lanes = row_at(source, plane, row + part * half), offset(line, part * TRANSFORMS)
+            for column in range(0, source.width, TRANSFORMS):
                 transpose(
                     offset(lanes, COMPLEX * column), COMPLEX, offset(old, column), source.row_stride
                 )
@@ -73,13 +100,16 @@ def filter_rows(
                 if spectrum.width == COMPLEX:
                     factor = get(row_at(spectrum, group, 0), index)
                 else:
-                    factor = splat(spectrum.data[2 * index]), splat(spectrum.data[2 * index + 1])
+                    factor = (
+                        splat_narrow(spectrum.data[2 * index]),
+                        splat_narrow(spectrum.data[2 * index + 1]),
+                    )
                 put(product, index, times(get(line, index), factor))
             transform(product, schedule, 0)
             for part in range(2):
                 new = row_at(target, plane, row + part * half)
-                lanes = offset(product, COMPLEX * first + part * LANES)
-                for column in range(0, target.width, LANES):
+                lanes = offset(product, COMPLEX * first + part * TRANSFORMS)
+                for column in range(0, target.width, TRANSFORMS):
                     transpose(
                         offset(new, column),
                         target.row_stride,
