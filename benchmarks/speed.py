@@ -3,6 +3,7 @@
 python benchmarks/speed.py [SECTION ...]
 """
 
+import itertools
 import json
 import math
 import subprocess
@@ -137,14 +138,22 @@ def _sweep(cases: int) -> Data:
 
 
 def sweeps() -> None:
-    print_heading("Sweeps of small cases, on two cores", ["Case", "Pipeline", "Python", "Ratio"])
-    for cases, figures in [(20, "false"), (20, "true"), (100, "false"), (100, "true")]:
+    print_heading(
+        "Sweeps of small cases, on two cores", ["Asked for", "Cases", "Pipeline", "Python", "Ratio"]
+    )
+    ways = {
+        "The table": ["results/many/convergence.csv", "--config"],
+        "Everything, with `case_figures: false`": ["--config", "case_figures=false"],
+        "Everything": ["--config"],
+    }
+    for (label, settings), cases in itertools.product(ways.items(), (20, 100)):
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "many.yaml").write_text(json.dumps(_sweep(cases)))
             alone = _command_seconds(folder, "-c", "import nlclaw; nlclaw.convergence('many.yaml')")
-            settings = ["--config", "experiments=[many.yaml]", f"case_figures={figures}"]
-            piped = _command_seconds(folder, "-m", "nlclaw", "run", "--cores", "2", *settings)
-            print_ratio(f"{cases} cases, `case_figures: {figures}`", piped, alone)
+            command = ["run", "--cores", "2", *settings, "experiments=[many.yaml]"]
+            print_ratio(
+                f"{label} | {cases}", _command_seconds(folder, "-m", "nlclaw", *command), alone
+            )
 
 
 if __name__ == "__main__":

@@ -117,6 +117,18 @@ def test_a_new_case_runs_alone_and_any_file_of_a_case_is_a_target(folder):
     assert target.exists()
 
 
+def test_a_figure_of_one_case_is_drawn_alone_and_is_never_stale(folder):
+    case = next(folder.glob("results/road/*/level-0")).parent
+    target, pictures = (case / "solution.png").relative_to(folder), []
+    # The whole sweep is drawn in between, under another title.
+    for title, wanted in [("A", target), ("B", "results/road/drawn.json"), ("A", target)]:
+        (folder / "road.yaml").write_text(SWEEP.replace("A small study", title))
+        launch(folder, wanted)
+        pictures.append((folder / target).read_bytes())
+        assert len(list(folder.rglob("solution.png"))) == min(2, len(pictures))
+    assert pictures[0] == pictures[2] != pictures[1]
+
+
 def test_a_cut_and_contours(tmp_path):
     (tmp_path / "road.yaml").write_text(PLANE)
     launch(tmp_path, *(f"results/road/figures/{name}.csv" for name in ("cut", "map")))

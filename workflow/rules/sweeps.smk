@@ -53,15 +53,15 @@ use rule cases as cases_locally with:
 
 
 rule case_figures:
-    """The figures and LaTeX tables of those cases that are out of date."""
+    """The figures and LaTeX tables of a sweep's cases, or of one, that are out of date."""
     input:
-        "results/{study}/cases.json",
+        plan.solved_cases,
     output:
         "results/{study}/drawn.json",
     log:
         "logs/{study}/case_figures.log",
     wildcard_constraints:
-        study=plan.sweeps(quick=False),
+        study=plan.sweeps_and_cases(quick=False),
     conda:
         ENVIRONMENT
     threads: plan.workers
@@ -78,7 +78,7 @@ rule case_figures:
 
 use rule case_figures as case_figures_locally with:
     wildcard_constraints:
-        study=plan.sweeps(quick=True),
+        study=plan.sweeps_and_cases(quick=True),
     localrule: True
 
 

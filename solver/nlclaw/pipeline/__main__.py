@@ -70,8 +70,12 @@ def _on_a_catalog(options: argparse.Namespace) -> None:
             expect(sweep.depends_on(drawing=False))
             sweep.solve_cases(options.inputs, options.threads, options.attempt)
         case "case_figures":
-            expect(sweep.depends_on(drawing=True))
-            sweep.draw_cases(options.threads, options.attempt)
+            expect(
+                sweep.depends_on(drawing=True, folder=options.folder)
+                if options.folder in catalog.entries
+                else ""
+            )
+            sweep.draw_cases(options.folder, options.threads, options.attempt)
         case "sweep_tables":
             sweep.write_tables(options.outputs)
         case "own_figure":

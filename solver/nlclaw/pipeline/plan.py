@@ -76,6 +76,9 @@ class Plan:
         names = (name for name in self._catalog.sweeps if series in (None, has_series[name]))
         return _one_of(name for name in names if quick in (None, self._is_quickly_read(name)))
 
+    def sweeps_and_cases(self, quick: bool) -> str:
+        return _one_of(f for f in self._sweeps_and_cases if quick == self._is_quickly_read(f))
+
     def experiments(self) -> str:
         return _one_of(self._catalog.names)
 
@@ -116,10 +119,14 @@ class Plan:
     def outcomes(self, wildcards: Wildcards) -> list[str]:
         return _in_results(f"{run}/{OUTCOME}" for run in self._runs([wildcards.study], quick=False))
 
+    def solved_cases(self, wildcards: Wildcards) -> str:
+        return f"{RESULTS}/{wildcards.study.split('/')[0]}/{SOLVED}"
+
     def record_of(self, wildcards: Wildcards) -> str:
         """Of the job that makes a file of a sweep's case."""
-        name, is_drawn = wildcards.file.split("/")[0], not wildcards.file.endswith((".nc", ".csv"))
-        return f"{RESULTS}/{name}/{DRAWN if is_drawn else SOLVED}"
+        if wildcards.file.endswith((".nc", ".csv")):
+            return f"{RESULTS}/{wildcards.file.split('/')[0]}/{SOLVED}"
+        return f"{RESULTS}/{wildcards.file.rpartition('/')[0]}/{DRAWN}"
 
     # Parameters. Snakemake does not track one whose function takes `input`, which keeps paths
     # and settings that do not affect the results from causing reruns.
@@ -134,7 +141,9 @@ class Plan:
             if job == "own_figure":
                 return self._own_figure(wildcards).fingerprint()
             if job in ("cases", "case_figures"):
-                return self._sweep(wildcards.study).depends_on(job == "case_figures")
+                return self._sweep(wildcards.study.split("/")[0]).depends_on(
+                    job == "case_figures", wildcards.study
+                )
             return job_fingerprint(
                 job.replace("solve_case", "solve"), self._entry(wildcards).experiment
             )
@@ -155,6 +164,8 @@ class Plan:
                 ]
             if run := wildcards.get("run"):
                 options += [f"--folder={_split(run)[0]}", f"--level={_split(run)[1]}"]
+            if job == "case_figures":
+                options.append(f"--folder={wildcards.study}")
             if job == "own_figure":
                 options.append(f"--figure={wildcards.figure}")
             if self._settings.checkpoint_seconds is not None:
@@ -178,7 +189,7 @@ class Plan:
     def workers(self, wildcards: Wildcards) -> int:
         """For the cases of a sweep. Large ones take turns, so that one's memory is enough."""
         is_small = self._is_quickly_read(wildcards.study)
-        return min(len(self._entry(wildcards).cases), 64) if is_small else 1
+        return min(len(self._catalog.studies(wildcards.study)), 64) if is_small else 1
 
     def memory(self, wildcards: Wildcards, attempt: int) -> int:
         return (self._workload(wildcards).megabytes + _LIBRARIES_MEGABYTES) * attempt
@@ -228,9 +239,13 @@ class Plan:
         return self._largest_workload(name).reading_seconds < self._settings.local_seconds
 
     @cached_property
+    def _sweeps_and_cases(self) -> list[str]:
+        return [f for name in self._catalog.sweeps for f in (name, *self._catalog.studies(name))]
+
+    @cached_property
     def _attempts(self) -> dict[tuple[str, str], str]:
         """Found once, before any job changes the records."""
-        keys = ((name, record) for name in self._catalog.sweeps for record in (SOLVED, DRAWN))
+        keys = ((name, record) for name in self._sweeps_and_cases for record in (SOLVED, DRAWN))
         return {
             (name, r): next_attempt(self._results, self._results / name / r) for name, r in keys
         }

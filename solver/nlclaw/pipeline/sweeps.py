@@ -71,8 +71,8 @@ class Sweep:
         found = recipes(self.catalog, folder, self.extras)
         return {job: recipe for job, recipe in found.items() if (job not in TABLES) == drawing}
 
-    def depends_on(self, drawing: bool) -> str:
-        cases = self.catalog.studies(self.name)
+    def depends_on(self, drawing: bool, folder: str = "") -> str:
+        cases = self.catalog.studies(folder or self.name)
         return fingerprint(
             [(f, self.stamp(f, job)) for f in cases for job in self.case_recipes(f, drawing)]
         )
@@ -123,13 +123,14 @@ class Sweep:
             for recipe in self.case_recipes(f, False).values()
             for file in recipe.outputs
         ]
-        self._finish(SOLVED, files, attempt, failures=failures)
+        self._finish(f"{self.name}/{SOLVED}", files, attempt, failures=failures)
 
-    def draw_cases(self, threads: int, attempt: str) -> None:
+    def draw_cases(self, folder: str, threads: int, attempt: str) -> None:
+        """`folder` is that of the sweep, or of one of its cases."""
         import nlclaw.output.figures.solutions  # noqa: F401, once before the workers fork
 
         failures = self.failures
-        cases = [folder for folder in self.catalog.studies(self.name) if folder not in failures]
+        cases = [case for case in self.catalog.studies(folder) if case not in failures]
         _in_parallel([lambda f=f: self._make(f, True) for f in cases], threads)  # type: ignore[misc]
         files = [
             file
@@ -137,7 +138,8 @@ class Sweep:
             for recipe in self.case_recipes(f, True).values()
             for file in recipe.outputs
         ]
-        self._finish(DRAWN, files, attempt)
+        stamps = {case: read_record(self.results / case / _STAMPS) for case in cases}
+        self._finish(f"{folder}/{DRAWN}", files, attempt, stamps=stamps)
 
     def is_solved(self, folder: str, level: int) -> bool:
         outcome = self._outcome(folder, level)
@@ -235,15 +237,18 @@ class Sweep:
         if not path.exists():
             _write_record(path, dict(sorted(stamps.items())))
 
-    def _finish(self, name: str, files: list[str], attempt: str, **facts: Any) -> None:
+    def _finish(self, record: str, files: list[str], attempt: str, **facts: Any) -> None:
         made = [file for file in files if (self.results / file).is_file()]
-        _write_record(self.results / self.name / name, {**facts, "attempt": attempt, "files": made})
+        _write_record(self.results / record, {**facts, "attempt": attempt, "files": made})
 
 
 def next_attempt(results: Path, record: Path) -> str:
-    """The record's own while all its files are there. A new one makes Snakemake run the job."""
+    """The record's own while its files are as it left them. A new one makes Snakemake run the job."""
     found = read_record(record)
     is_whole = all((results / file).is_file() for file in found.get("files", ()))
+    # Both a sweep's job and a case's own may draw that case.
+    stamps = found.get("stamps", {}).items()
+    is_whole &= all(read_record(results / case / _STAMPS) == own for case, own in stamps)
     return str(int(found.get("attempt", 0)) + (not is_whole))
 
 

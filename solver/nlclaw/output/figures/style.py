@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from nlclaw.output.names import letter, symbol_and_index
@@ -60,12 +61,27 @@ class Picture(Figure):
     def save(self, paths: Iterable[Path]) -> None:
         """Without a date, so that repeats are identical."""
         with mpl.style.context(self.styles):
+            self._settle_layout()
             for path in paths:
-                undated = {"CreationDate": None} if path.suffix == ".pdf" else None
+                options: dict[str, Any] = (
+                    {"metadata": {"CreationDate": None}}
+                    if path.suffix == ".pdf"
+                    else {"pil_kwargs": {"compress_level": 3}}
+                )
                 with replacing(path) as draft:
-                    self.savefig(draft, format=path.suffix[1:], metadata=undated)
-                # The layout is settled, and working it out again is most of the cost.
-                self.set_layout_engine("none")
+                    self.savefig(draft, format=path.suffix[1:], **options)
+
+    def _settle_layout(self) -> None:
+        """Once for all formats. With any engine left, even an idle one, saving draws twice."""
+        if engine := self.get_layout_engine():
+            FigureCanvasAgg(self)
+            if mpl.rcParams["savefig.dpi"] != "figure":
+                self.set_dpi(mpl.rcParams["savefig.dpi"])
+            engine.execute(self)
+            with mpl.rc_context(
+                {"figure.autolayout": False, "figure.constrained_layout.use": False}
+            ):
+                self.set_layout_engine(None)
 
     def _repr_png_(self) -> bytes:
         with mpl.style.context(self.styles):
