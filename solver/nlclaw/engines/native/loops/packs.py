@@ -122,6 +122,15 @@ def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
     builder.store(value, _address(builder, pointer, index, value.type), align=8)
 
 
+def _prefetch(builder: Any, pointer: Any, index: Any) -> None:
+    signature = ir.FunctionType(ir.VoidType(), [pointer.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    for start in range(0, WIDE, LANES):
+        address = builder.gep(pointer, [builder.add(index, index.type(start))])
+        # For reading, into the nearest cache, as data.
+        builder.call(function, [address, *map(_INT32, (0, 3, 1))])
+
+
 def _trade_lanes(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
     """Swaps the odd groups of `size` lanes in a with the even groups in b."""
     picks = [i + (a.type.count - size) * bool(i & size) for i in range(a.type.count)]
@@ -167,6 +176,7 @@ splat_narrow = primitive(lambda _, value: value, _NARROW, _NARROW)
 splat_wide = primitive(lambda _, value: value, _WIDE, _WIDE)
 load, load_wide, load_narrow = map(_load, (_PACK, _WIDE, _NARROW))
 store = primitive(_store, types.void, _FLOATS, types.int64, None)
+prefetch_wide = primitive(_prefetch, types.void, _FLOATS, types.int64)
 lane = primitive(ir.IRBuilder.extract_element, types.float64, _PACK, types.int64)
 totals = primitive(_totals, *[_PACK] * 5)
 """The totals of four packs, in the first four lanes."""

@@ -17,6 +17,7 @@ from nlclaw.engines.native.loops.packs import (
     load_wide,
     multiply_add,
     offset,
+    prefetch_wide,
     splat,
     splat_wide,
     store,
@@ -35,6 +36,10 @@ def mix_rows(work: Work, target: Grid, source: Grid, mix: RowMix) -> int:
         for index in share_of(work, target.planes * target.rows):
             plane, row = divmod(index, target.rows)
             for column in range(start, min(target.width, start + strip), WIDE):
+                # The processor does not foresee the rows that the next one is the first to use.
+                last = min(row + 2, target.rows) * mix.taps
+                for tap in range(last - mix.taps // 6, last):
+                    prefetch_wide(row_at(source, plane, mix.rows[tap]), column)
                 value = splat_wide(mix.constants[row])
                 for tap in range(row * mix.taps, (row + 1) * mix.taps):
                     old = load_wide(row_at(source, plane, mix.rows[tap]), column)
