@@ -4,6 +4,7 @@ import json
 import math
 import shutil
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
@@ -100,8 +101,10 @@ def read_mesh(path: Path) -> Mesh:
 class SolutionWriter:
     """Takes the stored times as they come."""
 
-    def __init__(self, dataset: netCDF4.Dataset, run: Run) -> None:
-        problem = run.experiment.problem
+    def __init__(self, dataset: netCDF4.Dataset, run: Run, helper: Executor | None) -> None:
+        """A helper compresses while the run goes on. NetCDF allows only one thread at a time."""
+        problem, self._helper = run.experiment.problem, helper
+        self._writing: Future[None] | None = None
         _put(dataset, metadata.solution_coordinates(run))
         for name, table in metadata.input_tables(run.experiment).items():
             _put(dataset.createGroup(f"input/{name}"), _table_variables(table))
@@ -117,19 +120,34 @@ class SolutionWriter:
             self._variables.append(variable)
 
     def write(self, index: int, state: Iterable[Array]) -> None:
+        """The arrays must not change afterwards."""
+        self.wait()
+        if self._helper:
+            self._writing = self._helper.submit(self._write, index, list(state))
+        else:
+            self._write(index, state)
+
+    def read(self, index: int) -> list[Array]:
+        self.wait()
+        return [np.asarray(variable[index]) for variable in self._variables]
+
+    def wait(self) -> None:
+        if self._writing:
+            self._writing.result()
+
+    def _write(self, index: int, state: Iterable[Array]) -> None:
         for variable, values in zip(self._variables, state, strict=True):
             variable[index] = values
 
-    def read(self, index: int) -> list[Array]:
-        return [np.asarray(variable[index]) for variable in self._variables]
-
 
 @contextmanager
-def writing_solution(path: Path, run: Run) -> Iterator[SolutionWriter]:
+def writing_solution(path: Path, run: Run, threads: int) -> Iterator[SolutionWriter]:
     """The block must finish the run."""
-    with _created(path) as dataset:
-        yield SolutionWriter(dataset, run)
-        dataset.setncatts(metadata.solution_attributes(run))
+    with _created(path) as dataset, ThreadPoolExecutor(1) as helper:
+        yield (writer := SolutionWriter(dataset, run, helper if threads > 1 else None))
+        attributes = metadata.solution_attributes(run)
+        writer.wait()
+        dataset.setncatts(attributes)
 
 
 def _table_variables(table: DataTable) -> dict[str, metadata.Variable]:

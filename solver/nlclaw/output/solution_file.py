@@ -11,11 +11,14 @@ from nlclaw.output.netcdf import SolutionWriter, writing_solution
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.mesh import Mesh
 from nlclaw.simulation.checkpoints import Checkpoints
+from nlclaw.simulation.workload import state_bytes
 from nlclaw.support.files import replacing
 from nlclaw.support.fingerprints import fingerprint
 
 _CHECKPOINT_SECONDS = 5.0
 _LARGEST_CHECKPOINT_SHARE = 1 / 50
+# A guess, until a checkpoint has been timed.
+_CHECKPOINT_BYTES_PER_SECOND = 2e8
 _FIRST_REPORT_SECONDS, _LONGEST_SILENCE_SECONDS = 3.0, 60.0
 _PACING_SECONDS = 2.0
 
@@ -28,12 +31,19 @@ def solve_to_file(
     checkpoint_seconds: float | None = None,
 ) -> Run:
     """`output` appears only when it is complete; until then an older one is left alone."""
-    seconds = _CHECKPOINT_SECONDS if checkpoint_seconds is None else checkpoint_seconds
+    if (seconds := checkpoint_seconds) is None:
+        cost = state_bytes(experiment, mesh.level) / _CHECKPOINT_BYTES_PER_SECOND
+        seconds = max(
+            _CHECKPOINT_SECONDS, min(cost / _LARGEST_CHECKPOINT_SHARE, _LONGEST_SILENCE_SECONDS)
+        )
     names = experiment.problem.component_names
     identity = fingerprint(experiment.fingerprint, names, mesh.level, solver_fingerprint())
     with Checkpoints(output, identity) as checkpoints:
         run, saved = Run(experiment, mesh, threads), checkpoints.load(names)
-        with replacing(output, checkpoints.draft) as draft, writing_solution(draft, run) as writer:
+        with (
+            replacing(output, checkpoints.draft) as draft,
+            writing_solution(draft, run, threads) as writer,
+        ):
             if saved:
                 run.resume(saved)
                 _report(run, f"resuming from the checkpoint at step {saved.snapshot.step:,}")

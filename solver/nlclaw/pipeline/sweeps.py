@@ -243,7 +243,7 @@ class Sweep:
 
 
 def next_attempt(results: Path, record: Path) -> str:
-    """The record's own while its files are as it left them. A new one makes Snakemake run the job."""
+    """The record's own while its files are as it left them. A new one makes the job run."""
     found = read_record(record)
     is_whole = all((results / file).is_file() for file in found.get("files", ()))
     # Both a sweep's job and a case's own may draw that case.

@@ -53,12 +53,10 @@ class Operations:
             self._nans.note(value, spoilt_by)
         return value
 
-    def fused(self, node: Expression, operands: list[Value], is_product_first: bool) -> Vector:
-        """A sum or a difference, from the two factors of one operand and the other operand."""
-        a, b, other = values = list(map(_as_vector, operands))
-        if node.operation == "subtract":
-            a, other = (a, -other) if is_product_first else (-a, other)
-        return self.known(node, a.times_plus(b, other), values)
+    def fused(self, node: Expression, operands: list[Value], signs: tuple[int, int]) -> Vector:
+        a, b, c = values = list(map(_as_vector, operands))
+        a, c = (-value if sign < 0 else value for value, sign in zip((a, c), signs, strict=True))
+        return self.known(node, a.times_plus(b, c), values)
 
     def apply(self, node: Expression, operands: list[Value]) -> Value:
         name, last = node.operation, node.operands[-1]

@@ -1,17 +1,17 @@
 """The code for the value of an expression: once for a number, and else for a vector of cells."""
 
 import operator
-from collections import Counter
 from functools import reduce
 
 from nlclaw.engines.compiled.carrying import Carrier
+from nlclaw.engines.compiled.fusing import fusions
 from nlclaw.engines.compiled.operations import RELATIONS, Operations, Value
 from nlclaw.engines.compiled.reading import Reader
 from nlclaw.engines.compiled.reuse import HERE, Offset, Reuse, moved
 from nlclaw.engines.compiled.vectors import NARROW, Lanes, Mask, Vector
 from nlclaw.engines.compiled.words import Words
 from nlclaw.engines.native.arguments import as_word
-from nlclaw.formulas.expression import ONE, ZERO, Expression, constant
+from nlclaw.formulas.expression import ONE, ZERO, Expression
 from nlclaw.scheme.statements import STEP, Compute, store_of
 
 
@@ -31,8 +31,8 @@ class Values:
         self._reuse, self._carrier = reuse, carrier
         self._code, self._single = lanes.code, Lanes(lanes.code, 1)
         self._known: dict[object, Value] = {}
-        self._uses = Counter([*statement.roots, *(o for n in statement.nodes for o in n.operands)])
         self._operations = Operations(statement, words.forms)
+        self._fusions = fusions(statement, reuse.leads, self._operations.finite)
 
     def vector(self, node: Expression) -> Vector:
         return self._operations.vector(self._value(node, HERE))
@@ -85,9 +85,7 @@ class Values:
         if at[1] < lead[0]:
             return [(node, (at[0], at[1] + 1, at[2]))]
         below = moved(at, node, len(self._statement.region))
-        operands = node.operands
-        if (product := self._fused(node)) is not None:
-            operands = (*_factors(operands[product]), operands[1 - product])
+        operands = self._fusions[node].operands if node in self._fusions else node.operands
         return [] if store_of(node) else [(operand, below) for operand in operands]
 
     def _made(self, node: Expression, at: Offset, operands: list[Value]) -> Value:
@@ -104,8 +102,8 @@ class Values:
             return operations.known(node, carried)
         if store := store_of(node):
             return operations.known(node, self._reader.read(store, self.slot(node), at))
-        if (product := self._fused(node)) is not None:
-            return operations.fused(node, operands, product == 0)
+        if fusion := self._fusions.get(node):
+            return operations.fused(node, operands, fusion.signs)
         if node.operation in ("min", "max"):
             # Against a 0 that it can see, LLVM takes two instructions in place of one.
             pairs = zip(node.operands, operands, strict=True)
@@ -119,18 +117,6 @@ class Values:
         number = self.number(node)
         with self._code.into(self._code.entry):
             return self._lanes.splat(number.lane(0))
-
-    def _fused(self, node: Expression) -> int | None:
-        """Which operand of a sum is a product that is not rounded first.
-
-        Deciding that here makes both bodies round alike. A lone number, such as the time, is
-        rounded as NumPy rounds it.
-        """
-        for index, operand in enumerate(node.operands * (node.operation in ("add", "subtract"))):
-            is_private = self._uses[operand] == 1 and operand not in self._reuse.leads
-            if is_private and operand in self._statement.varying and _factors(operand):
-                return index
-        return None
 
     def _from_last_vector(self, key: object, value: Vector, back: int) -> Vector:
         width = self._lanes.width
@@ -157,10 +143,3 @@ class Values:
                     continue
                 self._known[node] = operations.known(node, self._single.splat(scalar))
         return operations.vector(self._known[root])
-
-
-def _factors(node: Expression) -> tuple[Expression, ...]:
-    """The two of a product or a square."""
-    if node.operation == "power" and node.operands[1] == constant(2):
-        return node.operands[:1] * 2
-    return node.operands * (node.operation == "multiply")
