@@ -53,12 +53,27 @@ def target_machine() -> llvm.TargetMachine:
     return target.create_target_machine(cpu=processor, features=features, opt=3, jit=True)
 
 
-def optimise(module: llvm.ModuleRef, level: int = 2) -> None:
-    """The code is on vectors as it is, so nothing is to be vectorised or unrolled."""
-    options = llvm.PipelineTuningOptions(speed_level=level)
-    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
-    builder = llvm.create_pass_builder(target_machine(), options)
+def tidy(module: llvm.ModuleRef) -> None:
+    """All that generated code needs. More passes double the time of compiling, and gain nothing."""
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_always_inliner_pass()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_loop_rotate_pass()
+    passes.add_simplify_cfg_pass()
+    passes.run(module, _pass_builder())
+
+
+def optimise(module: llvm.ModuleRef) -> None:
+    builder = _pass_builder()
     builder.getModulePassManager().run(module, builder)
+
+
+def _pass_builder() -> llvm.PassBuilder:
+    """The code is on vectors as it is, so nothing is to be vectorised or unrolled."""
+    options = llvm.PipelineTuningOptions(speed_level=2)
+    options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+    return llvm.create_pass_builder(target_machine(), options)
 
 
 def address_of(identity: object, compile_module: Compile) -> int:

@@ -8,7 +8,7 @@ from functools import cache
 
 import llvmlite.binding as llvm
 
-from nlclaw.engines.native.cache import address_of, host, optimise
+from nlclaw.engines.native.cache import address_of, host, tidy
 
 ALIGNED_STACK = "alignstack(64)"
 """Without this, vectors that are spilled from registers straddle cache lines."""
@@ -124,7 +124,7 @@ def module_of(text: str, symbol: str) -> llvm.ModuleRef:
     module.triple = host()[0]
     module.verify()
     module.get_function("loop").name = symbol
-    optimise(module)
+    tidy(module)
     return module
 
 

@@ -9,7 +9,7 @@ import numba
 from numba.core import config, types
 
 from nlclaw.engines.native.arguments import RECORDS, Layout, Loop, Work
-from nlclaw.engines.native.cache import optimise
+from nlclaw.engines.native.cache import optimise, tidy
 from nlclaw.engines.native.ir import ALIGNED_STACK
 from nlclaw.engines.native.numba_frontend import OPTIONS
 
@@ -92,7 +92,7 @@ def _drop_all_but(module: llvm.ModuleRef, symbol: str) -> None:
         if not value.is_declaration and value.name != symbol:
             value.linkage = "internal"
     # Only after a first round is it plain that no error is ever raised.
-    optimise(module, level=1)
+    tidy(module)
     optimise(module)
     needed = {
         f.name for f in module.functions if f.is_declaration and not f.name.startswith("llvm.")
