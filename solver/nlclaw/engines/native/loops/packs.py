@@ -40,12 +40,12 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
-_PACK, _WIDE, _NARROW = map(PackType, (LANES, WIDE, TRANSFORMS))
+PACK, _WIDE, _NARROW = map(PackType, (LANES, WIDE, TRANSFORMS))
 _FLOATS = types.CPointer(types.float64)
 _INT32 = ir.IntType(32)
 
 
-def _shuffle(builder: Any, a: Any, b: Any, picks: Any) -> Any:
+def shuffle(builder: Any, a: Any, b: Any, picks: Any) -> Any:
     picks = list(picks)
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT32, len(picks)), picks))
 
@@ -55,7 +55,7 @@ def _shuffle(builder: Any, a: Any, b: Any, picks: Any) -> Any:
 def _broadcast(context: Any, builder: Any, number: Any, pack: Any, value: Any) -> Any:
     value = context.cast(builder, value, number, types.float64)
     vector = builder.insert_element(pack.llvm(ir.Undefined), value, _INT32(0))
-    return _shuffle(builder, vector, vector, [0] * pack.lanes)
+    return shuffle(builder, vector, vector, [0] * pack.lanes)
 
 
 def primitive(emit: Callable[..., Any], result: Any, *parameters: Any) -> Any:
@@ -79,7 +79,7 @@ def _define(function: Any, emit: Any, result: Any, parameters: Any, always: bool
             packs = [argument for argument in given if isinstance(argument, PackType)]
             if len(given) != len(parameters) or not (always or packs):
                 return None
-            pack = packs[0] if packs else _PACK
+            pack = packs[0] if packs else PACK
             return (result or pack)(*(parameter or pack for parameter in parameters))
 
     infer_global(function, types.Function(Typing))
@@ -89,7 +89,7 @@ def _define(function: Any, emit: Any, result: Any, parameters: Any, always: bool
         return emit(builder, *arguments) or context.get_dummy_value()
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
         vector = values[0].type
         signature = ir.FunctionType(vector, [vector] * len(values))
@@ -134,7 +134,7 @@ def _prefetch(builder: Any, pointer: Any, index: Any) -> None:
 def _trade_lanes(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
     """Swaps the odd groups of `size` lanes in a with the even groups in b."""
     picks = [i + (a.type.count - size) * bool(i & size) for i in range(a.type.count)]
-    return [_shuffle(builder, a, b, [i + shift for i in picks]) for shift in (0, size)]
+    return [shuffle(builder, a, b, [i + shift for i in picks]) for shift in (0, size)]
 
 
 def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
@@ -148,13 +148,13 @@ def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 def _running_total(builder: Any, value: Any) -> Any:
     for shift in (1, 2, 4):
         picks = range(LANES - shift, 2 * LANES - shift)
-        value = builder.fadd(value, _shuffle(builder, value.type(None), value, picks))
+        value = builder.fadd(value, shuffle(builder, value.type(None), value, picks))
     return value
 
 
 def _slide(builder: Any, window: Any, following: Any) -> Any:
-    widened = _shuffle(builder, following, following, [lane % LANES for lane in range(WIDE)])
-    return _shuffle(builder, window, widened, range(LANES, WIDE + LANES))
+    widened = shuffle(builder, following, following, [lane % LANES for lane in range(WIDE)])
+    return shuffle(builder, window, widened, range(LANES, WIDE + LANES))
 
 
 def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stride: Any) -> None:
@@ -171,18 +171,18 @@ def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stri
         _store(builder, target, start(r, new_stride), row)
 
 
-splat = primitive(lambda _, value: value, _PACK, _PACK)
+splat = primitive(lambda _, value: value, PACK, PACK)
 splat_narrow = primitive(lambda _, value: value, _NARROW, _NARROW)
 splat_wide = primitive(lambda _, value: value, _WIDE, _WIDE)
-load, load_wide, load_narrow = map(_load, (_PACK, _WIDE, _NARROW))
+load, load_wide, load_narrow = map(_load, (PACK, _WIDE, _NARROW))
 store = primitive(_store, types.void, _FLOATS, types.int64, None)
 prefetch_wide = primitive(_prefetch, types.void, _FLOATS, types.int64)
-lane = primitive(ir.IRBuilder.extract_element, types.float64, _PACK, types.int64)
-totals = primitive(_totals, *[_PACK] * 5)
+lane = primitive(ir.IRBuilder.extract_element, types.float64, PACK, types.int64)
+totals = primitive(_totals, *[PACK] * 5)
 """The totals of four packs, in the first four lanes."""
-running_total = primitive(_running_total, _PACK, _PACK)
-multiply_add = primitive(_llvm("fmuladd"), None, None, None, None)
-slide = primitive(_slide, _WIDE, _WIDE, _PACK)
+running_total = primitive(_running_total, PACK, PACK)
+multiply_add = primitive(llvm_function("fmuladd"), None, None, None, None)
+slide = primitive(_slide, _WIDE, _WIDE, PACK)
 """A wide window, moved on by the pack that follows it."""
 transpose = primitive(_transpose, types.void, _FLOATS, types.int64, _FLOATS, types.int64)
 """Copies a 4 × 4 tile: (target, its row stride, source, its row stride)."""

@@ -5,13 +5,14 @@ from nlclaw.engines.native.arguments import (
     LANES,
     TRANSFORMS,
     Grid,
-    Pointer,
     Schedule,
     Work,
 )
-from nlclaw.engines.native.loops.butterflies import get, put, times, transform
+from nlclaw.engines.native.loops.butterflies import transform
+from nlclaw.engines.native.loops.complexes import complex_number, times
 from nlclaw.engines.native.loops.packs import (
     inlined,
+    load,
     load_narrow,
     offset,
     splat_narrow,
@@ -19,12 +20,6 @@ from nlclaw.engines.native.loops.packs import (
     transpose,
 )
 from nlclaw.engines.native.loops.rows import item, row_at, share_of
-
-
-@inlined
-def _clear(line: Pointer, start: int, stop: int) -> None:
-    for index in range(start, stop):
-        store(line, COMPLEX * index, splat_narrow(0.0))
 
 
 @inlined
@@ -91,20 +86,18 @@ def filter_rows(
                 transpose(
                     offset(lanes, COMPLEX * column), COMPLEX, offset(old, column), source.row_stride
                 )
-            _clear(lanes, source.width, schedule.size)
+            for index in range(source.width, schedule.size):
+                store(lanes, COMPLEX * index, splat_narrow(0.0))
         transform(line, schedule, 1)
         for k in range(len(filters)):
             spectrum, target = item(filters, k)
             product = line if k == len(filters) - 1 else row_at(scratch, work.thread, 1)
             for index in range(schedule.size):
                 if spectrum.width == COMPLEX:
-                    factor = get(row_at(spectrum, group, 0), index)
+                    factor = load(row_at(spectrum, group, 0), COMPLEX * index)
                 else:
-                    factor = (
-                        splat_narrow(spectrum.data[2 * index]),
-                        splat_narrow(spectrum.data[2 * index + 1]),
-                    )
-                put(product, index, times(get(line, index), factor))
+                    factor = complex_number(spectrum.data[2 * index], spectrum.data[2 * index + 1])
+                store(product, COMPLEX * index, times(load(line, COMPLEX * index), factor))
             transform(product, schedule, 0)
             for part in range(2):
                 new = row_at(target, plane, row + part * half)
