@@ -73,6 +73,30 @@ def test_interpolated_convolutions_stay_within_their_tolerance(name, level, boun
     )
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("sides", ["periodic", "outflow", [{"a": 0.2}, "wall"]])
+def test_a_square_kernel_is_summed_axis_by_axis(sides, order):
+    changes = {
+        "domain": {"x": [0, 1], "y": [0, 1]},
+        "boundary": {"x": "zero", "y": sides},
+        "kernels.k": {"formula": 9, "support": {"x": [-0.21, 0.1], "y": [-0.13, 0.2]}},
+        "components.a": {
+            "initial": "(0.4 < x < 0.6)*(1 + sin(7*y))/3",
+            "sigma": "1 - (y > 0.5)/2",
+            "velocity": {"x": "1 - conv(k, a)", "y": "conv(k, a^2) - 0.5"},
+            "source": "-a*conv(k, a)",
+        },
+        "mesh": {"dx": "1/160", "levels": 2},
+        "time": {"end": 0.02},
+        "scheme": {"order": order, "lambda": 0.1},
+    }
+    ours, full = (
+        solve_quietly(bump(changes | {"scheme.engine": e})) for e in ("compiled", "numpy")
+    )
+    assert "axis by axis" in ours.attrs["convolution_method"]
+    assert_agree(ours, full, 1e-10)
+
+
 @pytest.mark.parametrize(
     "changes",
     [

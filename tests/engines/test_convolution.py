@@ -11,6 +11,7 @@ from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.fourier import FourierSum
 from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.convolution.running import DEGREES, running_sums
+from nlclaw.engines.convolution.separable import separable_sum
 from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source
 from nlclaw.engines.convolution.stencils import Stencils, on_three_axes
 from nlclaw.engines.native.arguments import RowEnds
@@ -185,3 +186,37 @@ def test_running_sums_keep_their_bound(formula, cells):
     for method in methods:
         for source in (rough_source(rng, [cells]), Source(work_copy(np.ones(cells)))):
             assert relative_error(method, faces, source, 1) <= method.error_bound + 1e-14
+
+
+@pytest.mark.parametrize(
+    ("formula", "supports", "cells", "rank"),
+    [
+        ("1", [[-0.11, 0.2], [0, 0.07]], 300, 1),
+        ("1 + 9*x*y", [[-0.3, 0.1], [-0.2, 0.2]], 90, 2),
+        ("x*(1 - y^2) - 0.1", [[-1.3, 1.2], [-0.9, 0.1]], 50, 2),
+        ("exp(-50*(x^2 + y^2))", [[-0.2, 0.2], [-0.2, 0.2]], 40, 1),
+        ("1 + x*z + y", [[-0.3, 0.4], [-0.5, 0], [-0.2, 0.2]], 30, 4),
+    ],
+)
+def test_separable_kernels_keep_their_bound(formula, supports, cells, rank):
+    (_, faces), dimensions = stencils_of(formula, supports, cells), len(supports)
+    rng = np.random.default_rng(cells)
+    for _ in range(12):
+        shape = rng.integers(1, cells, dimensions)
+        method = separable_sum(faces, dimensions, lifted(shape, 1), 1e-6)
+        assert method.name == f"axis by axis (rank {rank})"
+        error = relative_error(method, faces, rough_source(rng, shape), dimensions)
+        assert error <= method.error_bound + 1e-15 <= 1e-6
+
+
+def test_the_bound_covers_what_a_nearly_separable_kernel_misses():
+    _, faces = stencils_of("1 + 1e-4*(hypot(x, y) < 0.1)", [[-0.2, 0.2]] * 2, 100)
+    faces = Stencils(faces.offsets, faces.weights[:1])
+    assert separable_sum(faces, 2, (1, 99, 99), 1e-6) is None
+    method = separable_sum(faces, 2, (1, 99, 99), 1e-3)
+    spike = Source(work_array(1, 99, 99))
+    spike.values[0, 50, 50] = 1
+    phases, (result,) = method.wire(spike, outputs := [range(1), range(99), range(99)])
+    Program(phases).run(0, 1, threads=1)
+    missed = abs(result.grid - full_sums(faces, spike, outputs)[0]).sum() / faces.weights[0].sum()
+    assert 1e-6 < missed <= method.error_bound < 5 * missed

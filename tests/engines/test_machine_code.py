@@ -72,6 +72,36 @@ def test_no_extreme_hides_a_nan(text):
     assert math.isnan(compiled(text, np.array([-1.0]))[0][0])
 
 
+def test_random_extremes_are_nan_just_where_the_interpreter_says():
+    rng = np.random.default_rng(5)
+    shapes = ["min({}, {})", "max({}, {})"] * 3 + ["({} + {})", "({}*{})", "(-{}/{})"]
+    shapes += ["where({} > 0.3, {}, 1)", "({}*(1 - {}))", "(cos({}) - abs({})^2)"]
+    for _ in range(40):
+        # Each is undefined somewhere else, and later ones are built from earlier ones.
+        parts = ["x", "0", "sqrt(sin(5*x))", "log(x + 2)", "asin(2*cos(3*x))", "1/floor(x)"]
+        for _ in range(6):
+            parts.append(
+                rng.choice(shapes).format(*rng.permutation([parts[-1], rng.choice(parts)]))
+            )
+        ours, expected = compiled(parts[-1], np.linspace(-3, 3, 203))
+        np.testing.assert_allclose(ours, expected, 1e-9, 1e-12, err_msg=parts[-1])
+
+
+def test_the_angle_of_any_point():
+    values = [0.0, -0.0, 1, -1, 3e-300, -2e300, 0.7, np.inf, -np.inf, np.nan]
+    for other in ("0", "1", "-2", "1e-310", "x", "-x"):
+        for text in (f"atan2(x, {other})", f"atan2({other}, x)"):
+            np.testing.assert_allclose(*compiled(text, np.repeat(values, 16)), 1e-15, err_msg=text)
+
+
+@pytest.mark.parametrize(
+    "text", ["x^0.3", "x^3.3", "x^-1.7", "x^x", "0^x", "(x - x)^(x - x)", "2^x"]
+)
+def test_powers_of_special_values(text):
+    values = np.repeat([*EDGES, -0.0, 2.0**-1022, 1e308, 0.7 * 2.0**-1022], 16)
+    np.testing.assert_allclose(*compiled(text, values), 2e-13, 1e-307)
+
+
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_the_loop_of_a_step_is_vector_code(monkeypatch):
     texts = []

@@ -16,6 +16,8 @@ DONE, COMPUTATION_FAILED, WRONG_INPUT, INTERRUPTED = 0, 1, 2, 130
 def run_command(command: Callable[[], None]) -> int:
     # The solver has threads of its own, and OpenBLAS's would only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for plugins reads the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # Most objects are made by imports and never freed, so frequent searches for garbage only delay.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

@@ -8,6 +8,7 @@ from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.fourier import FourierSum
 from nlclaw.engines.convolution.method import Method
 from nlclaw.engines.convolution.running import DEGREES, running_sums
+from nlclaw.engines.convolution.separable import separable_sum
 from nlclaw.engines.convolution.stencils import on_three_axes
 from nlclaw.engines.native.storage import lifted
 from nlclaw.errors import InputError
@@ -42,6 +43,8 @@ def _candidates(
     if len(shape) == 1 and len(places) == 1:
         fits = (running_sums(compact, degree, tolerance) for degree in DEGREES)
         yield from filter(None, fits)
+    if len(shape) > 1 and (method := separable_sum(compact, len(shape), outputs, tolerance)):
+        yield method
     try:
         centres = on_three_axes(*statement.stencils([None]))
     except InputError:

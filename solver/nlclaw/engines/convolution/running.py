@@ -14,8 +14,8 @@ from numpy.polynomial import Polynomial
 from nlclaw.engines.convolution.method import Input, Wiring
 from nlclaw.engines.convolution.source import Source
 from nlclaw.engines.convolution.stencils import Stencils
-from nlclaw.engines.native.arguments import LANES, WIDE, Loop
-from nlclaw.engines.native.program import loop_call, task_count
+from nlclaw.engines.native.arguments import LANES, WIDE, Loop, Terms
+from nlclaw.engines.native.program import Phase, loop_call, task_count
 from nlclaw.engines.native.storage import scratch_array
 from nlclaw.support.arrays import Array, round_up
 
@@ -30,36 +30,60 @@ Taps = dict[tuple[int, int], float]
 class RunningSums:
     name = "running sums"
 
-    def __init__(self, stencils: Stencils, taps: Taps, misfit: float) -> None:
-        self._stencils, self._taps = stencils, taps
+    def __init__(self, stencils: Stencils, axis: int, taps: Taps, misfit: float) -> None:
+        self._stencils, self.axis, self._taps = stencils, axis, taps
         self._depth = max((order for order, _ in taps), default=0)
-        self._block = round_up(max(4 * stencils.size, 1024), WIDE)
-        # A sum of order m reaches length^m/m!, and each pack on the way may add a rounding error.
+        self._block = round_up(max(4 * stencils.size, 1024 if axis == 2 else 64), WIDE)
+        # A sum of order m reaches length^m/m!, and each addition may add a rounding error.
         length = self._block + stencils.size
         sizes = (m * abs(w) * length**m / math.factorial(m) for (m, _), w in taps.items())
-        round_off = np.finfo(float).eps / 2 * (length / LANES + LANES) * sum(sizes)
-        self.error_bound = float((misfit + round_off) / abs(stencils.weights[0]).sum())
+        additions = length / LANES + LANES if axis == 2 else length
+        round_off = np.finfo(float).eps / 2 * additions * sum(sizes)
+        self.weights = stencils.weights[0]
+        self.error_bound = float((misfit + round_off) / abs(self.weights).sum())
 
     def cost(self, shape: Sequence[int]) -> float:
-        cells = shape[2] * 1.25 + self._stencils.size
-        return cells * (0.3 + 0.35 * self._depth) + 0.08 * len(self._taps) * shape[2]
+        cells = shape[self.axis] * 1.25 + self._stencils.size
+        per_line = cells * (0.3 + 0.35 * self._depth) + 0.08 * len(self._taps) * shape[self.axis]
+        return per_line * math.prod(shape) / shape[self.axis]
 
     def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
         inputs = self._stencils.inputs_for(outputs)
-        extended, result = (
-            source.workspace.array(*map(len, inputs)),
-            source.workspace.array(*map(len, outputs)),
-        )
+        extended, result = (source.workspace.array(*map(len, box)) for box in (inputs, outputs))
+        return Wiring(self.along_rows(source, extended, result), [Input(result)])
+
+    def along_rows(
+        self, source: Source, extended: Array, result: Array, adds: bool = False
+    ) -> list[Phase]:
+        """`extended` has room for the source's rows with what lies outside them."""
+        inputs = self._stencils.inputs_for(list(map(range, result.shape)))
         tasks = min(task_count(result.size), -(-result.size // self._block))
-        length = min(self._block, result.size) + self._stencils.size + WIDE
+        length = min(self._block, result.shape[2]) + self._stencils.size + WIDE
+        arguments = (result, extended, self._terms(), adds, scratch_array(self._depth, length))
+        return [
+            *source.write(extended, inputs),
+            [loop_call(Loop.RUNNING_SUMS, *arguments, tasks=tasks)],
+        ]
+
+    def down_columns(self, source: Source, result: Array) -> list[Phase]:
+        """Along one of the two outer axes."""
+        axis, span = self.axis, self._stencils.size
+        inputs = self._stencils.inputs_for(list(map(range, result.shape)))[axis]
+        scratch = scratch_array(
+            self._depth + 1, (min(self._block, result.shape[axis]) + span) * WIDE
+        )
+        views = (array.swapaxes(axis, 1) for array in (result, source.values))
+        arguments = (*views, source.mix(axis, inputs), self._terms(), span, scratch)
+        return [[loop_call(Loop.RUNNING_SUMS_DOWN, *arguments, tasks=task_count(result.size))]]
+
+    def _terms(self) -> Terms:
         orders, offsets = np.array(list(self._taps), np.int64).reshape(-1, 2).T.copy()
-        taps = (len(self._taps), orders, offsets, np.array(list(self._taps.values())))
-        arguments = (result, extended, self._block, *taps, scratch_array(self._depth, length))
-        call = loop_call(Loop.RUNNING_SUMS, *arguments, tasks=tasks)
-        return Wiring([*source.write(extended, inputs), [call]], [Input(result)])
+        return Terms(self._block, len(orders), orders, offsets, np.array(list(self._taps.values())))
 
 
-def running_sums(stencils: Stencils, degree: int, tolerance: float) -> RunningSums | None:
+def running_sums(
+    stencils: Stencils, degree: int, tolerance: float, axis: int = 2
+) -> RunningSums | None:
     """The method with pieces of this degree, if a few of them meet the tolerance."""
     weights = stencils.weights[0].ravel()[::-1]
     allowed = 0.5 * tolerance * abs(weights).mean()
@@ -77,7 +101,9 @@ def running_sums(stencils: Stencils, degree: int, tolerance: float) -> RunningSu
             _add_piece(taps, polynomial, start, length)
             misfit += distance
         start += length
-    method = RunningSums(stencils, {key: weight for key, weight in taps.items() if weight}, misfit)
+    method = RunningSums(
+        stencils, axis, {key: weight for key, weight in taps.items() if weight}, misfit
+    )
     return method if method.error_bound <= tolerance else None
 
 

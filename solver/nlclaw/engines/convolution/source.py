@@ -82,7 +82,7 @@ class Source:
             if self.ratios[axis] == 1 and wanted.start >= 0 and wanted.stop <= values.shape[axis]:
                 values = values[on_axis(axis, slice(wanted.start, wanted.stop))]
             else:
-                values, call = mixed_along(axis, values, self._mix(axis, wanted), self.workspace)
+                values, call = mixed_along(axis, values, self.mix(axis, wanted), self.workspace)
                 phases.append([call])
         return [*phases, [self._along_rows(target, values, nodes[2].start)]]
 
@@ -91,7 +91,7 @@ class Source:
         rule = self.rules[axis]
         return -rule.reach * rule.ratio, rule.spreading
 
-    def _mix(self, axis: int, nodes: range) -> RowMix:
+    def mix(self, axis: int, nodes: range) -> RowMix:
         ends, count = self.ends[axis], self.values.shape[axis]
         first, weights = self._taps(axis)
         cells = np.array(nodes)[:, None] * self.ratios[axis] + first + np.arange(weights.size)

@@ -27,6 +27,7 @@ class Loop(Enum):
 
     DIRECT_SUM = auto()
     RUNNING_SUMS = auto()
+    RUNNING_SUMS_DOWN = auto()
     MIX_ROWS = auto()
     EXTEND_ROWS = auto()
     SPREAD_ROWS = auto()
@@ -86,6 +87,20 @@ class Stretch(NamedTuple):
     """For each pack of a period, a pack for each tap."""
 
 
+class Terms(NamedTuple):
+    """result[i] = Σₖ weights[k] · S[orders[k]][i + offsets[k]], along one axis.
+
+    S[0] is the source, and S[m + 1][i] is the sum of S[m] before i.
+    """
+
+    block: int
+    """The sums start afresh after so many results, which bounds their size and their round-off."""
+    size: int
+    orders: Pointer
+    offsets: Pointer
+    weights: Pointer
+
+
 class Schedule(NamedTuple):
     """The passes of a Fourier transform of one size."""
 
@@ -99,7 +114,7 @@ class Schedule(NamedTuple):
 
 
 PASS_COLUMNS, TWIDDLES = 5, 6
-RECORDS = {r.__name__: r for r in (Grid, RowMix, RowEnds, Stretch, Schedule)}
+RECORDS = {r.__name__: r for r in (Grid, RowMix, RowEnds, Stretch, Terms, Schedule)}
 
 Argument = Array | int | float | tuple["Argument", ...]
 Layout = str | tuple["Layout", ...]

@@ -41,6 +41,7 @@ def _function(loop: Loop) -> Callable[..., int]:
     functions: dict[Loop, Callable[..., int]] = {
         Loop.DIRECT_SUM: sums.direct,
         Loop.RUNNING_SUMS: sums.running_sums,
+        Loop.RUNNING_SUMS_DOWN: sums.running_sums_down,
         Loop.MIX_ROWS: resample.mix_rows,
         Loop.EXTEND_ROWS: resample.extend_rows,
         Loop.SPREAD_ROWS: resample.spread_rows,

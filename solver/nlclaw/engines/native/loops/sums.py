@@ -1,6 +1,6 @@
-"""Convolution sums over an input that already includes what lies outside. They write wide packs."""
+"""Convolution sums, term by term or from running sums. They write wide packs."""
 
-from nlclaw.engines.native.arguments import LANES, WIDE, Grid, Pointer, Work
+from nlclaw.engines.native.arguments import LANES, WIDE, Grid, RowMix, Terms, Work
 from nlclaw.engines.native.loops.packs import (
     inlined,
     lane,
@@ -8,6 +8,7 @@ from nlclaw.engines.native.loops.packs import (
     load_wide,
     multiply_add,
     offset,
+    prefetch_wide,
     running_total,
     slide,
     splat,
@@ -19,7 +20,7 @@ from nlclaw.engines.native.loops.rows import portion, row_at, share_of
 
 @inlined
 def direct(work: Work, target: Grid, source: Grid, weights: Grid) -> int:
-    """target[i] = Σₖ weights[k] · source[i + k], for indices on three axes."""
+    """target[i] = Σₖ weights[k] · source[i + k], on three axes. The source includes its outside."""
     first_row, stop_row, start, stop = portion(work, target, target.width)
     for index in range(first_row, stop_row):
         plane, row = divmod(index, target.rows)
@@ -41,25 +42,17 @@ def direct(work: Work, target: Grid, source: Grid, weights: Grid) -> int:
 
 @inlined
 def running_sums(
-    work: Work,
-    target: Grid,
-    source: Grid,
-    block: int,
-    taps: int,
-    orders: Pointer,
-    offsets: Pointer,
-    weights: Pointer,
-    scratch: Grid,
+    work: Work, target: Grid, source: Grid, terms: Terms, adds: int, scratch: Grid
 ) -> int:
-    """target[i] = Σₖ weights[k] · S[orders[k]][i + offsets[k]], along a lone row.
-
-    S[0] is the source, and S[m + 1][i] is the sum of S[m] before i. The sums start afresh in
-    each block, which bounds their size and so their round-off.
-    """
-    for index in share_of(work, (target.width + block - 1) // block):
-        start = index * block
-        count = min(block, target.width - start)
-        previous = line = offset(source.data, start)
+    """Along rows. If it `adds`, the target keeps what it has."""
+    blocks = (target.width + terms.block - 1) // terms.block
+    for index in share_of(work, target.planes * target.rows * blocks):
+        (plane, row), start = divmod(index // blocks, target.rows), index % blocks * terms.block
+        count, new = (
+            min(terms.block, target.width - start),
+            offset(row_at(target, plane, row), start),
+        )
+        previous = line = offset(row_at(source, plane, row), start)
         for order in range(scratch.rows):
             sums = row_at(scratch, work.thread, order)
             carry = splat(0.0)
@@ -69,9 +62,59 @@ def running_sums(
                 carry += lane(within, LANES - 1)
             previous = sums
         for column in range(0, count, WIDE):
+            value = load_wide(new, column) if adds else splat_wide(0.0)
+            for k in range(terms.size):
+                order = terms.orders[k]
+                series = row_at(scratch, work.thread, order - 1) if order else line
+                value = multiply_add(
+                    load_wide(series, column + terms.offsets[k]), terms.weights[k], value
+                )
+            store(new, column, value)
+    return 0
+
+
+@inlined
+def running_sums_down(
+    work: Work,
+    target: Grid,
+    source: Grid,
+    extension: RowMix,
+    terms: Terms,
+    span: int,
+    scratch: Grid,
+) -> int:
+    """Down the columns of the rows that `extension` picks, of which each result draws on `span`."""
+    blocks, strips = (
+        (target.rows + terms.block - 1) // terms.block,
+        (target.width + WIDE - 1) // WIDE,
+    )
+    for index in share_of(work, target.planes * blocks * strips):
+        (plane, block), column = divmod(index // strips, blocks), index % strips * WIDE
+        start = block * terms.block
+        count = min(terms.block, target.rows - start)
+        line, length = row_at(scratch, work.thread, 0), count + span - 1
+        for row in range(start, start + length):
+            old = row_at(source, plane, extension.rows[row])
+            prefetch_wide(old, column + WIDE)
+            value = multiply_add(
+                load_wide(old, column), extension.weights[row], extension.constants[row]
+            )
+            store(line, (row - start) * WIDE, value)
+        for order in range(1, scratch.rows):
+            previous, sums = (
+                row_at(scratch, work.thread, order - 1),
+                row_at(scratch, work.thread, order),
+            )
+            total = splat_wide(0.0)
+            for row in range(length):
+                total += load_wide(previous, row * WIDE)
+                store(sums, (row + 1) * WIDE, total)
+        for row in range(count):
             value = splat_wide(0.0)
-            for k in range(taps):
-                series = row_at(scratch, work.thread, orders[k] - 1) if orders[k] else line
-                value = multiply_add(load_wide(series, column + offsets[k]), weights[k], value)
-            store(target.data, start + column, value)
+            for k in range(terms.size):
+                series = row_at(scratch, work.thread, terms.orders[k])
+                value = multiply_add(
+                    load_wide(series, (row + terms.offsets[k]) * WIDE), terms.weights[k], value
+                )
+            store(row_at(target, plane, start + row), column, value)
     return 0
