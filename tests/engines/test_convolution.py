@@ -149,9 +149,11 @@ def test_coarse_bound_is_reached_by_the_worst_data_in_one_dimension():
 
 
 def test_the_exact_bound_is_reached_by_the_worst_data_in_two_dimensions():
-    cells, shape = 36, (1, 37, 37)
-    centres, faces = stencils_of("(1 + x)*max(0, 1 - 25*x^2 - 25*y^2)^3", [[-0.2, 0.2]] * 2, cells)
-    rules = (Lagrange(1, 6), Lagrange(2, 6), Lagrange(2, 6))
+    cells, shape = 44, (1, 45, 45)
+    centres, faces = stencils_of(
+        "(1 + x)*max(0, 1 - 100*x^2 - 100*y^2)^3", [[-0.1, 0.1]] * 2, cells
+    )
+    rules = (Lagrange(1, 6), Lagrange(2, 4), Lagrange(2, 6))
     grid, summed = (
         CoarseGrid(centres, faces, [1, 2], rules, (1, cells, cells), measure)
         for measure in (exact_bound, error_bound)

@@ -5,7 +5,7 @@ samples of the kernel, and interpolated to the faces. One coarse sum serves the 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 
 import numpy as np
@@ -26,9 +26,8 @@ from nlclaw.support.arrays import Array, round_up
 _RESOLUTIONS = [8 * 2 ** (step / 4) for step in range(41)]
 # Beyond this, the coarse sum is too cheap to matter.
 _LARGEST_RATIO = 64
-# Rules of thumb, which only decide what is worth measuring: four points have at least this many
-# times the error of six, and the bound is at most this many times the exact one.
-_LEAST_LOSS, _MOST_SLACK = 2, 3
+# The bound is seldom more than this many times the exact one, so only then is that worth finding.
+_MOST_SLACK = 3
 
 
 class CoarseGrid:
@@ -43,21 +42,24 @@ class CoarseGrid:
     ) -> None:
         """Stands in for `faces`, the weights for the faces along each of `axes` (None: centres)."""
         self._offsets, self._axes, self._rules = faces.offsets, axes, rules
-        self._ratios, self._points = [rule.ratio for rule in rules], rules[2].points
+        self._ratios = [rule.ratio for rule in rules]
         self._real_axes = [axis for axis in range(3) if len(faces.offsets[axis]) > 1]
-        offsets, samples, cells = list(centres.offsets), centres.weights[0], math.prod(self._ratios)
-        for axis, ratio in enumerate(self._ratios):
-            samples, offsets[axis] = sampled(samples, offsets[axis], axis, ratio)
+        offsets, kernel, cells = list(centres.offsets), centres.weights[0], math.prod(self._ratios)
+        samples, sizes = kernel, abs(kernel)
+        corrected = sizes
+        for axis, rule in enumerate(rules):
+            sizes, _ = sampled(sizes, offsets[axis], axis, rule)
+            samples, offsets[axis] = sampled(samples, offsets[axis], axis, rule)
         # With the right total, a constant g gives exactly the constant that the full sum gives.
         lacking = np.mean([w.sum() for w in faces.weights]) / cells - samples.sum()
-        correction = lacking / (abs(samples).sum() or 1.0)
-        corrected = abs(centres.weights[0]) * correction
-        corrected += centres.weights[0]
+        correction = lacking / (sizes.sum() or 1.0)
+        stencils = Stencils(tuple(offsets), (cells * (samples + correction * sizes),))
+        corrected *= correction
+        corrected += kernel
         self.error_bound = max(
             measure(weights, corrected, faces.offsets, axis, rules)
             for axis, weights in zip(axes, faces.weights, strict=True)
         )
-        stencils = Stencils(tuple(offsets), (cells * (samples + correction * abs(samples)),))
         sums: list[Method] = [DirectSum(stencils), FourierSum(stencils)]
         self._sum = min(sums, key=lambda method: method.cost(self._coarse_shape(shape)))
 
@@ -67,20 +69,23 @@ class CoarseGrid:
         return f"coarse grid ({ratios} cells, {self._sum.name})"
 
     def cost(self, shape: Sequence[int]) -> float:
-        along_rows = (0.4 + 4 / self._ratios[2]) / (self._ratios[0] * self._ratios[1])
-        per_cell = (1 + len(self._axes)) * (0.3 * (len(self._real_axes) > 1) + along_rows)
+        outer, inner = (rule.points / 6 for rule in self._rules[1:])
+        along_rows = inner * (0.4 + 4 / self._ratios[2]) / (self._ratios[0] * self._ratios[1])
+        per_cell = (1 + len(self._axes)) * (0.6 * outer * (len(self._real_axes) > 1) + along_rows)
         beyond = math.prod(n + len(o) for n, o in zip(shape, self._offsets, strict=True))
-        per_cell *= self._points / 6
         return (
             per_cell * math.prod(shape) + 0.1 * beyond + self._sum.cost(self._coarse_shape(shape))
         )
 
     def wire(self, source: Source, outputs: Sequence[range]) -> Wiring:
         counts = [len(cells) for cells in outputs]
-        first = self._rules[2].nodes.start
         nodes = [
-            range(first, first + count) if axis in self._real_axes else range(1)
-            for axis, count in enumerate(self._coarse_shape(counts))
+            range(rule.nodes.start, rule.nodes.start + count)
+            if axis in self._real_axes
+            else range(1)
+            for axis, (rule, count) in enumerate(
+                zip(self._rules, self._coarse_shape(counts), strict=True)
+            )
         ]
         phases, (coarse,) = self._sum.wire(source.coarsened(self._rules), nodes)
         interpolations = [
@@ -91,7 +96,7 @@ class CoarseGrid:
 
     def _coarse_shape(self, shape: Sequence[int]) -> list[int]:
         # A pack that straddles nodes reads them all, and even with weight zero they must be finite.
-        taps = (self._points, self._points, _stretch(self._rules[2]).taps + WIDE)
+        taps = (self._rules[0].points, self._rules[1].points, _stretch(self._rules[2]).taps + WIDE)
         return [
             (count - 1) // self._ratios[axis] + taps[axis] if axis in self._real_axes else 1
             for axis, count in enumerate(shape)
@@ -144,16 +149,26 @@ def coarsest_grid(
     shape: Sequence[int],
     tolerance: float,
 ) -> CoarseGrid | None:
-    """The coarsest of the candidate grids whose error bound meets the tolerance."""
+    """The coarsest grid whose bound meets the tolerance, or a cheaper one with fewer points."""
     candidates = dict.fromkeys(
         tuple(_efficient_ratio(len(offsets) / resolution) for offsets in faces.offsets)
         for resolution in _RESOLUTIONS
     )
     ratios = [candidate for candidate in candidates if max(candidate) > 1]
 
-    def grid(index: int, measure: Measure = error_bound, points: int = 6) -> CoarseGrid:
-        rules = tuple(Lagrange(ratio, points) for ratio in ratios[index])
+    def grid(
+        index: int, measure: Measure = error_bound, points: Sequence[int] = (6, 6, 6)
+    ) -> CoarseGrid:
+        rules = tuple(map(Lagrange, ratios[index], points))
         return CoarseGrid(centres, faces, axes, rules, shape, measure)
+
+    def with_four_points(index: int) -> Iterator[CoarseGrid]:
+        """Beyond 1D, six along the rows cost little, since only the coarse rows take them."""
+        is_line = all(len(offsets) == 1 for offsets in faces.offsets[:2])
+        for finer in range(index, min(index + 2, len(ratios))):
+            if (found := grid(finer, points=(4, 4, 4 if is_line else 6))).error_bound <= tolerance:
+                yield found
+                return
 
     # The error falls with the spacing, though not quite steadily: bisect, then make sure.
     low, high, estimate = 0, len(ratios), math.inf
@@ -165,14 +180,11 @@ def coarsest_grid(
             low = middle + 1
     for index in range(low, min(low + 4, len(ratios))):
         if (estimate := (candidate := grid(index)).error_bound) <= tolerance:
-            # Where the kernel's roughness sets the error, four points do nearly as well as six.
-            may_do = _LEAST_LOSS * estimate <= tolerance
-            cheaper = grid(index, points=4) if may_do else candidate
-            return cheaper if cheaper.error_bound <= tolerance else candidate
+            return min([candidate, *with_four_points(index)], key=lambda found: found.cost(shape))
     # Beyond 1D even a grid of every other cell saves much, and is worth the dearer bound.
     halved = tuple(2 if len(offsets) > 1 else 1 for offsets in faces.offsets)
     if halved.count(2) > 1 and halved in ratios and estimate <= _MOST_SLACK * tolerance:
-        rescue = grid(ratios.index(halved), exact_bound, points=8)
+        rescue = grid(ratios.index(halved), exact_bound, points=(8, 8, 8))
         return rescue if rescue.error_bound <= tolerance else None
     return None
 

@@ -21,10 +21,17 @@ _BATCH = 2**15
 Measure = Callable[[Array, Array, Sequence[range], int | None, Sequence[Lagrange]], float]
 
 
-def sampled(values: Array, offsets: range, axis: int, ratio: int) -> tuple[Array, range]:
-    """The values at the offsets that are multiples of `ratio`, and those offsets over `ratio`."""
+def sampled(values: Array, offsets: range, axis: int, rule: Lagrange) -> tuple[Array, range]:
+    """The kernel on the coarse grid, along one axis, and its offsets there."""
+    ratio, sharpening = rule.ratio, rule.sharpening
     nodes = range(-(-offsets.start // ratio), offsets[-1] // ratio + 1)
-    return values[on_axis(axis, slice(nodes.start * ratio - offsets.start, None, ratio))], nodes
+    samples = values[on_axis(axis, slice(nodes.start * ratio - offsets.start, None, ratio))]
+    if not rule.reach:
+        return samples, nodes
+    result = np.zeros([n + 2 * rule.reach * (a == axis) for a, n in enumerate(samples.shape)])
+    for k, factor in enumerate(sharpening):
+        result[on_axis(axis, slice(k, k + len(nodes)))] += factor * samples
+    return result, range(nodes.start - rule.reach, nodes.stop + rule.reach)
 
 
 def error_bound(
@@ -40,7 +47,7 @@ def error_bound(
     exact, samples = faces, centres
     for axis in sorted(range(3), key=lambda axis: axis != target):
         rule = rules[axis]._replace(shift=0.5 * (axis == target))
-        samples, nodes = sampled(samples, offsets[axis], axis, rule.ratio)
+        samples, nodes = sampled(samples, offsets[axis], axis, rule)
         if rule.ratio > 1 or rule.shift:
             phases = [rule.ratio // 2] if quick else range(rule.ratio)
             skip = offsets[axis].start - nodes.start * rule.ratio
@@ -64,7 +71,7 @@ def exact_bound(
     """The largest distance itself, which is smaller, and takes far longer to find."""
     by_axis = []
     for axis, rule in enumerate(rules):
-        centres, nodes = sampled(centres, offsets[axis], axis, rule.ratio)
+        centres, nodes = sampled(centres, offsets[axis], axis, rule)
         rule = rule._replace(shift=0.5 * (axis == target))
         skip = offsets[axis].start - nodes.start * rule.ratio
         by_axis.append(list(_stand_ins(np.eye(len(nodes)), skip, rule, range(rule.ratio))))

@@ -1,5 +1,6 @@
 """Interpolation between the nodes of a coarse grid, and its transpose."""
 
+import math
 from functools import cache
 from typing import NamedTuple
 
@@ -36,6 +37,18 @@ class Lagrange(NamedTuple):
     def spreading(self) -> Array:
         """The weights, with sum 1, of the cells from −reach·ratio on in the value at node 0."""
         return self.weights[::-1].ravel() / self.ratio if self.ratio > 1 else np.ones(1)
+
+    @property
+    def sharpening(self) -> Array:
+        """Weights for neighbouring nodes that undo the mean error of spreading and interpolating.
+
+        Each errs by Π(position − node)/points! times the difference of order `points`.
+        """
+        positions = np.arange(self.ratio)[:, None] / self.ratio
+        error = np.prod(positions - self.nodes, axis=1).mean() / math.factorial(self.points)
+        orders = range(self.points + 1)
+        difference = np.array([(-1) ** k * math.comb(self.points, k) for k in orders])
+        return 2 * error * difference + np.equal(orders, self.points // 2)
 
 
 @cache

@@ -4,6 +4,7 @@ Summation by parts turns each piece into a few terms at its ends, in the repeate
 g. Jumps cost nothing extra, so this serves the constant, linear and truncated kernels of traffic.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -87,20 +88,20 @@ def running_sums(
     """The method with pieces of this degree, if a few of them meet the tolerance."""
     weights = stencils.weights[0].ravel()[::-1]
     allowed = 0.5 * tolerance * abs(weights).mean()
-    taps: Taps = defaultdict(float)
-    start, pieces, misfit = 0, 0, 0.0
-    while start < weights.size:
-        if (pieces := pieces + 1) > _MOST_PIECES:
+    starts = [0]
+    while starts[-1] < weights.size:
+        if len(starts) > _MOST_PIECES:
             return None
-        length = _longest_fit(weights[start:], degree, allowed)
-        if length < _SHORTEST_PIECE:
+        starts.append(starts[-1] + (_longest_fit(weights[starts[-1] :], degree, allowed) or 1))
+    taps: Taps = defaultdict(float)
+    misfit = 0.0
+    for start, stop in itertools.pairwise(starts):
+        if stop - start == 1:
             taps[0, start] += weights[start]
-            length = 1
         else:
-            polynomial, distance = _fit(weights[start : start + length], degree)
-            _add_piece(taps, polynomial, start, length)
+            polynomial, distance = _fit(weights[start:stop], degree)
+            _add_piece(taps, polynomial, start, stop - start)
             misfit += distance
-        start += length
     method = RunningSums(
         stencils, axis, {key: weight for key, weight in taps.items() if weight}, misfit
     )
