@@ -41,6 +41,12 @@ def threads() -> None:
         print_ratio(f"`{name}` level {level}", *medians(rounds, *sides))
 
 
+def _square(tolerance: float) -> Data:
+    sections = {"boundary": "periodic", "time": {"end": 0.004, "outputs": [0]}}
+    scheme = {"convolution_tolerance": tolerance}
+    return variant("kk-2d", kernels={"mu": {"formula": 1}}, scheme=scheme, **sections)
+
+
 def constructs() -> None:
     print_heading("What a construct costs", ["Case", "With", "Without", "Ratio"])
     traffic = partial(local_traffic, 40_000, 10_000)
@@ -56,6 +62,7 @@ def constructs() -> None:
             periodic,
             9,
         ),
+        ("A square kernel axis by axis, and by the FFT", _square(1e-6), _square(0), 4),
     ]
     for label, *sides, level in pairs:
         print_ratio(label, *medians(9, *(partial(stepping_seconds, d, level) for d in sides)))
@@ -111,6 +118,7 @@ def memory() -> None:
             variant("kk-2d", kernels=box, boundary="periodic", time=briefly),
             6,
         ),
+        ("The same, 1 on that square", _square(1e-6) | {"time": briefly}, 6),
         ("`swarm-3d` level 4", variant("swarm-3d", scheme={"lambda": 0.05}, time=briefly), 4),
     ]
     for label, data, level in cases:

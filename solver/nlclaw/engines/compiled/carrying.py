@@ -1,7 +1,8 @@
 """Where a loop keeps values for the next vector of a row, and for the next row."""
 
-from nlclaw.engines.compiled.vectors import NARROW, Lanes, Vector
+from nlclaw.engines.compiled.vectors import Lanes, Vector
 from nlclaw.engines.compiled.words import Words
+from nlclaw.engines.native.arguments import NARROW
 
 
 class Carrier:

@@ -12,9 +12,9 @@ from nlclaw.engines.compiled.carrying import Carrier
 from nlclaw.engines.compiled.outputs import Outputs
 from nlclaw.engines.compiled.reuse import Reuse
 from nlclaw.engines.compiled.values import Values
-from nlclaw.engines.compiled.vectors import NARROW, Lanes, Mask
+from nlclaw.engines.compiled.vectors import Lanes, Mask
 from nlclaw.engines.compiled.words import EARLY_COLUMNS, Binding, Form, Words
-from nlclaw.engines.native.arguments import WIDE
+from nlclaw.engines.native.arguments import NARROW, WIDE
 from nlclaw.engines.native.ir import Code, compiled
 from nlclaw.engines.native.program import Call, task_count
 from nlclaw.engines.native.storage import scratch_array

@@ -7,8 +7,9 @@ from functools import reduce
 import numpy as np
 
 from nlclaw.engines.compiled.values import Values
-from nlclaw.engines.compiled.vectors import NARROW, Lanes, Mask, Vector
+from nlclaw.engines.compiled.vectors import Lanes, Mask, Vector
 from nlclaw.engines.compiled.words import Words
+from nlclaw.engines.native.arguments import NARROW
 from nlclaw.formulas.expression import ONE, Expression
 from nlclaw.formulas.operations import COMPARISONS
 from nlclaw.scheme.statements import Compute

@@ -8,9 +8,9 @@ from nlclaw.engines.compiled.fusing import fusions
 from nlclaw.engines.compiled.operations import RELATIONS, Operations, Value
 from nlclaw.engines.compiled.reading import Reader
 from nlclaw.engines.compiled.reuse import HERE, Offset, Reuse, moved
-from nlclaw.engines.compiled.vectors import NARROW, Lanes, Mask, Vector
+from nlclaw.engines.compiled.vectors import Lanes, Mask, Vector
 from nlclaw.engines.compiled.words import Words
-from nlclaw.engines.native.arguments import as_word
+from nlclaw.engines.native.arguments import NARROW, as_word
 from nlclaw.formulas.expression import ONE, ZERO, Expression
 from nlclaw.scheme.statements import STEP, Compute, store_of
 

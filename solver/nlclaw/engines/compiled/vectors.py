@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import TypeAlias
 
+from nlclaw.engines.native.arguments import NARROW
 from nlclaw.engines.native.ir import Code, double
 
 Number: TypeAlias = "Vector | float"
-NARROW = 4
-"""The lanes of a tally, and of the vectors at the ends of a row."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlclaw.engines.convolution.schedule import schedule
-from nlclaw.engines.native.arguments import COMPLEX, MOST_THREADS, TRANSFORMS, Loop
+from nlclaw.engines.native.arguments import COMPLEX, MOST_THREADS, NARROW, Loop
 from nlclaw.engines.native.program import Call, Phase, loop_call, side_by_side, task_count
 from nlclaw.engines.native.storage import aligned_zeros, scratch_array, work_array
 from nlclaw.support.arrays import Array
@@ -26,7 +26,7 @@ class Filters:
         self.sizes = sizes
         self._half = sizes[1] // 2
         longest = max(sizes[0], self._half, sizes[2])
-        self._scratch = scratch_array(2, COMPLEX * (longest + TRANSFORMS))
+        self._scratch = scratch_array(2, COMPLEX * (longest + NARROW))
         self._spectra = [self._spectrum(kernel) for kernel in kernels]
 
     def along_rows(self, source: Array, targets: Sequence[Array], first: int) -> Call:
@@ -93,8 +93,8 @@ class Filters:
                 call.run()
         shape = (outer[..., 0].size // COMPLEX, self.sizes[2], COMPLEX)
         spectrum = aligned_zeros(math.prod(shape))[: math.prod(shape)].reshape(shape)
-        parts = (spectrum[..., :TRANSFORMS], spectrum[..., TRANSFORMS:])
+        parts = (spectrum[..., :NARROW], spectrum[..., NARROW:])
         for part, half in zip(parts, np.split(outer, 2, axis=1), strict=True):
-            part[:, :width] = half.reshape(-1, TRANSFORMS, width).swapaxes(1, 2)
+            part[:, :width] = half.reshape(-1, NARROW, width).swapaxes(1, 2)
         self._down(parts, (0, 0), parts, self.sizes[2], True).run()
-        return spectrum if self._half else spectrum[..., ::TRANSFORMS].copy()
+        return spectrum if self._half else spectrum[..., ::NARROW].copy()

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nlclaw.engines.convolution.lagrange import Lagrange
-from nlclaw.engines.native.arguments import LANES, Loop, RowEnds, RowMix
+from nlclaw.engines.native.arguments import LANES, NARROW, Loop, RowEnds, RowMix
 from nlclaw.engines.native.program import Call, Phase, loop_call, task_count
 from nlclaw.engines.native.storage import Workspace, scratch_array, work_copy
-from nlclaw.support.arrays import Array, on_axis, round_up
+from nlclaw.support.arrays import Array, on_axis
 
 NOTHING_OUTSIDE = RowEnds(0, 0, 0, 0.0, 0.0)
 
@@ -110,7 +110,7 @@ class Source:
         if ratio == 1:
             return loop_call(Loop.EXTEND_ROWS, target, values, ends, start, tasks=tasks)
         first, weights = self._taps(2)
-        padded = work_copy(np.pad(weights, (0, round_up(weights.size, LANES) - weights.size)))
-        scratch = scratch_array(1, 3 * ratio + padded.size)
+        padded = work_copy(np.pad(weights.reshape(-1, ratio), [(0, 0), (0, -ratio % NARROW)]))
+        scratch = scratch_array(1, LANES * ratio + padded.size)
         arguments = (target, values, ends, first + start * ratio, ratio, padded, scratch)
         return loop_call(Loop.SPREAD_ROWS, *arguments, tasks=tasks)

@@ -12,10 +12,10 @@ LANES = 8
 """The doubles in a pack. Loops work on whole packs, so rows are padded to them."""
 WIDE = 4 * LANES
 """Sums use four packs at a time, which hides the latency of a multiply-add."""
+NARROW = LANES // 2
+"""One register on most machines, for code that would run out of them with whole packs."""
 
-TRANSFORMS = LANES // 2
-"""So many Fourier transforms run at once. With a whole pack, a butterfly runs out of registers."""
-COMPLEX = 2 * TRANSFORMS
+COMPLEX = 2 * NARROW
 MOST_THREADS = 64
 
 Pointer = Array

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from nlclaw.engines.native.arguments import COMPLEX, TRANSFORMS
+from nlclaw.engines.native.arguments import COMPLEX, NARROW
 from nlclaw.engines.native.loops.packs import PACK, llvm_function, primitive, shuffle
 
 _multiply_add = llvm_function("fmuladd")
 
 
 def _parts(builder: Any, z: Any) -> list[Any]:
-    return [shuffle(builder, z, z, range(start, start + TRANSFORMS)) for start in (0, TRANSFORMS)]
+    return [shuffle(builder, z, z, range(start, start + NARROW)) for start in (0, NARROW)]
 
 
 def _times(builder: Any, z: Any, w: Any) -> Any:
@@ -29,7 +29,7 @@ def _minus_i_times(builder: Any, z: Any, w: Any) -> Any:
 
 
 def _complex(builder: Any, real: Any, imaginary: Any) -> Any:
-    return shuffle(builder, real, imaginary, [0] * TRANSFORMS + [COMPLEX] * TRANSFORMS)
+    return shuffle(builder, real, imaginary, [0] * NARROW + [COMPLEX] * NARROW)
 
 
 times, plus_i_times, minus_i_times, complex_number = (

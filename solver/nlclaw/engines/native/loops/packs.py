@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
-from nlclaw.engines.native.arguments import LANES, TRANSFORMS, WIDE
+from nlclaw.engines.native.arguments import LANES, NARROW, WIDE
 from nlclaw.engines.native.numba_frontend import OPTIONS
 
 Pack = Any
@@ -40,7 +40,7 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm)
 
 
-PACK, _WIDE, _NARROW = map(PackType, (LANES, WIDE, TRANSFORMS))
+PACK, _WIDE, _NARROW = map(PackType, (LANES, WIDE, NARROW))
 _FLOATS = types.CPointer(types.float64)
 _INT32 = ir.IntType(32)
 
@@ -137,12 +137,26 @@ def _trade_lanes(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
     return [shuffle(builder, a, b, [i + shift for i in picks]) for shift in (0, size)]
 
 
-def _totals(builder: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+def _totals(builder: Any, wide: Any) -> Any:
     def fold(left: Any, right: Any, size: int) -> Any:
         return builder.fadd(*_trade_lanes(builder, left, right, size))
 
-    halves = fold(fold(a, b, 1), fold(c, d, 1), 2)
-    return fold(halves, halves, 4)
+    parts = [shuffle(builder, wide, wide, range(k, k + NARROW)) for k in range(0, WIDE, NARROW)]
+    halves = (fold(fold(a, b, 1), fold(c, d, 1), 2) for a, b, c, d in (parts[:4], parts[4:]))
+    return shuffle(builder, *halves, range(LANES))
+
+
+def _load_apart(builder: Any, pointer: Any, stride: Any) -> Any:
+    starts = (builder.mul(stride, stride.type(k)) for k in range(WIDE // NARROW))
+    parts = [builder.load(_address(builder, pointer, k, _NARROW.llvm), align=8) for k in starts]
+    while len(parts) > 1:
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+    return parts[0]
+
+
+def _repeated(builder: Any, pack: Any) -> Any:
+    return shuffle(builder, pack, pack, [lane % pack.type.count for lane in range(WIDE)])
 
 
 def _running_total(builder: Any, value: Any) -> Any:
@@ -153,15 +167,15 @@ def _running_total(builder: Any, value: Any) -> Any:
 
 
 def _slide(builder: Any, window: Any, following: Any) -> Any:
-    widened = shuffle(builder, following, following, [lane % LANES for lane in range(WIDE)])
-    return shuffle(builder, window, widened, range(LANES, WIDE + LANES))
+    count = following.type.count
+    return shuffle(builder, window, _repeated(builder, following), range(count, WIDE + count))
 
 
 def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stride: Any) -> None:
     def start(row: int, stride: Any) -> Any:
         return builder.mul(stride, stride.type(row))
 
-    lanes = range(TRANSFORMS)
+    lanes = range(NARROW)
     addresses = (_address(builder, source, start(r, old_stride), _NARROW.llvm) for r in lanes)
     rows = [builder.load(address, align=8) for address in addresses]
     for size in (1, 2):
@@ -178,11 +192,14 @@ load, load_wide, load_narrow = map(_load, (PACK, _WIDE, _NARROW))
 store = primitive(_store, types.void, _FLOATS, types.int64, None)
 prefetch_wide = primitive(_prefetch, types.void, _FLOATS, types.int64)
 lane = primitive(ir.IRBuilder.extract_element, types.float64, PACK, types.int64)
-totals = primitive(_totals, *[PACK] * 5)
-"""The totals of four packs, in the first four lanes."""
+load_apart = primitive(_load_apart, _WIDE, _FLOATS, types.int64)
+"""Eight narrow packs, which lie a stride apart."""
+repeated = primitive(_repeated, _WIDE, _NARROW)
+totals = primitive(_totals, PACK, _WIDE)
+"""Of eight narrow packs."""
 running_total = primitive(_running_total, PACK, PACK)
 multiply_add = primitive(llvm_function("fmuladd"), None, None, None, None)
-slide = primitive(_slide, _WIDE, _WIDE, PACK)
+slide, slide_narrow = (primitive(_slide, _WIDE, _WIDE, pack) for pack in (PACK, _NARROW))
 """A wide window, moved on by the pack that follows it."""
 transpose = primitive(_transpose, types.void, _FLOATS, types.int64, _FLOATS, types.int64)
 """Copies a 4 × 4 tile: (target, its row stride, source, its row stride)."""

@@ -2,6 +2,7 @@
 
 from nlclaw.engines.native.arguments import (
     LANES,
+    NARROW,
     WIDE,
     Grid,
     Pointer,
@@ -12,12 +13,15 @@ from nlclaw.engines.native.arguments import (
 )
 from nlclaw.engines.native.loops.packs import (
     inlined,
-    lane,
     load,
+    load_apart,
+    load_narrow,
     load_wide,
     multiply_add,
     offset,
     prefetch_wide,
+    repeated,
+    slide_narrow,
     splat,
     splat_wide,
     store,
@@ -74,7 +78,10 @@ def _extend(
                 value = row[0] if ends.low_continues else ends.low_value
             else:
                 value = row[width - 1] if ends.high_continues else ends.high_value
-            for column in range(done, done + run):
+            whole = done + run - run % LANES
+            for column in range(done, whole, LANES):
+                store(target, column, splat(value))
+            for column in range(whole, done + run):
                 target[column] = value
         done += run
 
@@ -100,31 +107,38 @@ def spread_rows(
     weights: Grid,
     scratch: Grid,
 ) -> int:
-    """target[J] = Σₖ weights[k] · row[first + J·ratio + k], for whole packs of weights."""
-    span, spare = 3 * ratio + weights.width, row_at(scratch, work.thread, 0)
+    """target[J] = Σ weights[b, k] · row[first + (J + b)·ratio + k], for an even number of b.
+
+    Eight nodes are summed at once, so that two blocks b share nearly all their loads.
+    """
+    span, spare = (
+        (LANES + weights.rows - 2) * ratio + weights.width,
+        row_at(scratch, work.thread, 0),
+    )
     first_row, stop_row, start, stop = portion(work, target, target.width)
     for index in range(first_row, stop_row):
         plane, row = divmod(index, target.rows)
         new, old = row_at(target, plane, row), row_at(source, plane, row)
-        for column in range(start, stop, 4):
+        for column in range(start, stop, LANES):
             cell = first + column * ratio
             at = offset(old, cell)
             if cell < 0 or cell + span > source.width:
                 at = spare
                 _extend(at, old, source.width, ends, cell, span)
-            a = b = c = d = splat(0.0)
-            for tap in range(0, weights.width, LANES):
-                weight = load(weights.data, tap)
-                a = multiply_add(weight, load(at, tap), a)
-                b = multiply_add(weight, load(at, tap + ratio), b)
-                c = multiply_add(weight, load(at, tap + 2 * ratio), c)
-                d = multiply_add(weight, load(at, tap + 3 * ratio), d)
-            values = totals(a, b, c, d)
+            sums = splat_wide(0.0)
+            for block in range(0, weights.rows, 2):
+                factors, cells = row_at(weights, 0, block), offset(at, block * ratio)
+                for k in range(0, weights.width, NARROW):
+                    values = load_apart(offset(cells, k), ratio)
+                    sums = multiply_add(values, repeated(load_narrow(factors, k)), sums)
+                    values = slide_narrow(values, load_narrow(cells, k + LANES * ratio))
+                    following = load_narrow(factors, k + weights.row_stride)
+                    sums = multiply_add(values, repeated(following), sums)
             if column + LANES <= stop:
-                store(new, column, values)
+                store(new, column, totals(sums))
             else:
-                for k in range(min(4, stop - column)):
-                    new[column + k] = lane(values, k)
+                store(spare, 0, totals(sums))
+                _copy(offset(new, column), spare, stop - column)
     return 0
 
 

@@ -3,7 +3,7 @@
 from nlclaw.engines.native.arguments import (
     COMPLEX,
     LANES,
-    TRANSFORMS,
+    NARROW,
     Grid,
     Schedule,
     Work,
@@ -38,16 +38,16 @@ def down_columns(
     packs = (sources[0].width + LANES - 1) // LANES
     for index in share_of(work, sources[0].planes * packs):
         plane, column = index // packs, index % packs * LANES
-        is_whole = column + TRANSFORMS < sources[0].width
+        is_whole = column + NARROW < sources[0].width
         for part in range(2):
             source = item(sources, part)
             for row in range(schedule.size):
                 a = b = splat_narrow(0.0)
                 if row < source.rows:
                     old = offset(row_at(source, plane, row), column)
-                    a, b = load_narrow(old, 0), load_narrow(old, TRANSFORMS)
-                store(low, COMPLEX * row + part * TRANSFORMS, a)
-                store(high, COMPLEX * row + part * TRANSFORMS, b)
+                    a, b = load_narrow(old, 0), load_narrow(old, NARROW)
+                store(low, COMPLEX * row + part * NARROW, a)
+                store(high, COMPLEX * row + part * NARROW, b)
         for half in range(1 + is_whole):
             transform(row_at(scratch, work.thread, half), schedule, forward)
         for part in range(2):
@@ -55,11 +55,11 @@ def down_columns(
             for row in range(target.rows):
                 new, at = (
                     offset(row_at(target, plane, row), column),
-                    COMPLEX * (row + first) + part * TRANSFORMS,
+                    COMPLEX * (row + first) + part * NARROW,
                 )
                 store(new, 0, load_narrow(low, at))
                 if is_whole:
-                    store(new, TRANSFORMS, load_narrow(high, at))
+                    store(new, NARROW, load_narrow(high, at))
     return 0
 
 
@@ -78,11 +78,11 @@ def filter_rows(
     packs for every eight rows, or else one list of complex numbers for them all.
     """
     line, half = row_at(scratch, work.thread, 0), source.rows // 2
-    for group in share_of(work, source.planes * half // TRANSFORMS):
-        plane, row = divmod(group * TRANSFORMS, half)
+    for group in share_of(work, source.planes * half // NARROW):
+        plane, row = divmod(group * NARROW, half)
         for part in range(2):
-            old, lanes = row_at(source, plane, row + part * half), offset(line, part * TRANSFORMS)
-            for column in range(0, source.width, TRANSFORMS):
+            old, lanes = row_at(source, plane, row + part * half), offset(line, part * NARROW)
+            for column in range(0, source.width, NARROW):
                 transpose(
                     offset(lanes, COMPLEX * column), COMPLEX, offset(old, column), source.row_stride
                 )
@@ -101,8 +101,8 @@ def filter_rows(
             transform(product, schedule, 0)
             for part in range(2):
                 new = row_at(target, plane, row + part * half)
-                lanes = offset(product, COMPLEX * first + part * TRANSFORMS)
-                for column in range(0, target.width, TRANSFORMS):
+                lanes = offset(product, COMPLEX * first + part * NARROW)
+                for column in range(0, target.width, NARROW):
                     transpose(
                         offset(new, column),
                         target.row_stride,
