@@ -102,5 +102,5 @@ def scaled_erfc() -> list[float]:
                 newton[k] = (newton[k] - newton[k - 1]) / (ts[k] - ts[k - order])
         series: list[Decimal] = []
         for t, lead in zip(ts[::-1], newton[::-1], strict=True):
-            series = [a - t * b for a, b in zip([lead, *series], [*series, 0], strict=True)]
+            series = [a - t * b for a, b in zip([lead, *series], [*series, Decimal()], strict=True)]
     return list(map(float, series))

@@ -91,7 +91,7 @@ class Values:
     def _made(self, node: Expression, at: Offset, operands: list[Value]) -> Value:
         operations = self._operations
         if node not in self._statement.varying:
-            return operands[0] if operands else operations.known(node, self._spread(node))
+            return operands[0] if operands else operations.known(node, self._everywhere(node))
         lead = self._reuse.leads.get(node, at[1:])
         if at[1:] != lead:
             source = operations.vector(operands[0])
@@ -110,7 +110,7 @@ class Values:
             operands = [self._splat(ZERO) if part == ZERO else value for part, value in pairs]
         return operations.apply(node, operands)
 
-    def _spread(self, node: Expression) -> Vector:
+    def _everywhere(self, node: Expression) -> Vector:
         return self._lanes.widened(node.value) if node in (ZERO, ONE) else self._splat(node)
 
     def _splat(self, node: Expression) -> Vector:

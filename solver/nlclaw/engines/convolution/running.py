@@ -60,11 +60,11 @@ class RunningSums:
         inputs = self._stencils.inputs_for(list(map(range, result.shape)))
         tasks = min(task_count(result.size), -(-result.size // self._block))
         length = min(self._block, result.shape[2]) + self._stencils.size + WIDE
-        arguments = (result, extended, self._terms(), adds, scratch_array(self._depth, length))
-        return [
-            *source.write(extended, inputs),
-            [loop_call(Loop.RUNNING_SUMS, *arguments, tasks=tasks)],
-        ]
+        scratch = scratch_array(self._depth, length)
+        call = loop_call(
+            Loop.RUNNING_SUMS, result, extended, self._terms(), adds, scratch, tasks=tasks
+        )
+        return [*source.write(extended, inputs), [call]]
 
     def down_columns(self, source: Source, result: Array) -> list[Phase]:
         """Along one of the two outer axes."""

@@ -77,28 +77,36 @@ def separable_sum(
     stencils: Stencils, dimensions: int, shape: Sequence[int], tolerance: float
 ) -> SeparableSum | None:
     """The method, if a few products meet the tolerance."""
-    axes, sums = range(3 - dimensions, 3), []
+    sums = []
     for weights in stencils.weights:
-        weights = weights.reshape(weights.shape[-dimensions:])
-        sample = weights[tuple(slice(None, None, -(-n // _SAMPLE)) for n in weights.shape)]
-        if _products(sample, tolerance) is None or not (found := _products(weights, tolerance / 4)):
+        values = weights.reshape(weights.shape[-dimensions:])
+        sample = values[np.ix_(*(range(0, n, -(-n // _SAMPLE)) for n in values.shape))]
+        if _products(sample, tolerance) is None or not (found := _products(values, tolerance / 4)):
             return None
         # Products may cancel each other, and then each must be closer.
-        size = sum(math.prod(map(_norm, product)) for product in found) / _norm(weights)
+        size = sum(math.prod(map(_norm, factors)) for factors in found) / _norm(values)
         share = tolerance / (2 * dimensions * size)
-        sums.append([[] for _ in found])
-        for fitted, product in zip(sums[-1], found, strict=True):
-            for axis, factor in zip(axes, product, strict=True):
-                offsets = tuple(
-                    o if a == axis else range(1) for a, o in enumerate(stencils.offsets)
-                )
-                line = Stencils(offsets, (along(factor, axis, 3),))
-                fits = (running_sums(line, degree, share, axis) for degree in DEGREES)
-                if not (methods := list(filter(None, fits))):
-                    return None
-                fitted.append(min(methods, key=lambda method: method.cost(shape)))
+        products = [_fitted(factors, stencils.offsets, shape, share) for factors in found]
+        if not all(products):
+            return None
+        sums.append(products)
     method = SeparableSum(stencils, sums)
     return method if method.error_bound <= tolerance else None
+
+
+def _fitted(
+    factors: list[Array], offsets: Sequence[range], shape: Sequence[int], tolerance: float
+) -> Product:
+    """The cheapest running sums for each factor; or nothing, if one has none."""
+    product = []
+    for axis, factor in enumerate(factors, start=3 - len(factors)):
+        own = tuple(offsets[a] if a == axis else range(1) for a in range(3))
+        line = Stencils(own, (along(factor, axis, 3),))
+        fits = (running_sums(line, degree, tolerance, axis) for degree in DEGREES)
+        if not (methods := list(filter(None, fits))):
+            return []
+        product.append(min(methods, key=lambda method: method.cost(shape)))
+    return product
 
 
 def _products(values: Array, tolerance: float) -> list[list[Array]] | None:
@@ -111,8 +119,9 @@ def _products(values: Array, tolerance: float) -> list[list[Array]] | None:
     rest, allowed = values.copy(), tolerance * _norm(values)
     products: list[list[Array]] = []
     while _norm(rest) > allowed:
-        pivot = np.unravel_index(abs(rest).argmax(), rest.shape)
-        column, layer = rest[(slice(None), *pivot[1:])] / rest[pivot], rest[pivot[0]].copy()
+        lines = rest.reshape(len(rest), -1)
+        row, place = divmod(int(abs(lines).argmax()), lines.shape[1])
+        column, layer = lines[:, place] / lines[row, place], rest[row].copy()
         inner = _products(layer, tolerance / _MOST_PRODUCTS)
         if inner is None or len(products) + len(inner) > _MOST_PRODUCTS:
             return None

@@ -142,8 +142,8 @@ def _totals(builder: Any, wide: Any) -> Any:
         return builder.fadd(*_trade_lanes(builder, left, right, size))
 
     parts = [shuffle(builder, wide, wide, range(k, k + NARROW)) for k in range(0, WIDE, NARROW)]
-    halves = (fold(fold(a, b, 1), fold(c, d, 1), 2) for a, b, c, d in (parts[:4], parts[4:]))
-    return shuffle(builder, *halves, range(LANES))
+    low, high = (fold(fold(a, b, 1), fold(c, d, 1), 2) for a, b, c, d in (parts[:4], parts[4:]))
+    return shuffle(builder, low, high, range(LANES))
 
 
 def _load_apart(builder: Any, pointer: Any, stride: Any) -> Any:
