@@ -73,8 +73,8 @@ class RunningSums:
         scratch = scratch_array(
             self._depth + 1, (min(self._block, result.shape[axis]) + span) * WIDE
         )
-        views = (array.swapaxes(axis, 1) for array in (result, source.values))
-        arguments = (*views, source.mix(axis, inputs), self._terms(), span, scratch)
+        target, values = (array.swapaxes(axis, 1) for array in (result, source.values))
+        arguments = (target, values, source.mix(axis, inputs), self._terms(), span, scratch)
         return [[loop_call(Loop.RUNNING_SUMS_DOWN, *arguments, tasks=task_count(result.size))]]
 
     def _terms(self) -> Terms:

@@ -15,7 +15,7 @@ from nlclaw.engines.convolution.running import DEGREES, RunningSums, running_sum
 from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source
 from nlclaw.engines.convolution.stencils import Stencils
 from nlclaw.engines.native.program import Phase
-from nlclaw.support.arrays import Array, along
+from nlclaw.support.arrays import Array, Index, along
 
 _MOST_PRODUCTS = 4
 # A sample of so many weights along each axis turns most kernels down cheaply.
@@ -80,8 +80,10 @@ def separable_sum(
     sums = []
     for weights in stencils.weights:
         values = weights.reshape(weights.shape[-dimensions:])
-        sample = values[np.ix_(*(range(0, n, -(-n // _SAMPLE)) for n in values.shape))]
-        if _products(sample, tolerance) is None or not (found := _products(values, tolerance / 4)):
+        sparse: Index = tuple(slice(None, None, -(-n // _SAMPLE)) for n in values.shape)
+        if _products(values[sparse], tolerance) is None or not (
+            found := _products(values, tolerance / 4)
+        ):
             return None
         # Products may cancel each other, and then each must be closer.
         size = sum(math.prod(map(_norm, factors)) for factors in found) / _norm(values)
