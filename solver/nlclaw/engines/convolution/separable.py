@@ -79,8 +79,8 @@ def separable_sum(
     """The method, if a few products meet the tolerance."""
     sums = []
     for weights in stencils.weights:
-        values = weights.reshape(weights.shape[-dimensions:])
-        sparse: Index = tuple(slice(None, None, -(-n // _SAMPLE)) for n in values.shape)
+        values: Array = weights.reshape(weights.shape[-dimensions:])
+        sparse: Index = tuple(slice(None, None, -(-n // _SAMPLE)) for n in np.shape(values))
         if _products(values[sparse], tolerance) is None or not (
             found := _products(values, tolerance / 4)
         ):
