@@ -130,7 +130,7 @@ def release() -> None:
         for name, level in [("smooth-traffic", 6), ("kk-1d", 4), ("kk-2d", 3)]:
             then = partial(_compiling_seconds, variant(name), level, **old)
             now = partial(_compiling_seconds, variant(name, scheme={"engine": "compiled"}), level)
-            print_ratio(f"`{name}` level {level}", *medians(1, then, now))
+            print_ratio(f"`{name}` level {level}", *medians(3, then, now))
 
 
 if __name__ == "__main__":

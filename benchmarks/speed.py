@@ -36,9 +36,9 @@ LAX_FRIEDRICHS = {"formula": "nu*(f(left) + f(right))/2 - theta/(2*lambda)*(righ
 
 def threads() -> None:
     print_heading("Whole process, two threads", ["Case", "One thread", "Two threads", "Ratio"])
-    for name, level, rounds in [("kk-2d", 5, 3), ("kk-2d", 6, 1), ("kk-1d", 7, 3)]:
+    for name, level in [("kk-2d", 5), ("kk-2d", 6), ("kk-1d", 7)]:
         sides = (partial(process_seconds, variant(name), level, count) for count in (1, 2))
-        print_ratio(f"`{name}` level {level}", *medians(rounds, *sides))
+        print_ratio(f"`{name}` level {level}", *medians(3, *sides))
 
 
 def _square(tolerance: float) -> Data:
