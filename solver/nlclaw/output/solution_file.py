@@ -15,9 +15,9 @@ from nlclaw.simulation.workload import state_bytes
 from nlclaw.support.files import replacing
 from nlclaw.support.fingerprints import fingerprint
 
-_CHECKPOINT_SECONDS = 5.0
+_CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_IF_LARGE = 5.0, 60.0
 _LARGEST_CHECKPOINT_SHARE = 1 / 50
-# A guess, until a checkpoint has been timed.
+# A guess, so that even the first checkpoint keeps to its share.
 _CHECKPOINT_BYTES_PER_SECOND = 2e8
 _FIRST_REPORT_SECONDS, _LONGEST_SILENCE_SECONDS = 3.0, 60.0
 _PACING_SECONDS = 2.0
@@ -34,7 +34,7 @@ def solve_to_file(
     if (seconds := checkpoint_seconds) is None:
         cost = state_bytes(experiment, mesh.level) / _CHECKPOINT_BYTES_PER_SECOND
         seconds = max(
-            _CHECKPOINT_SECONDS, min(cost / _LARGEST_CHECKPOINT_SHARE, _LONGEST_SILENCE_SECONDS)
+            _CHECKPOINT_SECONDS, min(cost / _LARGEST_CHECKPOINT_SHARE, _CHECKPOINT_SECONDS_IF_LARGE)
         )
     names = experiment.problem.component_names
     identity = fingerprint(experiment.fingerprint, names, mesh.level, solver_fingerprint())

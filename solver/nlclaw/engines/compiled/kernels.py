@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from nlclaw.engines.compiled.carrying import Carrier
+from nlclaw.engines.compiled.operations import Operations
 from nlclaw.engines.compiled.outputs import Outputs
 from nlclaw.engines.compiled.reuse import Reuse
 from nlclaw.engines.compiled.values import Values
@@ -42,6 +43,7 @@ class Kernel:
         }
         self._reuse, self._words = Reuse(statement, costs, NARROW), Words(self._code, forms)
         self._carrier, self._outputs = Carrier(self._words), Outputs(statement, self._words)
+        self._operations = Operations(statement, forms, self._reuse.leads)
         self.sums, self.peaks = self._outputs.sums, self._outputs.peaks
         numbers = self._values(1, "")
         if statement.region:
@@ -69,7 +71,8 @@ class Kernel:
 
     def _values(self, width: int, column: str) -> Values:
         lanes = Lanes(self._code, width)
-        return Values(self._statement, lanes, column, self._words, self._reuse, self._carrier)
+        shared = self._words, self._reuse, self._carrier, self._operations
+        return Values(self._statement, lanes, column, *shared)
 
     def _over_region(self) -> None:
         code, (planes, rows, width) = self._code, map(self._words.count, range(3))

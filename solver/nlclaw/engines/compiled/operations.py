@@ -2,10 +2,11 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from functools import partial
 
 from nlclaw.engines.compiled import elementary
+from nlclaw.engines.compiled.fusing import fusions
 from nlclaw.engines.compiled.nans import NaNs
 from nlclaw.engines.compiled.vectors import Mask, Vector
 from nlclaw.engines.compiled.words import Form
@@ -33,13 +34,16 @@ _LARGEST_UNROLLED_POWER = 64
 class Operations:
     """A result may lack some of its NaNs, until it has gone through `vector` or `mask`."""
 
-    def __init__(self, statement: Compute, forms: Mapping[Store, Form]) -> None:
+    def __init__(
+        self, statement: Compute, forms: Mapping[Store, Form], carried: Container[Expression]
+    ) -> None:
         self._varying, self._nans = statement.varying, NaNs()
         self.finite: set[Expression] = set()
         """The nodes that cannot be NaN."""
         for node in statement.nodes:
             if forms[store].is_finite if (store := store_of(node)) else self._stays_finite(node):
                 self.finite.add(node)
+        self.fusions = fusions(statement, carried, self.finite)
 
     def vector(self, value: Value) -> Vector:
         return self._nans.settled(_as_vector(value))

@@ -4,7 +4,6 @@ import operator
 from functools import reduce
 
 from nlclaw.engines.compiled.carrying import Carrier
-from nlclaw.engines.compiled.fusing import fusions
 from nlclaw.engines.compiled.operations import RELATIONS, Operations, Value
 from nlclaw.engines.compiled.reading import Reader
 from nlclaw.engines.compiled.reuse import HERE, Offset, Reuse, moved
@@ -24,15 +23,14 @@ class Values:
         words: Words,
         reuse: Reuse,
         carrier: Carrier,
+        operations: Operations,
     ) -> None:
         """`column` names the index of the vector's first cell."""
         self._statement, self._lanes, self.column = statement, lanes, column
         self._words, self._reader = words, Reader(words, lanes, column)
-        self._reuse, self._carrier = reuse, carrier
+        self._reuse, self._carrier, self._operations = reuse, carrier, operations
         self._code, self._single = lanes.code, Lanes(lanes.code, 1)
         self._known: dict[object, Value] = {}
-        self._operations = Operations(statement, words.forms)
-        self._fusions = fusions(statement, reuse.leads, self._operations.finite)
 
     def vector(self, node: Expression) -> Vector:
         return self._operations.vector(self._value(node, HERE))
@@ -85,7 +83,7 @@ class Values:
         if at[1] < lead[0]:
             return [(node, (at[0], at[1] + 1, at[2]))]
         below = moved(at, node, len(self._statement.region))
-        operands = self._fusions[node].operands if node in self._fusions else node.operands
+        operands = self._operations.fusions.get(node, node).operands
         return [] if store_of(node) else [(operand, below) for operand in operands]
 
     def _made(self, node: Expression, at: Offset, operands: list[Value]) -> Value:
@@ -102,7 +100,7 @@ class Values:
             return operations.known(node, carried)
         if store := store_of(node):
             return operations.known(node, self._reader.read(store, self.slot(node), at))
-        if fusion := self._fusions.get(node):
+        if fusion := operations.fusions.get(node):
             return operations.fused(node, operands, fusion.signs)
         if node.operation in ("min", "max"):
             # Against a 0 that it can see, LLVM takes two instructions in place of one.

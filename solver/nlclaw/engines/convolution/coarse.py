@@ -46,7 +46,6 @@ class CoarseGrid:
         self._real_axes = [axis for axis in range(3) if len(faces.offsets[axis]) > 1]
         offsets, kernel, cells = list(centres.offsets), centres.weights[0], math.prod(self._ratios)
         samples, sizes = kernel, abs(kernel)
-        corrected = sizes
         for axis, rule in enumerate(rules):
             sizes, _ = sampled(sizes, offsets[axis], axis, rule)
             samples, offsets[axis] = sampled(samples, offsets[axis], axis, rule)
@@ -54,7 +53,7 @@ class CoarseGrid:
         lacking = np.mean([w.sum() for w in faces.weights]) / cells - samples.sum()
         correction = lacking / (sizes.sum() or 1.0)
         stencils = Stencils(tuple(offsets), (cells * (samples + correction * sizes),))
-        corrected *= correction
+        corrected = abs(kernel) * correction
         corrected += kernel
         self.error_bound = max(
             measure(weights, corrected, faces.offsets, axis, rules)

@@ -23,13 +23,13 @@ Measure = Callable[[Array, Array, Sequence[range], int | None, Sequence[Lagrange
 
 def sampled(values: Array, offsets: range, axis: int, rule: Lagrange) -> tuple[Array, range]:
     """The kernel on the coarse grid, along one axis, and its offsets there."""
-    ratio, sharpening = rule.ratio, rule.sharpening
+    ratio = rule.ratio
     nodes = range(-(-offsets.start // ratio), offsets[-1] // ratio + 1)
     samples = values[on_axis(axis, slice(nodes.start * ratio - offsets.start, None, ratio))]
     if not rule.reach:
         return samples, nodes
     result = np.zeros([n + 2 * rule.reach * (a == axis) for a, n in enumerate(samples.shape)])
-    for k, factor in enumerate(sharpening):
+    for k, factor in enumerate(rule.sharpening):
         result[on_axis(axis, slice(k, k + len(nodes)))] += factor * samples
     return result, range(nodes.start - rule.reach, nodes.stop + rule.reach)
 

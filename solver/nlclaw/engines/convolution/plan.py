@@ -7,7 +7,7 @@ from nlclaw.engines.convolution.coarse import coarsest_grid
 from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.fourier import FourierSum
 from nlclaw.engines.convolution.method import Method
-from nlclaw.engines.convolution.running import DEGREES, running_sums
+from nlclaw.engines.convolution.running import of_each_degree
 from nlclaw.engines.convolution.separable import separable_sum
 from nlclaw.engines.convolution.stencils import on_three_axes
 from nlclaw.engines.native.storage import lifted
@@ -41,8 +41,7 @@ def _candidates(
     if not tolerance or is_cheap or not all(weights.any() for weights in compact.weights):
         return
     if len(shape) == 1 and len(places) == 1:
-        fits = (running_sums(compact, degree, tolerance) for degree in DEGREES)
-        yield from filter(None, fits)
+        yield from of_each_degree(compact, tolerance)
     if len(shape) > 1 and (method := separable_sum(compact, len(shape), outputs, tolerance)):
         yield method
     try:

@@ -82,6 +82,12 @@ class RunningSums:
         return Terms(self._block, len(orders), orders, offsets, np.array(list(self._taps.values())))
 
 
+def of_each_degree(stencils: Stencils, tolerance: float, axis: int = 2) -> list[RunningSums]:
+    """Those that meet the tolerance."""
+    fits = (running_sums(stencils, degree, tolerance, axis) for degree in DEGREES)
+    return list(filter(None, fits))
+
+
 def running_sums(
     stencils: Stencils, degree: int, tolerance: float, axis: int = 2
 ) -> RunningSums | None:

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from nlclaw.engines.convolution.method import Input, Wiring
-from nlclaw.engines.convolution.running import DEGREES, RunningSums, running_sums
+from nlclaw.engines.convolution.running import RunningSums, of_each_degree
 from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source
 from nlclaw.engines.convolution.stencils import Stencils
 from nlclaw.engines.native.program import Phase
@@ -104,8 +104,7 @@ def _fitted(
     for axis, factor in enumerate(factors, start=3 - len(factors)):
         own = tuple(offsets[a] if a == axis else range(1) for a in range(3))
         line = Stencils(own, (along(factor, axis, 3),))
-        fits = (running_sums(line, degree, tolerance, axis) for degree in DEGREES)
-        if not (methods := list(filter(None, fits))):
+        if not (methods := of_each_degree(line, tolerance, axis)):
             return []
         product.append(min(methods, key=lambda method: method.cost(shape)))
     return product

@@ -33,7 +33,7 @@ def driver_address() -> int:
         with code.loop("%call", first, code.integer("add", first, calls)):
             row = code.element(table, code.integer("mul", "%call", COLUMNS))
             with code.only_if(code.integer("icmp ne", code.load(row, STARTS_PHASE), 0)):
-                code.do(f"store i64 {code.integer('add', code.load(phases), 1)}, ptr {phases}")
+                code.assign(phases, code.integer("add", code.load(phases), 1))
                 _meet(code, counters, threads, code.load(phases))
             _share_out(code, row, counters, threads, code.load(phases))
     code.do("ret i64 0")
@@ -83,7 +83,7 @@ def _share_out(code: Code, row: str, counters: str, threads: str, phase: str) ->
             arguments = f"ptr {words}, i64 {task}, i64 {tasks}, i64 %now, i64 %thread"
             status = code.value(f"call i64 {function}({arguments})")
             with code.only_if(code.integer("icmp ne", status, 0), rarely=True):
-                code.do(f"store i64 %now, ptr {code.element(row, FAILED_AT)}")
+                code.assign(code.element(row, FAILED_AT), "%now")
                 code.value(f"atomicrmw umin ptr {code.element(row, STATUS)}, i64 {status} acq_rel")
                 next_phase = code.integer("add", phase, 1)
                 stop = code.element(counters, STOP)

@@ -70,7 +70,7 @@ class Code:
 
     @contextmanager
     def only_if(self, condition: str, rarely: bool = False) -> Iterator[None]:
-        inside, after = self.label(), self.label()
+        inside, after = self._label(), self._label()
         self.do(f"br i1 {condition}, label %{inside}, label %{after}{', !prof !0' * rarely}")
         self.do(f"{inside}:")
         yield
@@ -81,23 +81,24 @@ class Code:
     def loop(self, index: str, start: object, stop: object, step: object = 1) -> Iterator[str]:
         """`index` names the counter. Yields the label after the loop, for leaving it early."""
         counter = self.variable("i64", "0")
-        head, body, after = self.label(), self.label(), self.label()
-        self.lines += [f"store i64 {start}, ptr {counter}", f"br label %{head}", f"{head}:"]
+        head, body, after = self._label(), self._label(), self._label()
+        self.assign(counter, start)
+        self.lines += [f"br label %{head}", f"{head}:"]
         self.do(f"{index} = load i64, ptr {counter}")
         self.do(f"br i1 {self.integer('icmp slt', index, stop)}, label %{body}, label %{after}")
         self.do(f"{body}:")
         yield after
-        self.do(f"store i64 {self.integer('add nsw', index, step)}, ptr {counter}")
+        self.assign(counter, self.integer("add nsw", index, step))
         self.lines += [f"br label %{head}", f"{after}:"]
 
     def leave_if(self, condition: str, instruction: str) -> None:
         """Ends the block with a branch or a return, if the condition holds."""
-        leaving, staying = self.label(), self.label()
+        leaving, staying = self._label(), self._label()
         self.do(f"br i1 {condition}, label %{leaving}, label %{staying}")
         self.lines += [f"{leaving}:", instruction, f"{staying}:"]
 
     def escape_if(self, condition: str) -> None:
-        staying = self.label()
+        staying = self._label()
         self.lines += [
             f"br i1 {condition}, label %{self.escape}, label %{staying}, !prof !0",
             f"{staying}:",
@@ -111,7 +112,7 @@ class Code:
         weights = '!0 = !{!"branch_weights", i32 1, i32 1000}'
         return "\n".join([head, *self._variables, *self.entry, "}", *self._declarations, weights])
 
-    def label(self) -> str:
+    def _label(self) -> str:
         return f"b{next(self._numbers)}"
 
 

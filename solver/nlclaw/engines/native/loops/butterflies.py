@@ -1,8 +1,8 @@
 """Four fast Fourier transforms at once.
 
-A line holds complex packs. Read as a polynomial
-modulo xʳᵐ − ρʳ, a block of it splits into its r remainders modulo xᵐ − ρ·exp(2πik/r). The results
-come in no useful order, and a convolution needs none. The way back lacks the factor 1/size.
+A line holds complex packs. Read as a polynomial modulo xʳᵐ − ρʳ, a block of it splits into its r
+remainders modulo xᵐ − ρ·exp(2πik/r). The results come in no useful order, and a convolution needs
+none. The way back lacks the factor 1/size.
 """
 
 import math

@@ -3,28 +3,24 @@
 from typing import Any
 
 from nlclaw.engines.native.arguments import COMPLEX, NARROW
-from nlclaw.engines.native.loops.packs import PACK, llvm_function, primitive, shuffle
+from nlclaw.engines.native.loops.packs import PACK, llvm_function, narrow_parts, primitive, shuffle
 
 _multiply_add = llvm_function("fmuladd")
 
 
-def _parts(builder: Any, z: Any) -> list[Any]:
-    return [shuffle(builder, z, z, range(start, start + NARROW)) for start in (0, NARROW)]
-
-
 def _times(builder: Any, z: Any, w: Any) -> Any:
-    (a, b), (c, d) = _parts(builder, z), _parts(builder, w)
+    (a, b), (c, d) = narrow_parts(builder, z), narrow_parts(builder, w)
     real = _multiply_add(builder, a, c, builder.fneg(builder.fmul(b, d)))
     return shuffle(builder, real, _multiply_add(builder, a, d, builder.fmul(b, c)), range(COMPLEX))
 
 
 def _plus_i_times(builder: Any, z: Any, w: Any) -> Any:
-    (a, b), (c, d) = _parts(builder, z), _parts(builder, w)
+    (a, b), (c, d) = narrow_parts(builder, z), narrow_parts(builder, w)
     return shuffle(builder, builder.fsub(a, d), builder.fadd(b, c), range(COMPLEX))
 
 
 def _minus_i_times(builder: Any, z: Any, w: Any) -> Any:
-    (a, b), (c, d) = _parts(builder, z), _parts(builder, w)
+    (a, b), (c, d) = narrow_parts(builder, z), narrow_parts(builder, w)
     return shuffle(builder, builder.fadd(a, d), builder.fsub(b, c), range(COMPLEX))
 
 

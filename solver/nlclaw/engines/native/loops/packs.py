@@ -137,18 +137,27 @@ def _trade_lanes(builder: Any, a: Any, b: Any, size: int) -> list[Any]:
     return [shuffle(builder, a, b, [i + shift for i in picks]) for shift in (0, size)]
 
 
+def narrow_parts(builder: Any, pack: Any) -> list[Any]:
+    starts = range(0, pack.type.count, NARROW)
+    return [shuffle(builder, pack, pack, range(start, start + NARROW)) for start in starts]
+
+
+def _load_rows(builder: Any, pointer: Any, stride: Any, count: int) -> list[Any]:
+    starts = (builder.mul(stride, stride.type(row)) for row in range(count))
+    return [builder.load(_address(builder, pointer, k, _NARROW.llvm), align=8) for k in starts]
+
+
 def _totals(builder: Any, wide: Any) -> Any:
     def fold(left: Any, right: Any, size: int) -> Any:
         return builder.fadd(*_trade_lanes(builder, left, right, size))
 
-    parts = [shuffle(builder, wide, wide, range(k, k + NARROW)) for k in range(0, WIDE, NARROW)]
+    parts = narrow_parts(builder, wide)
     low, high = (fold(fold(a, b, 1), fold(c, d, 1), 2) for a, b, c, d in (parts[:4], parts[4:]))
     return shuffle(builder, low, high, range(LANES))
 
 
 def _load_apart(builder: Any, pointer: Any, stride: Any) -> Any:
-    starts = (builder.mul(stride, stride.type(k)) for k in range(WIDE // NARROW))
-    parts = [builder.load(_address(builder, pointer, k, _NARROW.llvm), align=8) for k in starts]
+    parts = _load_rows(builder, pointer, stride, WIDE // NARROW)
     while len(parts) > 1:
         pairs = zip(parts[::2], parts[1::2], strict=True)
         parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
@@ -172,17 +181,12 @@ def _slide(builder: Any, window: Any, following: Any) -> Any:
 
 
 def _transpose(builder: Any, target: Any, new_stride: Any, source: Any, old_stride: Any) -> None:
-    def start(row: int, stride: Any) -> Any:
-        return builder.mul(stride, stride.type(row))
-
-    lanes = range(NARROW)
-    addresses = (_address(builder, source, start(r, old_stride), _NARROW.llvm) for r in lanes)
-    rows = [builder.load(address, align=8) for address in addresses]
+    rows = _load_rows(builder, source, old_stride, NARROW)
     for size in (1, 2):
-        for r in (r for r in lanes if not r & size):
+        for r in (r for r in range(NARROW) if not r & size):
             rows[r], rows[r + size] = _trade_lanes(builder, rows[r], rows[r + size], size)
     for r, row in enumerate(rows):
-        _store(builder, target, start(r, new_stride), row)
+        _store(builder, target, builder.mul(new_stride, new_stride.type(r)), row)
 
 
 splat = primitive(lambda _, value: value, PACK, PACK)
