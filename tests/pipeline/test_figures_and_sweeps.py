@@ -2,6 +2,7 @@
 
 import html
 import shutil
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -127,6 +128,18 @@ def test_a_figure_of_one_case_is_drawn_alone_and_is_never_stale(folder):
         pictures.append((folder / target).read_bytes())
         assert len(list(folder.rglob("solution.png"))) == min(2, len(pictures))
     assert pictures[0] == pictures[2] != pictures[1]
+
+
+def test_cases_share_the_picture_of_coefficients_only_while_they_are_equal(tmp_path):
+    sweep = "sweep:\n  components.rho.sigma: [1, 2]\n  scheme.order: [1, 2]\n"
+    (tmp_path / "road.yaml").write_text(SMALL_FILE + sweep)
+    launch(tmp_path, "results/road/drawn.json")
+    pictures = defaultdict(set)
+    for path in tmp_path.glob("results/road/*/coefficients.png"):
+        sigma = nlclaw.load(path.parent / "level-0/solution.nc").problem.components[0].sigma
+        pictures[sigma.value].add(path.read_bytes())
+    assert len(pictures[1]) == 1
+    assert len(pictures[2] - pictures[1]) == 2
 
 
 def test_a_cut_and_contours(tmp_path):

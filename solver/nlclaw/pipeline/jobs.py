@@ -13,9 +13,10 @@ from nlclaw.output.metadata import is_current
 from nlclaw.output.netcdf import opened, read_mesh, write_mesh
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.mesh import build_mesh
+from nlclaw.problem.model import Problem
 from nlclaw.problem.variants import abscissa_of, reference_of
 from nlclaw.support.arrays import Array
-from nlclaw.support.files import write_text
+from nlclaw.support.files import write_bytes, write_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,6 +34,8 @@ class Job:
     level: int = 0
     threads: int = 1
     checkpoint_seconds: float | None = None
+    coefficients_from: Experiment | None = None
+    """For a case, its sweep if that has the same σ and kernels."""
 
     def named(self, stem: str) -> list[Path]:
         return [path for path in self.outputs if path.stem == stem]
@@ -111,12 +114,21 @@ def latex_table(job: Job) -> None:
 
 
 def solution_figures(job: Job) -> None:
-    from nlclaw.output.figures.coefficients import draw_coefficients
     from nlclaw.output.figures.solutions import draw_solution
 
     solutions = [solution_at(path, job.experiment) for path in job.inputs]
     draw_solution(job.experiment.title, solutions).save(job.named("solution"))
-    draw_coefficients(job.experiment).save(job.named("coefficients"))
+    owner = job.coefficients_from or job.experiment
+    for path in job.named("coefficients"):
+        write_bytes(path, _coefficients_files(owner.title, owner.problem)[path.suffix])
+
+
+@lru_cache(maxsize=2)
+def _coefficients_files(title: str, problem: Problem) -> dict[str, bytes]:
+    from nlclaw.output.figures.coefficients import draw_coefficients
+
+    picture = draw_coefficients(title, problem)
+    return {suffix: picture.encoded(suffix) for suffix in (".png", ".pdf")}
 
 
 def convergence_figure(job: Job) -> None:

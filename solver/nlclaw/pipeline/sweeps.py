@@ -20,6 +20,7 @@ from nlclaw.pipeline.address import log_folder
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.dependencies import job_fingerprint
 from nlclaw.pipeline.recipes import TABLES, Recipe, level_files, recipes
+from nlclaw.problem.experiment import Experiment
 from nlclaw.support.files import write_text
 from nlclaw.support.fingerprints import fingerprint
 
@@ -63,6 +64,8 @@ class Sweep:
         earlier += [job_fingerprint("differences", entry.experiment)] * (
             job in ("latex_table", "convergence_figure")
         )
+        if job == "solution_figures":
+            earlier.append(self._owner_of_coefficients(folder).title)
         return fingerprint(
             job_fingerprint(job, entry.experiment), earlier, entry.experiment.study.levels
         )
@@ -114,7 +117,7 @@ class Sweep:
                 pending.setdefault(folder, []).append(level)
         _in_parallel([partial(self._solve_levels, *item) for item in pending.items()], threads)
         cases = self.catalog.studies(self.name)
-        causes = _in_parallel([lambda f=f: self._tabulate(f) for f in cases], threads)  # type: ignore[misc]
+        causes = _in_parallel([partial(self._tabulate, case) for case in cases], threads)
         failures = {folder: cause for folder, cause in zip(cases, causes, strict=True) if cause}
         files = [f for run in self.catalog.levels([self.name]) for f in level_files(*run)]
         files += [
@@ -128,10 +131,12 @@ class Sweep:
     def draw_cases(self, folder: str, threads: int, attempt: str) -> None:
         """`folder` is that of the sweep, or of one of its cases."""
         import nlclaw.output.figures.solutions  # noqa: F401, once before the workers fork
+        from nlclaw.output.figures.remembering import remembering_text
 
         failures = self.failures
         cases = [case for case in self.catalog.studies(folder) if case not in failures]
-        _in_parallel([lambda f=f: self._make(f, True) for f in cases], threads)  # type: ignore[misc]
+        with remembering_text():
+            _in_parallel([partial(self._make, case, True) for case in cases], threads)
         files = [
             file
             for f in cases
@@ -187,6 +192,15 @@ class Sweep:
                 sweep_table(*map(list, zip(*parts.values(), strict=True))) if parts else empty,
             )
 
+    def _owner_of_coefficients(self, folder: str) -> Experiment:
+        """The sweep, if the case leaves its σ and kernels as they are. One picture then serves."""
+        sweep, case = (self.catalog.entries[f].experiment for f in (self.name, folder))
+        shown = [
+            fingerprint(p.axes, p.domain, p.kernels, [(c.name, c.sigma) for c in p.components])
+            for p in (sweep.problem, case.problem)
+        ]
+        return sweep if shown[0] == shown[1] else case
+
     def _outcome(self, folder: str, level: int) -> dict[str, Any]:
         return read_record(self.results / folder / f"level-{level}" / OUTCOME)
 
@@ -224,7 +238,8 @@ class Sweep:
         from nlclaw.pipeline.jobs import JOBS, Job
 
         stamps = read_record(path := self.results / folder / _STAMPS)
-        before = dict(stamps)
+        before, experiment = dict(stamps), self.catalog.entries[folder].experiment
+        owner = self._owner_of_coefficients(folder)
         for job, recipe in self.case_recipes(folder, drawing).items():
             inputs, outputs = ([self.results / file for file in files] for files in recipe)
             stamp = self.stamp(folder, job)
@@ -232,7 +247,7 @@ class Sweep:
                 # Should this be killed, no old stamp may vouch for a new file.
                 if stamps == before:
                     path.unlink(missing_ok=True)
-                JOBS[job](Job(self.catalog.entries[folder].experiment, inputs, outputs))
+                JOBS[job](Job(experiment, inputs, outputs, coefficients_from=owner))
                 stamps[job] = stamp
         if not path.exists():
             _write_record(path, dict(sorted(stamps.items())))

@@ -6,14 +6,12 @@ from matplotlib.axes import Axes
 from nlclaw.formulas.expression import apply, constant
 from nlclaw.formulas.extremes import Box
 from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, Picture, new_figure, panels, typeset
-from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.model import float_box
+from nlclaw.problem.model import Problem, float_box
 from nlclaw.problem.profiles import Profile, at_points
 from nlclaw.support.arrays import Array
 
 
-def draw_coefficients(experiment: Experiment) -> Picture:
-    problem = experiment.problem
+def draw_coefficients(title: str, problem: Problem) -> Picture:
     sharing: dict[Profile, list[str]] = {}
     for component in problem.components:
         sharing.setdefault(component.sigma, []).append(component.name)
@@ -33,10 +31,10 @@ def draw_coefficients(experiment: Experiment) -> Picture:
         )
     columns = min(len(plots), 2 if len(plots) == 4 else 3)
     rows = -(-len(plots) // columns)
-    with new_figure(experiment.title, TEXT_WIDTH, 2.4 * rows) as figure:
+    with new_figure(title, TEXT_WIDTH, 2.4 * rows) as figure:
         grid = panels(figure, rows, columns).ravel()
-        for axes, (title, profile, box, is_kernel) in zip(grid, plots, strict=False):
-            axes.set(title=title, xlabel=f"${next(iter(box))}$")
+        for axes, (name, profile, box, is_kernel) in zip(grid, plots, strict=False):
+            axes.set(title=name, xlabel=f"${next(iter(box))}$")
             if len(box) == 1:
                 _curve(axes, profile, box, is_kernel)
             else:

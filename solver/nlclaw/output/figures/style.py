@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from nlclaw.output.names import letter, symbol_and_index
 from nlclaw.support.arrays import Array
-from nlclaw.support.files import replacing
+from nlclaw.support.files import write_bytes
 
 TEXT_WIDTH = 6.5
 """Inches."""
@@ -59,17 +59,20 @@ class Picture(Figure):
     styles: list[str | Path | dict[str, Any]]
 
     def save(self, paths: Iterable[Path]) -> None:
+        for path in paths:
+            write_bytes(path, self.encoded(path.suffix))
+
+    def encoded(self, suffix: str) -> bytes:
         """Without a date, so that repeats are identical."""
+        options: dict[str, Any] = (
+            {"metadata": {"CreationDate": None}}
+            if suffix == ".pdf"
+            else {"pil_kwargs": {"compress_level": 3}}
+        )
         with mpl.style.context(self.styles):
             self._settle_layout()
-            for path in paths:
-                options: dict[str, Any] = (
-                    {"metadata": {"CreationDate": None}}
-                    if path.suffix == ".pdf"
-                    else {"pil_kwargs": {"compress_level": 3}}
-                )
-                with replacing(path) as draft:
-                    self.savefig(draft, format=path.suffix[1:], **options)
+            self.savefig(file := io.BytesIO(), format=suffix[1:], **options)
+        return file.getvalue()
 
     def _settle_layout(self) -> None:
         """Once for all formats. With any engine left, even an idle one, saving draws twice."""
