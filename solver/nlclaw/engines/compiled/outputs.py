@@ -32,20 +32,18 @@ class Outputs:
         self._faults = [self._tally(0.0) for _ in statement.checks]
 
     def write(self, values: Values, own: Mask | None = None) -> None:
-        """For one vector of cells, of which only the lanes of `own` count."""
+        """For one vector of cells, of which only the lanes of `own` count.
+
+        Each value is tallied as soon as it is made, which frees its registers for the next.
+        """
         statement, checks = self._statement, [c.condition for c in self._statement.checks]
         left_out = self._escape_before(values, checks) if self._words.code.escape else []
-        assigned = [values.vector(value) for value in statement.assigns.values()]
 
         def join(tally: str, value: Vector, combine: Combine, nothing: float) -> None:
             self._words.code.escape = ""
             parts = (own.select(value, nothing) if own else value).parts(self._narrow.width)
             reduce(lambda a, b: combine(b, a), parts, self._narrow.load(tally)).store(tally)
 
-        for tally, node in zip(self._in_row, self.sums, strict=True):
-            _, rest, is_size = self._factored(node)
-            term = values.vector(rest)
-            join(tally, abs(term) if is_size else term, operator.add, 0.0)
         for tally, node in zip(self._highest, self.peaks, strict=True):
             join(tally, values.vector(node), Vector.greater, -np.inf)
         for tally, condition in zip(self._faults, checks, strict=True):
@@ -53,6 +51,11 @@ class Outputs:
                 join(tally, values.vector(condition.operands[0]), Vector.larger_size, 0.0)
             elif condition not in left_out:
                 join(tally, values.mask(condition).select(0.0, 1.0), Vector.larger_size, 0.0)
+        for tally, node in zip(self._in_row, self.sums, strict=True):
+            _, rest, is_size = self._factored(node)
+            term = values.vector(rest)
+            join(tally, abs(term) if is_size else term, operator.add, 0.0)
+        assigned = [values.vector(value) for value in statement.assigns.values()]
         for target, value in zip(statement.assigns, assigned, strict=True):
             place = target.detail, values.slot(target)
             if statement.region:

@@ -42,7 +42,7 @@ def mix_rows(work: Work, target: Grid, source: Grid, mix: RowMix) -> int:
             for column in range(start, min(target.width, start + strip), WIDE):
                 # The processor does not foresee the rows that the next one is the first to use.
                 last = min(row + 2, target.rows) * mix.taps
-                for tap in range(last - mix.taps // 6, last):
+                for tap in range(last - mix.taps // 4, last):
                     prefetch_wide(row_at(source, plane, mix.rows[tap]), column)
                 value = splat_wide(mix.constants[row])
                 for tap in range(row * mix.taps, (row + 1) * mix.taps):
