@@ -7,7 +7,7 @@ import pytest
 
 import nlclaw
 from measuring import variant
-from nlclaw.simulation import window
+from nlclaw.simulation import simulation, window
 from support.balance_laws import rough_problem
 from support.problems import bump, changed, solve_quietly
 
@@ -116,6 +116,30 @@ def test_skipping_empty_space_changes_nothing(changes, monkeypatch):
     skipping = solve_quietly(data, 7)
     monkeypatch.setattr(window, "_WORTHWHILE_CELLS", 10**9)
     assert_agree(skipping, solve_quietly(data, 7), 1e-10)
+
+
+@pytest.mark.parametrize("engine", ["numpy", "compiled"])
+@pytest.mark.parametrize("ends", [["wall", "outflow"], ["zero", "wall"]])
+def test_the_computed_box_follows_a_pulse_from_one_end_to_the_other(engine, ends, monkeypatch):
+    changes = {
+        "boundary": {"x": ends},
+        "components.a.initial": "0.1*(x < -1.5)",
+        "scheme": {"flux": "godunov", "lambda": 0.9, "engine": engine, "convolution_tolerance": 0},
+        "time": {"end": 3.6, "outputs": [0.5, 2.0001]},
+    }
+    boxes, choose = [], simulation.next_window
+
+    def noting(*arguments):
+        boxes.append(choose(*arguments)[0])
+        return (boxes[-1],)
+
+    monkeypatch.setattr(simulation, "next_window", noting)
+    monkeypatch.setattr(window, "_WORTHWHILE_CELLS", 0)
+    skipping = solve_quietly(bump(changes), 5)
+    assert boxes[0].start == 0 < boxes[0].stop < boxes[-1].start
+    assert boxes[-1].stop == skipping.sizes["x"]
+    monkeypatch.setattr(window, "_WORTHWHILE_CELLS", 10**9)
+    assert_agree(skipping, solve_quietly(bump(changes), 5), 1e-10)
 
 
 def test_the_automatic_engine_goes_by_size():

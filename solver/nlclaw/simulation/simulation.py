@@ -18,6 +18,7 @@ from nlclaw.simulation.choice import engine_for
 from nlclaw.simulation.window import (
     first_window,
     next_window,
+    overlap,
     slices,
     steps_between_checks,
     whole_mesh,
@@ -102,16 +103,19 @@ class Simulation:
         return Snapshot(self.step, self.engine.window, arrays, self.records, self.stated.assumed)
 
     def restore(self, snapshot: Snapshot, window: Window | None = None) -> None:
-        """Takes up a snapshot, on its own window or on a wider one."""
+        """Takes up a snapshot, on its own window or on another that holds all its mass."""
         self.step, self.records, window = snapshot.step, snapshot.records, window or snapshot.window
         if snapshot.assumed and snapshot.assumed != self.stated.assumed:
             self.stated = Step(self.level, snapshot.assumed, self._is_pilot)
             self._start_engine()
         if window != self.engine.window:
             self.engine.move_to(window)
-        part = slices(snapshot.window, window) if window != snapshot.window else ()
+        new, old = (
+            slices(overlap(window, snapshot.window), within) if window != snapshot.window else ()
+            for within in (window, snapshot.window)
+        )
         for target, values in zip(self._arrays(self.step), snapshot.arrays, strict=False):
-            target[part[: target.ndim]] = values
+            target[new[: target.ndim]] = values[old[: target.ndim]]
 
     def advance(self, until: int) -> None:
         """Takes whole steps, and returns early at each regular check of the state."""

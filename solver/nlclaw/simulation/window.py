@@ -6,6 +6,7 @@ as long as nothing reaches its sides. Mass moves a fixed number of cells per ste
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from nlclaw.support.arrays import Array, on_axis
 
 # On fewer cells than this, moving the window costs more than it saves.
 _WORTHWHILE_CELLS = 2**13
-_SPARE_SHARE = 1 / 32
+_SPARE_SHARE = 1 / 64
 
 
 def steps_between_checks(level: Level) -> int:
@@ -30,6 +31,11 @@ def steps_between_checks(level: Level) -> int:
 def slices(window: Window, within: Window | None = None) -> tuple[slice, ...]:
     origins = [cells.start for cells in within] if within else [0] * len(window)
     return tuple(slice(w.start - o, w.stop - o) for w, o in zip(window, origins, strict=True))
+
+
+def overlap(first: Window, second: Window) -> Window:
+    pairs = zip(first, second, strict=True)
+    return tuple(range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
 
 
 def whole_mesh(level: Level) -> Window:
@@ -57,34 +63,23 @@ def is_at_rest_when_empty(level: Level) -> bool:
 def first_window(level: Level, state: Sequence[Array]) -> Window:
     whole = whole_mesh(level)
     can_skip = math.prod(level.mesh.shape) >= _WORTHWHILE_CELLS and is_at_rest_when_empty(level)
-    if not can_skip or not (occupied := np.logical_or.reduce([u != 0 for u in state])).any():
-        return whole
-    window = []
-    for axis, is_periodic in enumerate(level.problem.periodic):
-        others = tuple(other for other in range(occupied.ndim) if other != axis)
-        cells = np.flatnonzero(occupied.any(axis=others))
-        support = range(cells[0], cells[-1] + 1)
-        window.append(whole[axis] if is_periodic else _widened(level, axis, support, True, True))
-    return tuple(window)
+    return _around_the_mass(level, whole, state) if can_skip else whole
 
 
 def next_window(level: Level, window: Window, state: Sequence[Array]) -> Window:
-    """The window, grown on each side that the mass could reach before the next check."""
-
-    def occupied(axis: int, strip: slice) -> bool:
-        return any(values[on_axis(axis, strip)].any() for values in state)
-
+    """A new one if the mass could reach a side before the next check."""
     reach = _reach(level)
-    return tuple(
-        _widened(
-            level,
-            axis,
-            cells,
-            cells.start > 0 and occupied(axis, slice(reach)),
-            cells.stop < level.mesh.shape[axis] and occupied(axis, slice(-reach, None)),
+    strips = (
+        on_axis(axis, strip)
+        for axis, (cells, count) in enumerate(zip(window, level.mesh.shape, strict=True))
+        for strip, is_inside in (
+            (slice(reach), cells.start > 0),
+            (slice(-reach, None), cells.stop < count),
         )
-        for axis, cells in enumerate(window)
+        if is_inside
     )
+    is_near = any(values[strip].any() for strip in strips for values in state)
+    return _around_the_mass(level, window, state) if is_near else window
 
 
 def _reach(level: Level) -> int:
@@ -93,7 +88,13 @@ def _reach(level: Level) -> int:
     return (steps_between_checks(level) + 1) * per_stage * len(level.method.integrator.rows)
 
 
-def _widened(level: Level, axis: int, cells: range, low: bool, high: bool) -> range:
-    margin = _reach(level) + int(len(cells) * _SPARE_SHARE)
-    start, stop = cells.start - margin * low, cells.stop + margin * high
-    return range(int(max(0, start)), int(min(level.mesh.shape[axis], stop)))
+def _around_the_mass(level: Level, window: Window, state: Sequence[Array]) -> Window:
+    occupied, around = reduce(np.logical_or, (values != 0 for values in state)), list(window)
+    for axis, is_periodic in enumerate(level.problem.periodic):
+        others = tuple(other for other in range(occupied.ndim) if other != axis)
+        cells = window[axis].start + np.flatnonzero(occupied.any(axis=others))
+        if cells.size and not is_periodic:
+            first, stop = int(cells[0]), int(cells[-1]) + 1
+            margin = _reach(level) + int((stop - first) * _SPARE_SHARE)
+            around[axis] = range(max(0, first - margin), min(level.mesh.shape[axis], stop + margin))
+    return tuple(around)
