@@ -15,11 +15,13 @@ from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.model import Side
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.stage import value_outside
-from nlclaw.support.arrays import Array, on_axis
+from nlclaw.support.arrays import Array, on_axis, round_up
 
 # On fewer cells than this, moving the window costs more than it saves.
 _WORTHWHILE_CELLS = 2**13
 _SPARE_SHARE = 1 / 64
+# Compiled loops take so many cells of a row at once, and a remainder slowly.
+_ROW_MULTIPLE = 16
 
 
 def steps_between_checks(level: Level) -> int:
@@ -96,5 +98,7 @@ def _around_the_mass(level: Level, window: Window, state: Sequence[Array]) -> Wi
         if cells.size and not is_periodic:
             first, stop = int(cells[0]), int(cells[-1]) + 1
             margin = _reach(level) + int((stop - first) * _SPARE_SHARE)
-            around[axis] = range(max(0, first - margin), min(level.mesh.shape[axis], stop + margin))
+            first, stop = max(0, first - margin), stop + margin
+            length = round_up(stop - first, _ROW_MULTIPLE if axis == occupied.ndim - 1 else 1)
+            around[axis] = range(first, min(level.mesh.shape[axis], first + length))
     return tuple(around)
