@@ -19,7 +19,7 @@ from nlclaw.engines.native.program import Program
 from nlclaw.engines.native.storage import lifted, work_array, work_copy
 from nlclaw.problem.mesh import build_mesh
 from nlclaw.scheme.weights import Weights
-from support.problems import bump
+from support.problems import bump, solve_quietly
 
 ENDS = [
     NOTHING_OUTSIDE,
@@ -169,6 +169,25 @@ def test_the_exact_bound_is_reached_by_the_worst_data_in_two_dimensions():
     worst = max(e.max() / abs(w).sum() for e, w in zip(errors, faces.weights, strict=True))
     assert worst == pytest.approx(grid.error_bound, rel=1e-6)
     assert worst < summed.error_bound
+
+
+@pytest.mark.parametrize(("cells", "ratio"), [(5000, 5), (12500, 12), (21000, 20)])
+@pytest.mark.parametrize("boundary", ["zero", "periodic"])
+def test_a_step_keeps_the_bound_when_its_vectors_straddle_nodes(cells, ratio, boundary):
+    changes = {
+        "boundary": boundary,
+        "kernels.k.formula": "(1 - 16*x^2)^2.5",
+        "components.a.initial": "0.8*(sin(40*x^2) > 0)",
+        "mesh": {"cells": {"x": cells}, "levels": 2},
+        "time.end": f"1/(2*{cells})",
+    }
+    coarse, full = (
+        solve_quietly(bump(changes | {"scheme.engine": engine})) for engine in ("compiled", "numpy")
+    )
+    assert f"({ratio} cells" in coarse.attrs["convolution_method"]
+    # A cell has two faces, on each of which λ = 1/8 times a flux of up to 0.8 meets ν's error.
+    allowed = 2 / 8 * 0.8 * (0.8 * coarse.attrs["convolution_error_bound"])
+    assert 0 < abs(coarse["a"] - full["a"]).max() <= allowed
 
 
 def test_coarse_grid_declines_a_jump_that_it_cannot_resolve():

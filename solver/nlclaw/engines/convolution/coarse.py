@@ -17,7 +17,7 @@ from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.convolution.method import Input, Method, Wiring
 from nlclaw.engines.convolution.source import Source, mixed_along
 from nlclaw.engines.convolution.stencils import Stencils
-from nlclaw.engines.native.arguments import LANES, WIDE, Loop, RowMix, Stretch
+from nlclaw.engines.native.arguments import LANES, NARROW, WIDE, Loop, RowMix, Stretch
 from nlclaw.engines.native.program import Phase, loop_call, side_by_side, task_count
 from nlclaw.engines.native.storage import work_copy
 from nlclaw.support.arrays import Array, round_up
@@ -189,5 +189,5 @@ def coarsest_grid(
 
 
 def _efficient_ratio(most: float) -> int:
-    """Beyond one pack, a whole number of packs."""
-    return max(1, int(most) if most < LANES else min(int(most) // LANES * LANES, _LARGEST_RATIO))
+    """Beyond one pack, a whole number of the narrow ones in which cells are spread."""
+    return max(1, int(most) if most < LANES else min(int(most) // NARROW * NARROW, _LARGEST_RATIO))
