@@ -38,14 +38,14 @@ def files():
 def test_the_files_are_the_same():
     plain, layout = files(), Text._get_layout
     with remembering.remembering_text():
-        assert Text._get_layout is not layout, "read the new Matplotlib, and update KNOWN_SERIES"
+        assert Text._get_layout is not layout, "try this Matplotlib in TESTED_RELEASES"
         assert files() == plain == files()
     assert Text._get_layout is layout
 
 
-@pytest.mark.parametrize("series", [(3, 10), (3, 99)])
-def test_another_matplotlib_is_left_alone(monkeypatch, series):
-    monkeypatch.setattr(mpl, "__version_info__", (*series, 0), raising=False)
+@pytest.mark.parametrize("release", ["3.11.0", "3.11.99"])
+def test_another_matplotlib_is_left_alone(monkeypatch, release):
+    monkeypatch.setattr(mpl, "__version__", release, raising=False)
     layout = Text._get_layout
     with remembering.remembering_text():
         assert Text._get_layout is layout

@@ -1,8 +1,8 @@
 """Matplotlib typesets each label and cuts down each font anew for every figure.
 
 The cases of a sweep repeat nearly all of them, so remembering halves the time of drawing. It
-changes no byte of a file. Matplotlib has no setting for this, and its internals are replaced only
-in the series whose source was read for it.
+changes no byte of a file. Matplotlib has no setting for this, and its internals change even between
+patch releases, so they are replaced only in the releases that were tested.
 """
 
 import io
@@ -13,19 +13,18 @@ from typing import Any
 from unittest.mock import patch
 
 import matplotlib as mpl
-from matplotlib.backends import _backend_pdf_ps as embedding
 from matplotlib.font_manager import FontManager, FontProperties
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 
-KNOWN_SERIES = (3, 11)
+TESTED_RELEASES = ("3.11.1", "3.11.2")
 
 
 @contextmanager
 def remembering_text() -> Iterator[None]:
     """Only for figures that all have one style."""
     with ExitStack() as stack:
-        if mpl.__version_info__[:2] == KNOWN_SERIES:
+        if mpl.__version__ in TESTED_RELEASES:
             for owner, name, key in _METHODS:
                 stack.enter_context(patch.object(owner, name, _by_key(getattr(owner, name), key)))
             stack.enter_context(_remembering_subsets())
@@ -71,6 +70,8 @@ _METHODS: list[tuple[type, str, Callable[..., Hashable]]] = [
 
 
 def _remembering_subsets() -> Any:
+    from matplotlib.backends import _backend_pdf_ps as embedding
+
     subset_of, as_file = embedding.get_glyphs_subset, embedding.font_as_file
 
     @cache
