@@ -37,7 +37,7 @@ def curve(data: Data, reference: Piecewise, levels: int) -> np.ndarray:
         solution = solved(data, level)
         pair = sorted([solution, reference], key=lambda piece: piece.values.size)
         error = mesh_difference(*pair, "averaged")[0]
-        points.append((min(stepping_seconds(data, level) for _ in range(2)), error))
+        points.append((min(stepping_seconds([data], level, 1)[0] for _ in range(2)), error))
         if points[-1][0] > LONGEST_SECONDS or error < GOAL / 100:
             break
     return np.array(points)

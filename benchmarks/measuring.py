@@ -90,14 +90,23 @@ def prepared(data: Data, level: int = 0) -> Run:
     return Run(experiment, build_mesh(experiment.problem, experiment.discretisation, level), 1)
 
 
-def stepping_seconds(data: Data, level: int = 0) -> float:
-    """Of a whole run, without the set-up, the first step, the output or the theorem's checks."""
-    run = prepared(data, level)
-    run.simulation.advance(1)
-    start = time.perf_counter()
-    while run.simulation.step < run.steps:
+def stepping_seconds(cases: Sequence[Data], level: int, rounds: int) -> list[float]:
+    """Of whole runs, without the set-up, the first step, the output or the theorem's checks."""
+    samples = [_side_by_side([prepared(data, level) for data in cases]) for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*samples, strict=True)]
+
+
+def _side_by_side(runs: Sequence[Run]) -> list[float]:
+    """The one that is behind goes next, so even a short busy spell hits them alike."""
+    seconds = dict.fromkeys(runs, 0.0)
+    for run in runs:
+        run.simulation.advance(1)
+    while unfinished := [run for run in runs if run.simulation.step < run.steps]:
+        run = min(unfinished, key=lambda run: run.simulation.step / run.steps)
+        start = time.perf_counter()
         run.simulation.advance(run.steps)
-    return (time.perf_counter() - start) * run.steps / max(1, run.steps - 1)
+        seconds[run] += time.perf_counter() - start
+    return [seconds[run] * run.steps / max(1, run.steps - 1) for run in runs]
 
 
 def print_row(*cells: object) -> None:

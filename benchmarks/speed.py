@@ -65,7 +65,7 @@ def constructs() -> None:
         ("A square kernel axis by axis, and by the FFT", _square(1e-6), _square(0), 4),
     ]
     for label, *sides, level in pairs:
-        print_ratio(label, *medians(9, *(partial(stepping_seconds, d, level) for d in sides)))
+        print_ratio(label, *stepping_seconds(sides, level, 9))
     for order in (1, 2):
         sides = (partial(process_seconds, traffic(rho, order=order)) for rho in (power, {}))
         print_ratio(f"The power 3.3 in f, order {order}, whole process", *medians(3, *sides))
@@ -82,7 +82,7 @@ def diffusion() -> None:
     for level in range(4, 9):
         run = prepared(data, level)
         cells, step = run.mesh.shape[0], float(run.level.time_step)
-        seconds = medians(3, *(partial(stepping_seconds, d, level) for d in (data, plain)))
+        seconds = stepping_seconds([data, plain], level, 3)
         explicit = step * 2 * 0.01 / run.mesh.cell_volume**2
         print_ratio(f"{level} | {cells:,}", *seconds, f"{explicit:.0f}")
 
