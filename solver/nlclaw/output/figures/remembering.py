@@ -1,6 +1,6 @@
 """Matplotlib typesets each label and cuts down each font anew for every figure.
 
-The cases of a sweep repeat nearly all of them, so remembering halves the time of drawing. It
+The cases of a sweep repeat nearly all of them, and remembering saves nearly half the time. It
 changes no byte of a file. Matplotlib has no setting for this, and its internals change even between
 patch releases, so they are replaced only in the releases that were tested.
 """
