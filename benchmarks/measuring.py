@@ -44,7 +44,11 @@ def local_traffic(cells: int, steps: int, rho: Data | None = None, **scheme: Any
 
 def medians(rounds: int, *measurements: Callable[[], float]) -> list[float]:
     """The measurements take turns, so that a busy spell of the machine hits them alike."""
-    samples = [[measure() for measure in measurements] for _ in range(rounds)]
+    return _median_of_each(rounds, lambda: [measure() for measure in measurements])
+
+
+def _median_of_each(rounds: int, measure: Callable[[], list[float]]) -> list[float]:
+    samples = [measure() for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*samples, strict=True)]
 
 
@@ -92,8 +96,7 @@ def prepared(data: Data, level: int = 0) -> Run:
 
 def stepping_seconds(cases: Sequence[Data], level: int, rounds: int) -> list[float]:
     """Of whole runs, without the set-up, the first step, the output or the theorem's checks."""
-    samples = [_side_by_side([prepared(data, level) for data in cases]) for _ in range(rounds)]
-    return [statistics.median(column) for column in zip(*samples, strict=True)]
+    return _median_of_each(rounds, lambda: _side_by_side([prepared(d, level) for d in cases]))
 
 
 def _side_by_side(runs: Sequence[Run]) -> list[float]:

@@ -13,6 +13,9 @@ from nlclaw.support.arrays import Array, Index
 Window = tuple[range, ...]
 """The cells that are computed. To the statements, they are the whole mesh."""
 
+CELLS_AT_ONCE = 16
+"""A compiled update takes so many cells of a row together, and a remainder slowly."""
+
 
 class Failure(NamedTuple):
     check: Check

@@ -35,7 +35,7 @@ class Job:
     threads: int = 1
     checkpoint_seconds: float | None = None
     coefficients_from: Experiment | None = None
-    """For a case, its sweep if that has the same σ and kernels."""
+    """For a case: its sweep if that has the same σ and kernels, and else the case itself."""
 
     def named(self, stem: str) -> list[Path]:
         return [path for path in self.outputs if path.stem == stem]

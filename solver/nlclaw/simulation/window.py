@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from nlclaw.engines.engine import Window
+from nlclaw.engines.engine import CELLS_AT_ONCE, Window
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.model import Side
 from nlclaw.scheme.level import Level
@@ -20,8 +20,6 @@ from nlclaw.support.arrays import Array, on_axis, round_up
 # On fewer cells than this, moving the window costs more than it saves.
 _WORTHWHILE_CELLS = 2**13
 _SPARE_SHARE = 1 / 64
-# Compiled loops take so many cells of a row at once, and a remainder slowly.
-_ROW_MULTIPLE = 16
 
 
 def steps_between_checks(level: Level) -> int:
@@ -99,6 +97,6 @@ def _around_the_mass(level: Level, window: Window, state: Sequence[Array]) -> Wi
             first, stop = int(cells[0]), int(cells[-1]) + 1
             margin = _reach(level) + int((stop - first) * _SPARE_SHARE)
             first, stop = max(0, first - margin), stop + margin
-            length = round_up(stop - first, _ROW_MULTIPLE if axis == occupied.ndim - 1 else 1)
+            length = round_up(stop - first, CELLS_AT_ONCE if axis == occupied.ndim - 1 else 1)
             around[axis] = range(first, min(level.mesh.shape[axis], first + length))
     return tuple(around)

@@ -15,6 +15,7 @@ from nlclaw.engines.compiled.reuse import Reuse
 from nlclaw.engines.compiled.values import Values
 from nlclaw.engines.compiled.vectors import Lanes, Mask
 from nlclaw.engines.compiled.words import EARLY_COLUMNS, Binding, Form, Words
+from nlclaw.engines.engine import CELLS_AT_ONCE
 from nlclaw.engines.native.arguments import NARROW, WIDE
 from nlclaw.engines.native.ir import Code, compiled
 from nlclaw.engines.native.program import Call, task_count
@@ -29,7 +30,7 @@ def _quick_width(statement: Compute) -> int:
     """Several registers wide, so that one's chain of operations runs while another's waits."""
     if len(set(statement.region[-1].from_end)) == 1:
         return 0  # The rows are as short as a boundary is thick.
-    return 16 if statement.assigns else 8
+    return CELLS_AT_ONCE if statement.assigns else 8
 
 
 class Kernel:

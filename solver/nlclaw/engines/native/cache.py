@@ -16,7 +16,7 @@ from pathlib import Path
 import llvmlite.binding as llvm
 
 from nlclaw.support.clock import off_the_clock
-from nlclaw.support.files import replacing
+from nlclaw.support.files import write_bytes
 from nlclaw.support.fingerprints import fingerprint
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -108,8 +108,8 @@ def _object_code(symbol: str, compile_module: Compile) -> bytes:
             return code
         code = target_machine().emit_object(compile_module(symbol))
         # Without a writable cache, or with a full disk, the code still serves this process.
-        with suppress(OSError), replacing(path) as draft:
-            draft.write_bytes(_checksum(path, code) + code)
+        with suppress(OSError):
+            write_bytes(path, _checksum(path, code) + code)
     return bytes(code)
 
 

@@ -8,7 +8,6 @@ patch releases, so they are replaced only in the releases that were tested.
 import io
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
-from functools import cache
 from typing import Any
 from unittest.mock import patch
 
@@ -74,13 +73,12 @@ def _remembering_subsets() -> Any:
 
     subset_of, as_file = embedding.get_glyphs_subset, embedding.font_as_file
 
-    @cache
-    def with_bytes(font: Any, glyphs: frozenset[Any]) -> Any:
+    def with_bytes(font: Any, glyphs: Any) -> Any:
         with subset_of(font, set(glyphs)) as subset:
             return nullcontext(subset._replace(font=as_file(subset.font).getvalue()))
 
     return patch.multiple(
         embedding,
-        get_glyphs_subset=lambda font, glyphs: with_bytes(font, frozenset(glyphs)),
+        get_glyphs_subset=_by_key(with_bytes, lambda font, glyphs: (font, frozenset(glyphs))),
         font_as_file=io.BytesIO,
     )
