@@ -1,11 +1,15 @@
 """Mirrors, gradients, Robin conditions, and a rule for each component."""
 
+import re
+
 import numpy as np
 import pytest
 
 import nlclaw
+from nlclaw.problem.schema import BOUNDARY_KEYS
+from nlclaw.scheme import boundary_rules
 from support.ordinary import last, on_a_line
-from support.problems import changed
+from support.problems import ROOT, changed
 
 ENGINES = ["numpy", "compiled"]
 
@@ -121,6 +125,34 @@ def test_the_rules_are_of_second_order(rule, diffusion):
     data = on_a_line(component, 0.3, 20, boundary=[{"q": rule}] * 2, order=2, define=define)
     data |= {"study": {"manufactured": True}, "mesh": {"cells": 20, "levels": 4}}
     assert nlclaw.convergence(data)["rate"].iloc[-2] > 1.85
+
+
+@pytest.fixture
+def with_the_manuals_rule(monkeypatch):
+    """One class and one key, and nothing else."""
+    manual = (ROOT / "docs" / "development.md").read_text()
+    names = dict(vars(boundary_rules))
+    exec(re.search(r"class Cooling.*?(?=```)", manual, re.S)[0], names)
+    monkeypatch.setitem(boundary_rules.RULES, "cooling", names["Cooling"])
+    monkeypatch.setattr("nlclaw.problem.boundaries.BOUNDARY_KEYS", (*BOUNDARY_KEYS, "cooling"))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_new_rule_needs_only_its_class_and_its_key(with_the_manuals_rule, engine):
+    velocity = {"x": "1 - conv(k, c)", "y": 0.2}
+    data = {
+        "domain": {"x": [0, 1], "y": [0, 1]},
+        "boundary": {"x": {"c": {"cooling": 2}}, "y": "wall"},
+        "obstacle": "0.3 < x < 0.5 and y < 0.5",
+        "kernels": {"k": {"formula": 3, "support": {"x": [-0.3, 0.3], "y": [-0.2, 0.2]}}},
+        "components": {"c": {"initial": "1 + x*y", "velocity": velocity, "diffusion": 0.1}},
+        "time": {"end": 0.2},
+        "scheme": {"order": 2, "lambda": 0.1, "engine": engine, "convolution_tolerance": 0},
+        "mesh": {"cells": 10},
+    }
+    spelled_out = [{"c": {"gradient": "2*c"}}, {"c": {"gradient": "-2*c"}}]
+    wanted = last(changed(data, {"boundary.x": spelled_out}))
+    np.testing.assert_allclose(last(data)["c"], wanted["c"], atol=1e-12)
 
 
 def test_a_convolution_sees_a_gradient_go_on():

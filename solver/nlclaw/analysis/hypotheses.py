@@ -12,7 +12,6 @@ from nlclaw.problem.model import Component, Kernel, Problem, float_box
 from nlclaw.scheme import records
 from nlclaw.scheme.boundary_rules import rule_at, rules_of
 from nlclaw.scheme.ranges import gains_mass
-from nlclaw.scheme.statements import Copy
 from nlclaw.scheme.terms import named_components
 from nlclaw.simulation.simulation import Simulation
 from nlclaw.support.arrays import along
@@ -77,7 +76,7 @@ def beyond_the_theorem(problem: Problem) -> list[str]:
         "ODEs": problem.odes,
         "several flux terms": any(len(terms) > 1 for c in components for terms in c.terms),
         "a boundary that acts": any(
-            not rule.is_passive or rule.copy is Copy.MIRRORED for rule in rules_of(problem)
+            not rule.is_passive or rule.is_mirror for rule in rules_of(problem)
         ),
         "an obstacle": problem.obstacle != ZERO,
         "delay or memory": problem.has_history,

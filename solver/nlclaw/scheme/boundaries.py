@@ -227,7 +227,7 @@ def in_shells(edges: list[Edge]) -> list[Edge]:
     """
     count = edges[0].grid.mesh.shape[edges[0].axis]
     depths = [len(edge.ghosts[edge.axis].on(0)) for edge in edges]
-    if max(depths) <= count or not any(edge.rule.copy is Copy.MIRRORED for edge in edges):
+    if max(depths) <= count or not any(edge.rule.is_mirror for edge in edges):
         return [edge for edge, depth in zip(edges, depths, strict=True) if depth]
     shells = []
     for near in range(0, max(depths), count):

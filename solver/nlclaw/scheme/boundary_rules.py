@@ -84,6 +84,10 @@ class Rule:
     """How a convolution continues the component, if that is a plain copy."""
     is_open_space: ClassVar[bool] = False
     """Whether it stands for an endless empty space, which mass is not meant to reach."""
+    is_mirror: ClassVar[bool] = False
+    """Whether the cells inside are seen again outside."""
+    is_solid: ClassVar[bool] = False
+    """Whether it stands for a physical wall."""
 
     @property
     def text(self) -> str:
@@ -141,7 +145,7 @@ class Rule:
 
     def has_flat_ghosts(self, edge: Edge) -> bool:
         """Whether all the ghosts are equal, so that a limited slope gives them no other value."""
-        return self.copy is not Copy.MIRRORED and not self.continues_a_slope(edge)
+        return not self.is_mirror and not self.continues_a_slope(edge)
 
     def outer_state(self, edge: Edge, inner: Expression, sigma: Expression) -> Expression | None:
         """σU just outside the side, given σU just inside. None leaves it to the ghosts."""
@@ -231,6 +235,7 @@ class Wall(Rule):
 
     word = "wall"
     copy = None
+    is_solid = True
 
     @property
     def inflow(self) -> Expression:
@@ -259,6 +264,7 @@ class Inflow(Wall):
     """The formula is the whole flux into the domain. If it holds U, this is a Robin condition."""
 
     word = "inflow"
+    is_solid = False
 
     @property
     def text(self) -> str:
@@ -307,7 +313,7 @@ class Gradient(Rule):
     @property
     def text(self) -> str:
         """The component and its gradient."""
-        return f"gradient of {self.name} = {self.formula}"
+        return f"{self.word} of {self.name} = {self.formula}"
 
     @property
     def gradient(self) -> Expression:
@@ -317,16 +323,16 @@ class Gradient(Rule):
     @property
     def supply(self) -> Expression:
         """The gradient outwards, which is positive where diffusion brings mass in."""
-        return self.formula if self.end else -self.formula
+        return self.gradient if self.end else -self.gradient
 
     @property
     def is_passive(self) -> bool:
         """Only if the gradient is 0."""
-        return self.formula == ZERO
+        return self.gradient == ZERO
 
     def extend(self, edge: Edge) -> None:
         """U = U₀ + gradient·(x − x₀), from the last cell."""
-        gradient = edge.value(self.formula)
+        gradient = edge.value(self.gradient)
         edge.copy(Copy.NEAREST)
         edge.assign(edge.copied + gradient * edge.distance)
 
@@ -336,10 +342,10 @@ class Gradient(Rule):
 
     def value_on_side(self, edge: Edge) -> Expression:
         """Solves U = U₀ + gradient(U)·Δx/2 by Newton's method, so that no gradient is too stiff."""
-        slope = derivative(self.formula, self.name)
+        slope = derivative(self.gradient, self.name)
         value = last = edge.last_cell()
         for _ in range(4 if self.name in slope.symbols else 1):
-            residual = last + edge.half_cell * edge.estimate(self.formula, value) - value
+            residual = last + edge.half_cell * edge.estimate(self.gradient, value) - value
             value = value + residual / (1 + abs(edge.half_cell * edge.estimate(slope, value)))
         return value
 
@@ -349,7 +355,7 @@ class Gradient(Rule):
 
     def diffusive_flux(self, edge: Edge) -> Expression:
         """−D·gradient."""
-        return edge.diffusing(self.formula)
+        return edge.diffusing(self.gradient)
 
 
 class Even(Rule):
@@ -357,6 +363,7 @@ class Even(Rule):
 
     word = "even"
     copy = Copy.MIRRORED
+    is_mirror = True
 
     @property
     def gradient(self) -> Expression:
@@ -369,6 +376,7 @@ class Odd(Rule):
 
     word = "odd"
     copy = Copy.MIRRORED
+    is_mirror = True
 
     @property
     def state(self) -> Expression:

@@ -34,7 +34,6 @@ from nlclaw.scheme.sensitivity import sensitive_convolutions
 from nlclaw.scheme.statements import (
     Compute,
     Convolve,
-    Copy,
     Ends,
     Field,
     Region,
@@ -239,7 +238,7 @@ class Stage:
     def _extent(self, name: str, axis: int, span: Span) -> Span:
         """A mirror image may show what lies beyond the other side, however far that is."""
         rules = (rule_at(self.problem, name, axis, end) for end in (0, 1))
-        if any(rule.copy is Copy.MIRRORED for rule in rules):
+        if any(rule.is_mirror for rule in rules):
             reach = max(0, -span.start, span.stop)
             return Span(-reach, reach)
         return Span(min(0, span.start), max(0, span.stop))

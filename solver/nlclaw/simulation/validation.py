@@ -56,7 +56,7 @@ def _refuse_pressure_on_walls(problem: Problem) -> None:
             cause += "of the other components, which is no wall for a system such as shallow water"
             if problem.obstacle != ZERO:
                 raise InputError(f"an obstacle {cause}; this cannot be combined", ("obstacle",))
-            if any(rule_at(problem, name, axis, end).word == "wall" for end in (0, 1)):
+            if any(rule_at(problem, name, axis, end).is_solid for end in (0, 1)):
                 remedy = "mirror the side, with odd for the momentum across it and even for the "
                 remedy += "rest, as in {h: even, q: odd}"
                 raise InputError(f"a wall {cause}; {remedy}", ("boundary",))

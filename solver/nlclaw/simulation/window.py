@@ -16,7 +16,6 @@ from nlclaw.scheme.boundary_rules import rules_of
 from nlclaw.scheme.clock import STEPS_AT_ONCE
 from nlclaw.scheme.exterior import with_values
 from nlclaw.scheme.level import Level
-from nlclaw.scheme.statements import Copy
 from nlclaw.support.arrays import Array, on_axis, round_up
 
 # On fewer cells than this, moving the window costs more than it saves.
@@ -62,7 +61,7 @@ def is_at_rest_when_empty(level: Level) -> bool:
     if problem.diffuses or problem.manufactured or problem.has_history or level.scheme.step:
         return False
     # A mirror on a window's side would show the convolutions mass that is not there.
-    if any(rule.copy is Copy.MIRRORED for rule in rules_of(problem)):
+    if any(rule.is_mirror for rule in rules_of(problem)):
         return False
     given = [rule.formula for rule in rules_of(problem)]
     given += [when_empty(component.source) for component in problem.components]
