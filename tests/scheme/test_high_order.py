@@ -5,6 +5,7 @@ import pytest
 
 import nlclaw
 from measuring import variant
+from support.ordinary import last, on_a_line
 from support.problems import bump, changed
 
 
@@ -104,3 +105,57 @@ def test_a_source_may_still_make_a_solution_negative():
     changes |= {"odes.p": {"initial": 0, "rate": 6}, "scheme": {"order": 5}}
     solution = nlclaw.solve(changed(smooth("x"), changes), 2)["a"]
     np.testing.assert_allclose(solution[-1], solution[0] - 3, atol=2e-3)
+
+
+TRAVELLING = "1 + sin(3*(x - t))/2"
+ENTERING = TRAVELLING.replace("x", "0")
+SIDES = {
+    "value": ({"q": ENTERING}, "outflow"),
+    "inflow": ({"q": {"inflow": ENTERING}}, {"q": TRAVELLING.replace("x", "1")}),
+}
+
+
+@pytest.mark.parametrize(("order", "rate"), [(3, 2.9), (5, 4.5)])
+@pytest.mark.parametrize("sides", SIDES.values(), ids=SIDES)
+def test_a_wave_enters_and_leaves_at_the_full_order(sides, order, rate):
+    component = {"initial": TRAVELLING.replace("t", "0"), "velocity": 1, "exact": TRAVELLING}
+    data = on_a_line(component, 0.7, 40, boundary=list(sides), order=order)
+    assert nlclaw.convergence(data | {"study": {"against": "exact"}})["rate"][0] > rate
+
+
+@pytest.mark.parametrize(("order", "rate"), [(3, 2.8), (5, 4)])
+def test_shallow_water_keeps_the_order_between_mirrors(order, rate):
+    depth = {"initial": "1 + cos(pi*x)/10", "velocity": "m/q"}
+    momentum = {"initial": 0, "flux": 1, "velocity": "m^2/q + q^2/2"}
+    sides = {"q": "even", "m": "odd"}
+    data = on_a_line(depth, 0.4, 20, boundary=sides, others={"m": momentum}, order=order)
+    assert nlclaw.convergence(changed(data, {"mesh.levels": 3}))["rate"][0] > rate
+
+
+@pytest.mark.parametrize("order", [3, 5])
+@pytest.mark.parametrize("step", [{}, {"cfl": 0.9}], ids=["auto", "cfl"])
+def test_a_shock_enters_and_leaves_without_a_trace(step, order):
+    component = {"initial": 0.2, "flux": "u^2/2", "velocity": 1}
+    sides = [{"q": 1}, "outflow"]
+    data = on_a_line(component, 2.5, 40, boundary=sides, time={"outputs": {"every": 0.05}})
+    values = nlclaw.solve(data | {"scheme": {"order": order, **step}})["q"]
+    assert 0.19 < values.min() <= values.max() < 1.02
+    np.testing.assert_allclose(values[-1], 1, atol=1e-4)
+    assert values.sel(time=1).mean() == pytest.approx(0.2 + 0.8 * 0.6, abs=5e-3)
+
+
+@pytest.mark.parametrize("order", [3, 5])
+def test_an_outflow_invents_nothing_where_waves_enter(order):
+    data = on_a_line({"initial": "1 + x", "velocity": 1}, 3, 40, boundary="outflow", order=order)
+    np.testing.assert_allclose(last(data)["q"], 1, atol=0.03)
+
+
+def test_the_engines_agree_at_the_sides():
+    component = {"initial": "0.3 + x/4", "velocity": "1 - conv(w, q)"}
+    kernels = {"w": {"formula": "(0.04 - x^2)^3", "support": {"x": [-0.2, 0.2]}, "normalize": True}}
+    data = on_a_line(component, 0.1, 20, boundary=[{"q": "0.3 + t"}, "outflow"], kernels=kernels)
+    scheme = {"order": 3, "convolution_tolerance": 0}
+    plain, compiled = (
+        last(data | {"scheme": scheme | {"engine": engine}}) for engine in ("numpy", "compiled")
+    )
+    np.testing.assert_allclose(plain["q"], compiled["q"], atol=1e-12)

@@ -160,7 +160,7 @@ def test_mistakes_in_a_scheme(changes, message):
             {"order": 2, "integrator": {"a": [[0, 0], [1, 0]], "b": [0.3, 0.7]}},
             ["order 1 by Butcher", "limits the order to 1"],
         ),
-        ({"order": 5}, ["order 4 by Butcher", "the boundary limits the order to 2"]),
+        ({"order": 5}, ["order 4 by Butcher", "rule zero limits the order to 2"]),
     ],
 )
 def test_check_works_out_what_an_analyst_would(scheme, lines):

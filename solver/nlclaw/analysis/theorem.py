@@ -28,6 +28,7 @@ from nlclaw.scheme.own_sweep import can_weigh_mass
 from nlclaw.scheme.parameters import cfl_bounds
 from nlclaw.scheme.properties import tvd_fault
 from nlclaw.scheme.sizes import Sizes, Wave
+from nlclaw.scheme.smoothness import is_twice_differentiable
 from nlclaw.simulation.observed import observed_sizes
 from nlclaw.simulation.simulation import Simulation
 
@@ -193,7 +194,7 @@ class _Judge:
         if len(problem.axes) > 1 and self._coefficients.sigma_varies:
             yield "σ is not constant (rough σ) beyond one dimension", (VARIATION, TIME)
         for name in kernels:
-            if not hypotheses.is_twice_differentiable(problem.kernel(name), problem.axes):
+            if not is_twice_differentiable(problem.kernel(name), problem.axes):
                 yield f"the kernel {name} is not C²", (*_ESTIMATES, *LEMMA)
         if any(may_break(velocity, self._visited_box()) for velocity in self._velocities):
             yield "the velocity may not be C²", _ESTIMATES

@@ -1,6 +1,6 @@
 """Functions of position, given as a formula or as data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 
 import numpy as np
@@ -13,6 +13,11 @@ from nlclaw.formulas.tables import DataTable, tables_in
 from nlclaw.support.arrays import Array, along, cell_of, remap
 
 Profile = Expression | DataTable
+
+
+def as_formula(profile: Profile, axes: Iterable[str]) -> Expression:
+    """A formula as it is, and data as the formula that looks them up."""
+    return profile if isinstance(profile, Expression) else profile.of(axes)
 
 
 def at_points(profile: Profile, points: Mapping[str, Array]) -> Array:

@@ -36,12 +36,18 @@ class Evaluator(Protocol):
 
 
 def cell_mean(
-    evaluator: Evaluator, formula: Expression, region: Region, local: Local
+    evaluator: Evaluator, formula: Expression, region: Region, local: Local, least_points: int = 0
 ) -> Expression:
-    """Σ ā·b, where the formula is Σ a(x)·b and ā is the average of a."""
+    """Σ ā·b, where the formula is Σ a(x)·b and ā is the average of a.
+
+    Where b too depends on an axis, it gets at least `least_points` Gauss points along it.
+    """
     listing = evaluator.listing
     return total(
-        weighted(listing.grid.cell_means(profile, region), _within(evaluator, rest, region, local))
+        weighted(
+            listing.grid.cell_means(profile, region),
+            _within(evaluator, rest, region, local, least_points),
+        )
         for profile, rest in products_of(listing, formula)
     )
 
@@ -66,6 +72,15 @@ def centres_will_do(listing: Listing, formula: Expression, is_source: bool = Fal
     return True
 
 
+def is_smooth(listing: Listing, formula: Expression) -> bool:
+    """Whether polynomials through its values at the centres can follow it."""
+    return all(
+        (profile.is_constant or listing.grid.is_smooth(profile))
+        and not quadrature_points(listing.problem, listing.grid.mesh, rest)
+        for profile, rest in products_of(listing, formula)
+    )
+
+
 def weighted(weight: Expression, value: Expression) -> Expression:
     """Their product. Where the weight is 0, the value may be undefined."""
     if weight.is_constant or value.is_constant:
@@ -73,14 +88,16 @@ def weighted(weight: Expression, value: Expression) -> Expression:
     return where(weight, weight * value, 0)
 
 
-def _within(evaluator: Evaluator, formula: Expression, region: Region, local: Local) -> Expression:
+def _within(
+    evaluator: Evaluator, formula: Expression, region: Region, local: Local, least_points: int
+) -> Expression:
     """Gauss's rule, with as many points as a feature needs that moves through the cells."""
     mesh = evaluator.listing.grid.mesh
     counts = quadrature_points(evaluator.listing.problem, mesh, formula)
     rules = []
     for axis in mesh.axes:
-        if axis.name in counts:
-            rule = gauss(counts[axis.name])
+        if axis.name in formula.symbols and (count := counts.get(axis.name, least_points)):
+            rule = gauss(count)
             offsets = (rule.nodes - 0.5) * float(axis.spacing)
             rules.append([(axis.name, *pair) for pair in zip(offsets, rule.weights, strict=True)])
     terms = []

@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from nlclaw.formulas.expression import ONE, ZERO, Expression, constant, variable, where
+from nlclaw.formulas.derivative import derivative
+from nlclaw.formulas.expression import ONE, ZERO, Expression, constant, total, variable, where
 from nlclaw.formulas.separation import with_step_means
-from nlclaw.scheme.averages import Evaluator, cell_mean
+from nlclaw.scheme.averages import Evaluator, cell_mean, is_smooth
 from nlclaw.scheme.boundary_rules import Rule, rule_at
+from nlclaw.scheme.continuation import SIDE_FROM_AVERAGES, SIDE_FROM_CENTRES, change_to, last_cells
 from nlclaw.scheme.grid import Grid
 from nlclaw.scheme.reconstructions import minmod
 from nlclaw.scheme.statements import (
@@ -18,10 +20,12 @@ from nlclaw.scheme.statements import (
     Field,
     Region,
     beyond,
+    layer_beyond,
     near_side,
     shifted,
     with_span,
 )
+from nlclaw.scheme.terms import coupled_with
 
 UNDEFINED = "undefined boundary"
 
@@ -40,6 +44,10 @@ class Edge:
     axis: int
     end: int
     ghosts: Region
+    holds_averages: bool = True
+    """Whether the values are averages along the axis, or else those at the centres."""
+    weight: Expression = ONE
+    """What the field is multiplied by before it is reconstructed: σ, or 1."""
 
     @property
     def grid(self) -> Grid:
@@ -55,6 +63,11 @@ class Edge:
     def is_sloped(self) -> bool:
         """Whether the reconstruction has slopes, which the ghosts must continue."""
         return self.grid.level.method.reconstruction.has_slopes
+
+    @property
+    def is_high_order(self) -> bool:
+        """Whether the component is continued past this side to order 3 or 5."""
+        return self.grid.level.has_high_order_at(self.axis, self.end, self.name)
 
     @property
     def is_balance_law(self) -> bool:
@@ -101,22 +114,44 @@ class Edge:
         if self._is_too_short:
             return self.copy(Copy.NEAREST)
         for distance in range(1, self.grid.depth + 1):
-            first = distance - 1 if self.end else -distance
-            layer = with_span(self.cells, self.axis, near_side(self.end, first, first + 1))
+            layer = layer_beyond(self.cells, self.axis, self.end, distance)
             last = shifted(self.field.value, self.axis, self._inwards * distance)
             rise = self._inward_rise(self.field.value, distance, value_on_side)
             self.evaluator.listing.write(Compute(layer, {self.field.value: last - distance * rise}))
         return None
 
+    def continue_smoothly(self, is_wanted: Expression = ONE) -> None:
+        """Fills the ghosts with the polynomial through the last cells."""
+        side = self.axis, self.end
+        self.evaluator.listing.continue_smoothly(
+            self.field, self.cells, side, self.grid.depth, self.weight, self._spread(is_wanted)
+        )
+
+    def waves_leave(self) -> Expression:
+        """Whether d(Σ f(σU) ν)/dU points outwards. The waves of a local system may go both ways."""
+        problem = self.grid.problem
+        component = problem.component(self.name)
+        if len(coupled_with(problem, component, self.axis)) > 1:
+            return ZERO
+        sigma = variable("#sigma")
+        weighted = {"u": sigma * variable(self.name)}
+        flux = total(f.substitute(weighted) * nu for f, nu in component.terms[self.axis])
+        in_cell = {self.name: self.last_cell(), sigma.name: self.grid.sigma(self.name)}
+        on_side = {name: shifted(value, self.axis, -self.end) for name, value in in_cell.items()}
+        formula = derivative(flux, self.name)
+        speed = self.evaluator.at(formula, self.axis, self.cells, on_side)
+        return self._inwards * shifted(speed, self.axis, self.end) <= 0
+
     def value(self, formula: Expression) -> Expression:
         """A rule's formula on the side, where each component stands for its value there."""
-        edges = (replace(self, name=name) for name in self._named(formula))
-        local = {edge.name: self._spread(edge.rule.value_on_side(edge)) for edge in edges}
-        return self._on_side(formula, local)
+        return self._on_side(formula, self._values_on_side(formula))
 
     def entering(self, inflow: Expression) -> Expression:
-        """The flux along the axis that brings this much in."""
-        return self._inwards * self.value(with_step_means(inflow))
+        """The flux along the axis that brings this much in, as its mean over each face."""
+        formula = self._placed(with_step_means(inflow))
+        local = self._values_on_side(formula)
+        points = 3 if self.is_high_order else 0
+        return self._inwards * cell_mean(self.evaluator, formula, self.field.extent, local, points)
 
     def diffusing(self, gradient: Expression) -> Expression:
         """−D·gradient on the side."""
@@ -130,11 +165,15 @@ class Edge:
         return self.inside(self.name)
 
     def extrapolated(self) -> Expression:
-        """The value on the side, from the limited slope of the last cells."""
+        """The value on the side, from the limited slope or the polynomial of the last cells."""
         last = self.last_cell()
         if self._is_too_short:
             return last
         value = last - 0.5 * self._inward_rise(last, 0)
+        if self.is_high_order:
+            target = SIDE_FROM_AVERAGES if self.holds_averages else SIDE_FROM_CENTRES
+            degree = self.grid.level.method.reconstruction.degree_at_sides
+            value = last + change_to(target, last_cells(last, self.axis, self.end), degree)
         if self.cells != self.grid.cells:
             return value
         return self.grid.bounds(self.grid.problem.component(self.name)).clipped(value, last)
@@ -188,16 +227,26 @@ class Edge:
             return value
         listing = self.evaluator.listing
         field = listing.new(self.field.extent, "on_side")
-        last_cells = with_span(self.cells, self.axis, near_side(self.end, -self.end, 1 - self.end))
-        listing.write(Compute(last_cells, {field.value: value}))
+        last_layer = layer_beyond(self.cells, self.axis, self.end, 0)
+        listing.write(Compute(last_layer, {field.value: value}))
         listing.extend(field, self.cells, self.axis, self.end, Copy.NEAREST)
         return field.value
 
-    def _on_side(self, formula: Expression, local: dict[str, Expression]) -> Expression:
-        """The mean over each face of the side."""
+    def _values_on_side(self, formula: Expression) -> dict[str, Expression]:
+        edges = (replace(self, name=name) for name in self._named(formula))
+        return {edge.name: self._spread(edge.rule.value_on_side(edge)) for edge in edges}
+
+    def _placed(self, formula: Expression) -> Expression:
+        """With the side's own coordinate."""
         problem = self.grid.problem
         position = {problem.axes[self.axis]: constant(problem.domain[self.axis][self.end])}
-        formula = self.grid.level.tolerant(formula).substitute(position)
+        return self.grid.level.tolerant(formula).substitute(position)
+
+    def _on_side(self, formula: Expression, local: dict[str, Expression]) -> Expression:
+        """The mean over each face of the side. A high order needs the value at its centre."""
+        formula = self._placed(formula)
+        if self.is_high_order and is_smooth(self.evaluator.listing, formula):
+            return self.evaluator.at(formula, None, self.field.extent, local)
         return cell_mean(self.evaluator, formula, self.field.extent, local)
 
 

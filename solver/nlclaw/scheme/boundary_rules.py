@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import ZERO, Expression, variable
+from nlclaw.formulas.expression import ONE, ZERO, Expression, variable
 from nlclaw.problem.model import Problem
 from nlclaw.scheme.statements import Copy
 
@@ -19,6 +19,10 @@ class Edge(Protocol):
     @property
     def is_sloped(self) -> bool:
         """Whether the scheme's order calls for ghosts that continue a slope."""
+
+    @property
+    def is_high_order(self) -> bool:
+        """Whether the component is continued past this side to order 3 or 5."""
 
     @property
     def is_balance_law(self) -> bool:
@@ -49,6 +53,12 @@ class Edge(Protocol):
     def continue_slope(self, value_on_side: Expression | None = None) -> None:
         """Fills the ghosts with a line, whose slope is limited by the way to a known value."""
 
+    def continue_smoothly(self, is_wanted: Expression = ONE) -> None:
+        """Fills the ghosts with a polynomial; or, where that is not wanted, with a constant."""
+
+    def waves_leave(self) -> Expression:
+        """In the last cell: whether it is certain that no wave enters through the side."""
+
     def value(self, formula: Expression) -> Expression:
         """In the ghosts and on the side: a formula, in which each component has its value there."""
 
@@ -70,7 +80,7 @@ class Edge(Protocol):
 
 @dataclass(frozen=True)
 class Rule:
-    """What every rule answers. These defaults are an outflow's: the last cell continues."""
+    """What every rule answers. With these defaults, the last cell continues."""
 
     name: str
     """The component's."""
@@ -78,7 +88,7 @@ class Rule:
     end: int
     """0 on the low side, and 1 on the high side."""
 
-    word: ClassVar[str] = "outflow"
+    word: ClassVar[str]
     """The key of its condition."""
     copy: ClassVar[Copy | None] = Copy.NEAREST
     """How a convolution continues the component, if that is a plain copy."""
@@ -88,6 +98,8 @@ class Rule:
     """Whether the cells inside are seen again outside."""
     is_solid: ClassVar[bool] = False
     """Whether it stands for a physical wall."""
+    keeps_high_order: ClassVar[bool] = False
+    """Whether orders 3 and 5 go on up to the side, or else fall to 2 there."""
 
     @property
     def text(self) -> str:
@@ -135,12 +147,16 @@ class Rule:
         """Fills the ghosts for the reconstruction."""
         self.extend(edge)
 
+    def fill_high_order_ghosts(self, edge: Edge) -> None:
+        """The same for orders 3 and 5. The condition itself enters through the side's flux."""
+        edge.continue_smoothly()
+
     def continues_a_slope(self, edge: Edge) -> bool:
         """Whether those ghosts may overshoot the values inside."""
         return False
 
     def value_on_side(self, edge: Edge) -> Expression:
-        """In the last cell: the component's value on the side, to second order."""
+        """In the last cell: the component's value on the side, to the scheme's order."""
         return edge.extrapolated()
 
     def has_flat_ghosts(self, edge: Edge) -> bool:
@@ -160,6 +176,24 @@ class Rule:
         return None
 
 
+class Outflow(Rule):
+    """The last value continues: what leaves is not held back, and what enters has no slope."""
+
+    word = "outflow"
+    keeps_high_order = True
+
+    def extend(self, edge: Edge) -> None:
+        """With the last cell's value; or, for a high order, with that on the side itself."""
+        if edge.is_high_order:
+            edge.assign(edge.value(variable(self.name)))
+        else:
+            edge.copy(Copy.NEAREST)
+
+    def fill_high_order_ghosts(self, edge: Edge) -> None:
+        """Only where waves leave, since elsewhere a polynomial would invent what comes in."""
+        edge.continue_smoothly(edge.waves_leave())
+
+
 class Periodic(Rule):
     """The domain goes on from its other end."""
 
@@ -176,6 +210,7 @@ class Value(Rule):
 
     word = "value"
     copy = None
+    keeps_high_order = True
 
     @property
     def text(self) -> str:
@@ -223,6 +258,7 @@ class Zero(Value):
 
     word = "zero"
     is_open_space = True
+    keeps_high_order = False
 
     @property
     def text(self) -> str:
@@ -236,6 +272,7 @@ class Wall(Rule):
     word = "wall"
     copy = None
     is_solid = True
+    keeps_high_order = True
 
     @property
     def inflow(self) -> Expression:
@@ -252,8 +289,8 @@ class Wall(Rule):
         edge.copy(Copy.NEAREST)
 
     def outer_state(self, edge: Edge, inner: Expression, sigma: Expression) -> Expression | None:
-        """None, since the flux is given."""
-        return None
+        """The flux is given, so all that matters is that no wild ghost counts as a fast wave."""
+        return inner if edge.is_high_order else None
 
     def transport_flux(self, edge: Edge) -> Expression:
         """Nothing crosses."""
@@ -358,12 +395,22 @@ class Gradient(Rule):
         return edge.diffusing(self.gradient)
 
 
-class Even(Rule):
-    """The mirror image lies outside."""
+class Mirror(Rule):
+    """A mirror image lies outside."""
 
-    word = "even"
     copy = Copy.MIRRORED
     is_mirror = True
+    keeps_high_order = True
+
+    def fill_high_order_ghosts(self, edge: Edge) -> None:
+        """The mirror image is right to any order."""
+        self.extend(edge)
+
+
+class Even(Mirror):
+    """The image has the same sign."""
+
+    word = "even"
 
     @property
     def gradient(self) -> Expression:
@@ -371,12 +418,10 @@ class Even(Rule):
         return ZERO
 
 
-class Odd(Rule):
-    """The mirror image lies outside with the opposite sign, so that U = 0 on the side."""
+class Odd(Mirror):
+    """The image has the opposite sign, so that U = 0 on the side."""
 
     word = "odd"
-    copy = Copy.MIRRORED
-    is_mirror = True
 
     @property
     def state(self) -> Expression:
@@ -398,7 +443,7 @@ class Odd(Rule):
 
 
 RULES = {
-    rule.word: rule for rule in (Rule, Periodic, Value, Zero, Wall, Inflow, Gradient, Even, Odd)
+    rule.word: rule for rule in (Outflow, Periodic, Value, Zero, Wall, Inflow, Gradient, Even, Odd)
 }
 
 

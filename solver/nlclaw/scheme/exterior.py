@@ -5,17 +5,25 @@ from collections.abc import Mapping
 from nlclaw.formulas.expression import Expression
 from nlclaw.problem.model import Problem
 from nlclaw.scheme.boundary_rules import rule_at
+from nlclaw.scheme.level import Level
 from nlclaw.scheme.statements import Copy, Ends
 
 
-def plain_ends(problem: Problem, integrand: Expression) -> tuple[Ends, ...] | None:
+def looks_beyond(problem: Problem, convolution: Expression, axis: int, end: int) -> bool:
+    """Whether the kernel reaches past a side. In k(x − y), a positive x − y looks downwards."""
+    low, high = problem.kernel(convolution.name).support[axis]
+    return low < 0 if end else high > 0
+
+
+def plain_ends(level: Level, integrand: Expression) -> tuple[Ends, ...] | None:
     """The ends of each axis, if beyond every side it is a constant or the last cell's value."""
+    problem = level.problem
     ends = []
     for axis, is_periodic in enumerate(problem.periodic):
         if is_periodic:
             ends.append(Ends(periodic=True))
             continue
-        continues = [_continues(problem, integrand, axis, end) for end in (0, 1)]
+        continues = [_continues(level, integrand, axis, end) for end in (0, 1)]
         values = [0.0, 0.0]
         for end in (end for end in (0, 1) if not continues[end]):
             rules = [rule_at(problem, name, axis, end) for name in problem.component_names]
@@ -39,9 +47,14 @@ def with_values(formula: Expression, components: Mapping[str, Expression]) -> Ex
     return plain if plain.is_constant else formula.substitute(values, simplify=True)
 
 
-def _continues(problem: Problem, integrand: Expression, axis: int, end: int) -> bool:
+def _continues(level: Level, integrand: Expression, axis: int, end: int) -> bool:
+    problem = level.problem
     convolves = any(node.operation == "conv" for node in integrand.nonlocals)
     if problem.axes[axis] in integrand.variables or convolves:
         return False
     names = integrand.variables & {*problem.component_names}
-    return all(rule_at(problem, name, axis, end).copy is Copy.NEAREST for name in names)
+    return all(
+        rule_at(problem, name, axis, end).copy is Copy.NEAREST
+        and not level.has_high_order_at(axis, end, name)
+        for name in names
+    )

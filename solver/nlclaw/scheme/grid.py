@@ -13,7 +13,8 @@ from nlclaw.formulas.tables import DataTable, SmoothTable
 from nlclaw.problem.mesh import lattice
 from nlclaw.problem.model import Component
 from nlclaw.problem.obstacles import closed_faces
-from nlclaw.problem.profiles import at_points, over_cells
+from nlclaw.problem.profiles import as_formula, at_points, over_cells
+from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.bounds import Bounds
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.reconstructions import Line
@@ -25,6 +26,8 @@ Place = int | None
 
 # On level 0, as a part of a coefficient's range. A sine passes with 20 cells to its period.
 _RESOLVED = 2.1e-3
+# The same on any level, for a sine with 6 cells to its period.
+_SMOOTH = 2.5e-2
 
 
 class Grid:
@@ -39,7 +42,7 @@ class Grid:
         self.with_ghosts: Region = (Span(-self.depth, self.depth),) * len(level.axes)
         self._numbers = itertools.count()
         self._given: dict[Hashable, Field] = {}
-        self._is_resolved: dict[Expression, bool] = {}
+        self._gaps: dict[Expression, float] = {}
 
     def given(
         self, key: Hashable, extent: Region, make: Callable[[], Array], label: str, slots: int = 0
@@ -90,24 +93,48 @@ class Grid:
 
         The allowance shrinks as Δx², so that all the levels of a study get the same answer.
         """
-        if profile not in self._is_resolved:
+        return self._gap(profile) <= _RESOLVED / 4**self.mesh.level
+
+    def is_smooth(self, profile: Expression) -> bool:
+        """Whether it has no jump within a cell, and no feature narrower than a few cells."""
+        return self._gap(profile) <= _SMOOTH
+
+    def _gap(self, profile: Expression) -> float:
+        """The most by which an average differs from the central value, as a part of the range."""
+        if profile not in self._gaps:
             means = self._means_in_domain(profile)
             gap = np.abs(means - self._at_points(profile, None, self.cells)).max()
-            allowance = _RESOLVED / 4**self.mesh.level * np.ptp(means)
-            self._is_resolved[profile] = bool(gap <= allowance + 1e-14 * np.abs(means).max())
-        return self._is_resolved[profile]
+            gap -= 1e-14 * np.abs(means).max()
+            self._gaps[profile] = 0.0 if gap <= 0 else float(gap) / float(np.ptp(means) or 1e-300)
+        return self._gaps[profile]
 
     def sigma(self, name: str) -> Expression:
-        """σ of a component. Outside, it is that of the last cell, or wraps around."""
+        """σ of a component. Outside it wraps around, is mirrored, or is that of the last cell."""
         coefficients = self.level.coefficients[name]
         if not coefficients.sigma_varies:
             return constant(coefficients.sigma_range[0])
-        key = ("σ", self.problem.component(name).sigma)
+        sides = itertools.product(self.level.axes, (0, 1))
+        mirrors = tuple(side for side in sides if rule_at(self.problem, name, *side).is_mirror)
+
+        def make() -> Array:
+            values = self.padded(coefficients.sigma)
+            for axis, end in mirrors:
+                if values.shape[axis] > 1:
+                    layers = np.moveaxis(values, axis, 0)[:: -1 if end else 1]
+                    layers[: self.depth] = layers[self.depth : 2 * self.depth][::-1].copy()
+            return values
+
+        key = ("σ", self.problem.component(name).sigma, mirrors)
         is_shared = len({component.sigma for component in self.problem.components}) == 1
-        label = "σ" if is_shared else f"σ_{name}"
-        return self.given(
-            key, self.with_ghosts, lambda: self.padded(coefficients.sigma), label
-        ).value
+        return self.given(key, self.with_ghosts, make, "σ" if is_shared else f"σ_{name}").value
+
+    def sigma_on_side(self, name: str, axis: int, end: int) -> Expression:
+        """Its limit from inside."""
+        inset = (-1e-9 if end else 1e-9) * float(self.mesh.spacings[axis])
+        position = constant(float(self.problem.domain[axis][end]) + inset)
+        sigma = as_formula(self.problem.component(name).sigma, self.problem.axes)
+        on_side = sigma.substitute({self.problem.axes[axis]: position})
+        return self.point_values(on_side, None, self.with_ghosts)
 
     def bounds(self, component: Component) -> Bounds:
         """What U stays within in each cell."""
@@ -166,10 +193,11 @@ class Grid:
                 line[k] = where(is_reached, shifted(value, axis, k), line[k - direction])
         return line
 
-    def far_from_sides(self, axis: int, place: Place) -> Expression:
-        """1 where two cells to each side can be reached without leaving the domain."""
-        is_periodic = self.problem.periodic[axis]
-        if is_periodic and self.problem.obstacle == ZERO:
+    def has_neighbours(self, axis: int, place: Place) -> Expression:
+        """1 where two cells to each side lie in the domain, or continue it smoothly."""
+        ends = () if self.problem.periodic[axis] else (0, 1)
+        cut_ends = [end for end in ends if not self.level.has_high_order_at(axis, end)]
+        if not cut_ends and self.problem.obstacle == ZERO:
             return ONE
 
         def make() -> Array:
@@ -178,9 +206,9 @@ class Grid:
                 is_open = along(np.ones(count), axis, len(self.cells))
             else:
                 is_open = self._open(axis)
-            if not is_periodic:
-                is_open[on_axis(axis, slice(self.depth + 1))] = 0
-                is_open[on_axis(axis, slice(-self.depth, None))] = 0
+            for end in cut_ends:
+                outside = slice(-self.depth, None) if end else slice(self.depth + 1)
+                is_open[on_axis(axis, outside)] = 0
             is_far = np.prod([np.roll(is_open, -k, axis) for k in range(-1, 3)], axis=0)
             return is_far if place is None else is_far * np.roll(is_far, 1, place)
 

@@ -14,7 +14,8 @@ from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms, tolerating
 from nlclaw.problem.mesh import Mesh, solid_cells
 from nlclaw.problem.model import Component, Discretisation, Problem
 from nlclaw.problem.profiles import at_points, over_cells
-from nlclaw.scheme.boundary_rules import rules_of
+from nlclaw.scheme import continuation
+from nlclaw.scheme.boundary_rules import rule_at, rules_of
 from nlclaw.scheme.bounds import Invariants, invariants_of
 from nlclaw.scheme.method import method_of
 from nlclaw.scheme.ranges import (
@@ -104,6 +105,19 @@ class Level:
     def solid(self) -> Array:
         """Whether the obstacle covers each cell."""
         return solid_cells(self.problem, self.mesh)
+
+    def has_high_order_at(self, axis: int, end: int, *names: str) -> bool:
+        """Whether a side is treated to order 3 or 5: for one of these components, or of all."""
+        if not self.is_high_order or self.mesh.shape[axis] < continuation.CELLS:
+            return False
+        rules = (rule_at(self.problem, n, axis, end) for n in names or self.coefficients)
+        is_limited = self.problem.diffuses or self.problem.obstacle != ZERO
+        is_limited = is_limited or self.scheme.layout == "nodes"
+        return not is_limited and any(rule.keeps_high_order for rule in rules)
+
+    def high_order_ends(self, axis: int) -> list[int]:
+        """The sides of an axis for which that holds."""
+        return [end for end in (0, 1) if self.has_high_order_at(axis, end)]
 
     def scale(self, name: str) -> float:
         """The size of a component's or an ODE variable's data."""

@@ -3,7 +3,8 @@
 import itertools
 from collections.abc import Callable
 
-from nlclaw.formulas.expression import Expression, where
+from nlclaw.formulas.expression import ONE, Expression, where
+from nlclaw.scheme import continuation
 from nlclaw.scheme.clock import Clock
 from nlclaw.scheme.grid import Grid, Place
 from nlclaw.scheme.level import Level
@@ -15,10 +16,12 @@ from nlclaw.scheme.statements import (
     Field,
     Region,
     Routine,
+    Span,
     Statement,
     beyond,
     faces_of,
     field_of,
+    layer_beyond,
     shifted,
 )
 
@@ -42,7 +45,7 @@ class Listing:
         """A value whose negligible part is set to 0 → the value itself, which is printed."""
         self._numbers = itertools.count()
         self._stored: dict[tuple[Expression, Region, Region], Field] = {}
-        self._wrapped: set[tuple[Field, int]] = set()
+        self._continued: dict[tuple[Expression, Region, int], Field] = {}
 
     def routine(self, *lasting: Field) -> Routine:
         """What an engine needs to run the statements, which must keep these fields too."""
@@ -75,9 +78,18 @@ class Listing:
             self.write(Compute(region, {self._stored[key].value: value}))
         return self._stored[key]
 
+    def copy_of(self, value: Expression, region: Region) -> Field:
+        """A new field that holds the value on a region, and has room for ghosts."""
+        spans = zip(region, self.grid.with_ghosts, strict=True)
+        extent = tuple(Span(min(a.start, b.start), max(a.stop, b.stop)) for a, b in spans)
+        field = self.new(extent, self.names.get(value, ""))
+        self.write(Compute(region, {field.value: value}))
+        return field
+
     def forget(self) -> None:
         """Makes `stored` compute anew, for values whose fields are about to be filled again."""
         self._stored.clear()
+        self._continued.clear()
 
     def extend(self, field: Field, region: Region, axis: int, end: int, copy: Copy) -> None:
         """Fills all that a field has beyond one side of a region."""
@@ -85,17 +97,50 @@ class Listing:
         if ghosts[axis].on(0):
             self.write(Extend(field, ghosts, axis, copy))
 
+    def continue_smoothly(
+        self,
+        field: Field,
+        region: Region,
+        side: tuple[int, int],
+        layers: int,
+        weight: Expression = ONE,
+        is_wanted: Expression = ONE,
+    ) -> None:
+        """Fills layers beyond a side (axis, end) so that weight·field goes on as a polynomial.
+
+        Where that is not wanted, or the last cells hold a jump, it goes on as a constant.
+        """
+        axis, end = side
+        cells = continuation.last_cells(weight * field.value, axis, end, distance=1)
+        degree = self.level.method.reconstruction.degree_at_sides
+        change = continuation.change_to(continuation.NEXT_CELL, cells, degree)
+        value = (cells[0] + where(is_wanted, change, 0)) / weight
+        for distance in range(1, layers + 1):
+            self.write(Compute(layer_beyond(region, axis, end, distance), {field.value: value}))
+
     def corrected(
         self, value: Expression, axis: int, place: Place, correction: Callable[[Line], Expression]
     ) -> Expression:
-        """The value, plus a correction from its neighbours wherever no boundary is that near."""
+        """The value, plus a correction from its neighbours wherever it has any."""
         if value.is_constant:
             return value
-        region = faces_of(self.grid.cells, place)
-        field = self.stored(value, region)
-        if self.problem.periodic[axis] and (field, axis) not in self._wrapped:
-            self._wrapped.add((field, axis))
-            for end in (0, 1):
-                self.extend(field, region, axis, end, Copy.WRAPPED)
+        field = self.with_neighbours(value, faces_of(self.grid.cells, place), axis)
         line = {k: shifted(field.value, axis, k) for k in range(-2, 3)}
-        return field.value + where(self.grid.far_from_sides(axis, place), correction(line), 0)
+        return field.value + where(self.grid.has_neighbours(axis, place), correction(line), 0)
+
+    def with_neighbours(self, value: Expression, region: Region, axis: int) -> Field:
+        """A field of the value, which goes on for two cells past each side that allows it."""
+        key = value, region, axis
+        if key in self._continued:
+            return self._continued[key]
+        if ends := self.level.high_order_ends(axis):
+            # A field of its own, since a boundary rule may fill other ghosts into a state's.
+            field = self.copy_of(value, region)
+            for end in ends:
+                self.continue_smoothly(field, region, (axis, end), layers=2)
+        else:
+            field = self.stored(value, region)
+        for end in (0, 1) if self.problem.periodic[axis] else ():
+            self.extend(field, region, axis, end, Copy.WRAPPED)
+        self._continued[key] = field
+        return field

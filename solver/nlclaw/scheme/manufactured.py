@@ -25,7 +25,7 @@ from nlclaw.formulas.expression import (
 from nlclaw.formulas.intervals import find_breaks
 from nlclaw.formulas.tables import tables_in
 from nlclaw.problem.model import Component, Kernel, Problem, float_box
-from nlclaw.problem.profiles import at_points
+from nlclaw.problem.profiles import as_formula, at_points
 from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.grid import Grid
 from nlclaw.scheme.statements import Copy
@@ -117,8 +117,7 @@ class _Exact:
     def fluxes(self, component: Component, axis: int) -> tuple[Expression, Expression]:
         problem = self._problem
         u = self.formulas[component.name]
-        sigma = component.sigma
-        sigma = sigma if isinstance(sigma, Expression) else sigma.of(problem.axes)
+        sigma = as_formula(component.sigma, problem.axes)
         carried = total(
             flux.substitute({"u": sigma * u}) * self.of(velocity, problem.box)
             for flux, velocity in component.terms[axis]

@@ -1,13 +1,17 @@
 """Which parts of a problem hold the order below the scheme's."""
 
+import itertools
 from collections.abc import Iterator
 
 from nlclaw.formulas.expression import ZERO
 from nlclaw.problem.model import Discretisation, Problem
-from nlclaw.scheme.boundary_rules import Rule, rules_of
+from nlclaw.scheme.boundary_rules import Rule, rule_at, rules_of
+from nlclaw.scheme.exterior import looks_beyond
 from nlclaw.scheme.method import method_of
 from nlclaw.scheme.properties import keeps_lines
+from nlclaw.scheme.smoothness import is_twice_differentiable
 from nlclaw.scheme.statements import Copy
+from nlclaw.scheme.terms import coupled_with
 
 
 def order_limits(problem: Problem, scheme: Discretisation) -> list[str]:
@@ -21,14 +25,13 @@ def order_limits(problem: Problem, scheme: Discretisation) -> list[str]:
 def _limits(problem: Problem, scheme: Discretisation) -> Iterator[tuple[int, str, str]]:
     method = method_of(problem, scheme)
     operations = {n.operation for n in problem.nonlocals}
-    is_bounded = not all(problem.periodic)
     yield method.integrator.order + (method.integrator.order == 4), "the integrator", ""
     if "limiter" in method.names and not keeps_lines(method.limiter):
         yield 1, "the limiter", ""
     if problem.obstacle != ZERO:
         yield 1, "the obstacle", ", unless its sides lie on faces; then to 2"
-    if is_bounded:
-        yield 2, "the boundary", ", unless the solution is constant near it"
+    for order, cause in dict.fromkeys(_limits_at_sides(problem)):
+        yield order, cause, ", unless the solution is constant near that side"
     if problem.diffuses:
         yield 2, "diffusion", ""
     if "memory" in operations:
@@ -46,6 +49,26 @@ def _limits(problem: Problem, scheme: Discretisation) -> Iterator[tuple[int, str
         if any(_lies_outside(problem, rule) for rule in rules_of(problem)):
             reason = ", since its boundary lies half a cell outside, unless nothing happens there"
             yield 1, "mesh.layout: nodes", reason
+
+
+def _limits_at_sides(problem: Problem) -> Iterator[tuple[int, str]]:
+    bounded = [axis for axis, is_periodic in enumerate(problem.periodic) if not is_periodic]
+    for axis, end, component in itertools.product(bounded, (0, 1), problem.components):
+        rule = rule_at(problem, component.name, axis, end)
+        if not rule.keeps_high_order:
+            yield 2, f"the boundary rule {rule.word}"
+        if rule.copy is Copy.NEAREST and len(coupled_with(problem, component, axis)) > 1:
+            yield 2, f"{rule.word} of a system whose waves go both ways"
+        if len(problem.axes) > 1 and rule.formula.symbols & {*problem.component_names}:
+            yield 2, "a component in a boundary's formula"
+        for node in problem.nonlocals:
+            is_cut = node.operation == "conv" and looks_beyond(problem, node, axis, end)
+            if is_cut and not rule.is_mirror and not _is_smooth(problem, node.name):
+                yield 2, f"the kernel {node.name}, which is not C² and looks past a side,"
+
+
+def _is_smooth(problem: Problem, kernel: str) -> bool:
+    return is_twice_differentiable(problem.kernel(kernel), problem.axes)
 
 
 def _lies_outside(problem: Problem, rule: Rule) -> bool:

@@ -140,6 +140,8 @@ class Reconstruction:
     """They interpolate to a face from the pairs of centres around it, the nearest first."""
     interpolation_points: ClassVar[int] = 2
     """How many values in time give a delayed one to this order."""
+    degree_at_sides: ClassVar[int] = 0
+    """Of the polynomial that continues it past a side. One degree more is unstable at an inflow."""
     integrator: ClassVar[str] = ""
     """The default."""
 
@@ -193,6 +195,7 @@ class Weno3(Reconstruction):
     lobatto_weight = 1 / 6
     midpoint_weights = (150 / 256, -25 / 256, 3 / 256)
     interpolation_points = 4
+    degree_at_sides = 2
     integrator = "ssp-rk3"
 
     @property
@@ -215,6 +218,7 @@ class Weno5(Weno3):
     order = 5
     lobatto_weight = 1 / 12
     interpolation_points = 6
+    degree_at_sides = 3
     integrator = "ssp-rk4"
 
     def edges(self, q: Line, spread: float, resolution: float) -> Edges:

@@ -1,6 +1,7 @@
 """The values of a problem's formulas for one state: at the centres, on faces, or as numbers."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 from nlclaw.formulas.derivative import derivative
@@ -24,17 +25,15 @@ from nlclaw.scheme.averages import (
 )
 from nlclaw.scheme.boundaries import edges_of, in_shells
 from nlclaw.scheme.boundary_rules import rule_at
+from nlclaw.scheme.convolutions import convolve
 from nlclaw.scheme.data_in_time import looked_up
-from nlclaw.scheme.exterior import plain_ends
 from nlclaw.scheme.grid import Place
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.reconstructions import centre_from_means, mean_from_centres
 from nlclaw.scheme.resolution import quadrature_points
-from nlclaw.scheme.sensitivity import sensitive_convolutions
 from nlclaw.scheme.statements import (
     Compute,
     Convolve,
-    Ends,
     Field,
     Region,
     Span,
@@ -128,8 +127,12 @@ class Stage:
                 self._at_points[node] = self._at_point(integrand, node.detail.position)
             return self._at_points[node]
         if integrand not in self._integrals:
-            # The corrections from centres to averages would add up to nothing.
-            value = total(self._averages_and_centres(self.level.tolerant(integrand)))
+            formula = self.level.tolerant(integrand)
+            if any(map(self.level.high_order_ends, self.level.axes)):
+                value = self.mean(formula)
+            else:
+                # The corrections from centres to averages would add up to nothing.
+                value = total(self._averages_and_centres(formula))
             inside = where(self.grid.free(), value, 0) * self.grid.share_in_domain()
             number = self.listing.new((), f"sum({integrand})")
             self.listing.write(Compute(self.grid.cells, totals={number: inside}))
@@ -231,7 +234,7 @@ class Stage:
                 return self._wide(other, cells).value
 
             for edge in in_shells(edges_of(self, inside, name, field, axis, done)):
-                edge.rule.extend(edge)
+                edge.rule.extend(replace(edge, holds_averages=False))
             done = with_span(done, axis, extent[axis])
         return field
 
@@ -247,43 +250,12 @@ class Stage:
         # On a line, the quickest sums serve one place each. Beyond, all places share their work.
         key = (node, region, place if len(region) == 1 else None)
         if key not in self.convolutions:
-            self.convolutions[key] = self._convolve(node, region)
+            self.convolutions[key] = convolve(self, node, region)
             self.listing.write(self.convolutions[key])
         targets = self.convolutions[key].targets
         if place not in targets:
             targets[place] = self.listing.new(faces_of(region, place), "c")
         return targets[place].value
-
-    def _convolve(self, node: Expression, region: Region) -> Convolve:
-        weights = self.level.weights_of(node)
-        integrand = self.level.tolerant(node.operands[0])
-        if ends := plain_ends(self.problem, node.operands[0]):
-            inputs = self.grid.cells
-            source = self.listing.stored(self.mean(integrand), inputs)
-        else:
-            ends = tuple(Ends(periodic) for periodic in self.problem.periodic)
-            inputs = tuple(
-                Span() if end.periodic else Span(span.start - o[-1], span.stop + 1 - o.start)
-                for end, span, o in zip(ends, region, weights.offsets, strict=True)
-            )
-            source = self._wide_means(integrand, inputs)
-        is_sensitive = node in sensitive_convolutions(self.problem)
-        return Convolve(source, inputs, ends, weights, region, term_by_term=is_sensitive)
-
-    def _wide_means(self, integrand: Expression, region: Region) -> Field:
-        """Averages over a region that reaches outside the domain."""
-        listing = self.listing
-        if not centres_will_do(listing, integrand):
-            return listing.stored(cell_mean(self, integrand, region, {}), region, region)
-        if not self.level.is_high_order:
-            return listing.stored(self.at(integrand, None, region), region, region)
-        known = tuple(Span(span.start - 2, span.stop + 2) for span in region)
-        field = listing.stored(self.at(integrand, None, known), known, known)
-        for axis in self.level.axes:
-            line = {k: shifted(field.value, axis, k) for k in range(-2, 3)}
-            known = with_span(known, axis, region[axis])
-            field = listing.stored(field.value + mean_from_centres(line), known, known)
-        return field
 
     def _is_linear(self, formula: Expression) -> bool:
         """Whether it commutes with averaging."""

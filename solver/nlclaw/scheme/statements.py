@@ -50,6 +50,12 @@ def beyond(region: Region, extent: Region, axis: int, end: int) -> Region:
     return with_span(region, axis, span)
 
 
+def layer_beyond(region: Region, axis: int, end: int, distance: int) -> Region:
+    """The cells that lie so far outside a side. The last cells inside have the distance 0."""
+    first = distance - 1 if end else -distance
+    return with_span(region, axis, near_side(end, first, first + 1))
+
+
 def faces_of(region: Region, axis: int | None) -> Region:
     """The faces along an axis that bound a region's cells; for None, the cells themselves."""
     if axis is None:

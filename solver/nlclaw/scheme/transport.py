@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -253,6 +253,8 @@ class Sweep:
         is_exact = not self._method.reconstruction.may_overshoot
         if is_exact and edge.rule.has_flat_ghosts(edge):
             return sides[edge.end]
+        if edge.is_high_order and not factor.is_constant:
+            factor = self._grid.sigma_on_side(edge.name, self._axis, edge.end)
         outer = edge.rule.outer_state(edge, sides[1 - edge.end], factor)
         if outer is None:
             return sides[edge.end]
@@ -274,8 +276,12 @@ class Sweep:
             field = self._listing.stored(value, self._grid.cells)
         if field not in self._filled:
             self._filled.add(field)
+            weight = self._grid.sigma(name) if is_weighted else ONE
             for edge in in_shells(self._edges(name, field)):
-                edge.rule.fill_ghosts(edge)
+                if edge.is_high_order:
+                    edge.rule.fill_high_order_ghosts(replace(edge, weight=weight))
+                else:
+                    edge.rule.fill_ghosts(edge)
         return field
 
     def _edges(self, name: str, field: Field) -> list[Edge]:
