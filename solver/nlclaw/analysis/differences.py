@@ -39,7 +39,7 @@ def mesh_difference(coarse: Piecewise, fine: Piecewise, kind: str) -> Norms:
     if coarse.values.size > fine.values.size:
         coarse, fine = fine, coarse
     if kind == "averaged":
-        fine = _averaged(fine, coarse.edges)
+        fine = averaged(fine, coarse.edges)
     pieces = map(_repeated if kind == "repeat" else _overlaps, coarse.edges, fine.edges)
     in_coarse, in_fine, widths = zip(*pieces, strict=True)
     sums = np.zeros(3)
@@ -102,7 +102,9 @@ def formula_difference(
     return mesh_difference(solution, Piecewise(fine, averages), "exact")
 
 
-def _averaged(fine: Piecewise, edges: Sequence[Array]) -> Piecewise:
+def averaged(fine: Piecewise, edges: Sequence[Array]) -> Piecewise:
+    """Its averages over other cells, without what is solid."""
+
     def remapped(values: Array) -> Array:
         for axis, (old, new) in enumerate(zip(fine.edges, edges, strict=True)):
             values = remap(values, old, new, axis)

@@ -58,7 +58,7 @@ def doubts(
 def _step_against_waves(level: Level, sizes: Sizes) -> Iterator[str]:
     name = sizes.component.name
     flux = level.method.names["flux"]
-    if flux not in cfl.WITH_KNOWN_BOUNDS or not are_finite((sizes,)) or level.scheme.cfl:
+    if flux not in cfl.WITH_KNOWN_BOUNDS or level.scheme.cfl or not are_finite((sizes,)):
         return
     ratio = float(level.parameters.mesh_ratio)
     theta = level.parameters.theta_of(name)

@@ -4,7 +4,7 @@ For each axis, `speeds` has sup σ · Σ Lip f · sup |ν|, and `shares` the lea
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from nlclaw.scheme.method import Method
@@ -16,6 +16,8 @@ WITH_KNOWN_BOUNDS = ("lax-friedrichs", "godunov", "engquist-osher", "rusanov")
 OF_THE_PAPER = ("lax-friedrichs", "godunov")
 # Of WENO 5 with ten stages, below the 2.45 that SharpClaw takes by default.
 _STABLE_COURANT = 2.4
+# With rk4, WENO 3 and 5 are linearly stable up to 1.73 (Wang and Spiteri, 2007).
+_STABLE_COURANT_OF_RK4 = 1.7
 
 
 class Waves(NamedTuple):
@@ -81,22 +83,29 @@ def positivity_bound(method: Method, waves: Waves) -> float:
     return min(*monotone, *(_over(room(method) - v, speed) for v, speed in together))
 
 
-def longest_ratio(method: Method, waves: Waves, may_overshoot: bool) -> float:
-    """The λ of which an adaptive step takes a share.
+def longest_ratio(method: Method, waves: Iterable[Waves], may_overshoot: bool) -> float:
+    """The λ of which an adaptive step takes a share, given the waves of each component.
 
     At order 1 an upwind flux is monotone up to the Courant number 1, since these speeds count both
     faces of a cell that empties through both. From order 3, only the cells near a bound need the
     condition of positivity. Until one overshoots, that of stability will do.
     """
+    moving = (own for own in waves if any(own.speeds))
+    return min((_longest_ratio(method, own, may_overshoot) for own in moving), default=math.inf)
+
+
+def _longest_ratio(method: Method, waves: Waves, may_overshoot: bool) -> float:
     scaled = [speed * share for speed, share in zip(waves.speeds, waves.shares, strict=True)]
     bound = positivity_bound(method, waves)
     if method.names["flux"] == "lax-friedrichs":
         return bound
     if method.is_split:
         return _over(1, max(scaled))
-    if may_overshoot and method.reconstruction.is_high_order and method.integrator.order > 2:
-        return max(bound, _over(min(_STABLE_COURANT, method.euler_steps / 2), sum(scaled)))
-    return bound
+    if not (may_overshoot and method.reconstruction.is_high_order and method.integrator.order > 2):
+        return bound
+    is_rk4 = method.names["integrator"] == "rk4"
+    stable = _STABLE_COURANT_OF_RK4 if is_rk4 else min(_STABLE_COURANT, method.euler_steps / 2)
+    return max(bound, _over(stable, sum(scaled)))
 
 
 def _over(numerator: float, speed: float) -> float:

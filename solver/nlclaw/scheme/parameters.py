@@ -166,8 +166,8 @@ def longest_ratio(
     method = method_of(problem, scheme)
     theta = default_theta(problem, scheme)
     shares = spacing_shares(level_spacings(problem, scheme, 0))
-    waves = (cfl.Waves(theta, sigma, along, shares) for sigma, along in speeds if any(along))
-    return min((cfl.longest_ratio(method, own, may_overshoot) for own in waves), default=math.inf)
+    waves = (cfl.Waves(theta, sigma, along, shares) for sigma, along in speeds)
+    return cfl.longest_ratio(method, waves, may_overshoot)
 
 
 def adaptive_parameters(

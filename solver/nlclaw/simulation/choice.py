@@ -5,6 +5,7 @@ The choice is a formula of the job's size, so that every machine and every repea
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from nlclaw.engines.engine import Engine
 from nlclaw.engines.numpy.engine import NumpyEngine
@@ -12,6 +13,10 @@ from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.operations import UNARY_FUNCTIONS
 from nlclaw.scheme.statements import Compute, Convolve, Statement
 
+if TYPE_CHECKING:
+    from nlclaw.simulation.plateaus import Plateaus
+
+_CELLS_FOR_PLATEAUS = 2**12
 _SECONDS_PER_OPERATION = 2e-6
 _SECONDS_PER_VALUE = 1.5e-9
 # An FFT there and back, in operations on arrays.
@@ -39,6 +44,17 @@ def engine_for(
     from nlclaw.engines.compiled.engine import CompiledEngine
 
     return CompiledEngine
+
+
+def plateaus_of(engine: Engine, statements: Sequence[Statement]) -> "Plateaus | None":
+    """What takes the engine's steps without the middle of each plateau, where that can pay."""
+    if isinstance(engine, NumpyEngine) or math.prod(engine.shape) < _CELLS_FOR_PLATEAUS:
+        return None
+    from nlclaw.engines.compiled.engine import CompiledEngine
+    from nlclaw.simulation.plateaus import Plateaus, allows_plateaus
+
+    assert isinstance(engine, CompiledEngine)
+    return Plateaus(engine, statements) if allows_plateaus(engine.routine) else None
 
 
 def loop_size(nodes: Iterable[Expression]) -> int:

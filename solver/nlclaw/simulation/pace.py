@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 from nlclaw.errors import ComputationError
-from nlclaw.scheme import records
-from nlclaw.scheme.parameters import longest_ratio
+from nlclaw.scheme import cfl, records
+from nlclaw.scheme.parameters import spacing_shares
 from nlclaw.simulation.simulation import Simulation
 from nlclaw.support import limits
 
@@ -96,14 +96,14 @@ class Pace:
     def _longest(self, simulation: Simulation) -> float:
         """The longest Δt that was stable in all the steps just taken."""
         level = simulation.level
-        speeds = [
-            (
-                own.sigma_range[1],
-                [simulation.records[records.wave_speed(name, a)] for a in level.axes],
-            )
-            for name, own in level.coefficients.items()
-        ]
-        ratio = longest_ratio(level.problem, level.scheme, speeds, self.may_overshoot)
+        shares = spacing_shares(level.mesh.spacings)
+
+        def waves_of(name: str, sigma: float) -> cfl.Waves:
+            speeds = [simulation.records[records.wave_speed(name, axis)] for axis in level.axes]
+            return cfl.Waves(level.parameters.theta, sigma, speeds, shares)
+
+        waves = (waves_of(name, own.sigma_range[1]) for name, own in level.coefficients.items())
+        ratio = cfl.longest_ratio(level.method, waves, self.may_overshoot)
         return ratio * float(min(level.mesh.spacings))
 
     def _shorten(self, simulation: Simulation, step: float) -> None:

@@ -19,7 +19,7 @@ from nlclaw.scheme.monitors import Speeds
 from nlclaw.scheme.statements import Compute, Field, Routine, Statement
 from nlclaw.scheme.step import Step, write_step
 from nlclaw.simulation import failures
-from nlclaw.simulation.choice import engine_for
+from nlclaw.simulation.choice import engine_for, plateaus_of
 from nlclaw.simulation.window import (
     first_window,
     next_window,
@@ -98,6 +98,7 @@ class Simulation:
         """Step n starts at `origin` + n·`full_step`."""
         self._threads = threads
         self._observer = observer
+        self._skips = skips_empty_space
         self._monitors = monitors
         self._interval = steps_between_checks(level)
         self.stated = write_step(level, monitors)
@@ -226,6 +227,7 @@ class Simulation:
             engine = engine_for("compiled", self._statements, level.mesh.shape, level.steps)
             tolerance = 0.0
         self.engine = engine(routine, level.mesh.shape, tolerance, self._threads)
+        self._plateaus = plateaus_of(self.engine, self._statements) if self._skips else None
         state = self.stated.first.averages
         sizes = {name: level.mesh.cell_volume * abs(value) for name, value in state.items()}
         self._weighing = Compute(listing.grid.cells, sums=sizes)
@@ -260,6 +262,9 @@ class Simulation:
         setting = Setting(self.origin, self.full_step, share)
         array_of = partial(self.engine.array, step=self.step)
         self.stated.listing.clock.set(array_of, setting, range(self.step, self.step + count))
+        is_whole = self.engine.window == whole_mesh(self.level)
+        if self._plateaus and is_whole and count > 1:
+            return self._plateaus.run(self.step, count)
         failure = self.engine.run(statements, self.step, count)
         return self.engine.take_records(), failure
 

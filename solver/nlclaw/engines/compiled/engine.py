@@ -1,14 +1,16 @@
 """Turns statements into a program of compiled calls on the arrays of a window."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from nlclaw.engines.compiled.kernels import Kernel
+from nlclaw.engines.compiled.outputs import tallied
 from nlclaw.engines.compiled.parameters import Binding, Form, Located
-from nlclaw.engines.compiled.passes import compile_statement
+from nlclaw.engines.compiled.passes import kernel_of
+from nlclaw.engines.compiled.patterns import pattern_of
 from nlclaw.engines.compiled.schedule import Job, scheduled
 from nlclaw.engines.convolution.method import Input, Method
 from nlclaw.engines.convolution.plan import cheapest_method
@@ -17,6 +19,7 @@ from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
 from nlclaw.engines.native.arguments import RowEnds
 from nlclaw.engines.native.program import Call, Phase, Program
 from nlclaw.engines.native.storage import Workspace, field_array, lift, lifted
+from nlclaw.formulas.expression import Expression
 from nlclaw.scheme.statements import (
     Compute,
     Convolve,
@@ -57,7 +60,7 @@ class CompiledEngine(Engine):
         self, routine: Routine, shape: Sequence[int], tolerance: float, threads: int
     ) -> None:
         super().__init__(routine, shape, tolerance, threads)
-        self._kernels: dict[tuple[Compute, tuple[Form, ...]], Kernel] = {}
+        self._kernels: dict[tuple[Compute, tuple[Form, ...]], tuple[Kernel, dict[str, float]]] = {}
         self._methods: dict[object, Method] = {}
         self._given: dict[Field, tuple[Array, bool]] = {}
 
@@ -72,19 +75,22 @@ class CompiledEngine(Engine):
 
     def array(self, field: Field, step: int) -> Array:
         """A field's aligned array, which is allocated on first use."""
-        ghosts = -field.extent[-1].start if field.extent else 0
         if field.given:
-            if field not in self._given:
-                shape = self.dimensions(field)
-                values = compact(np.broadcast_to(field.given(), shape))
-                copy = field_array(values.shape, ghosts)
-                copy[...] = values
-                self._given[field] = np.broadcast_to(copy, shape), bool(np.isfinite(copy).all())
-            return self._given[field][0]
+            return np.broadcast_to(self.given_values(field), self.dimensions(field))
         number = self.buffers.number(field, step)
         if number not in self._arrays:
-            self._arrays[number] = field_array(self.dimensions(field), ghosts)
+            self._arrays[number] = field_array(self.dimensions(field), _ghosts(field))
         return self._arrays[number]
+
+    def given_values(self, field: Field) -> Array:
+        """This engine's own copy. It has the length 1 along the axes on which it is broadcast."""
+        assert field.given
+        if field not in self._given:
+            values = compact(np.broadcast_to(field.given(), self.dimensions(field)))
+            copy = field_array(values.shape, _ghosts(field))
+            copy[...] = values
+            self._given[field] = copy, bool(np.isfinite(copy).all())
+        return self._given[field][0]
 
     def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
         """Runs the statements' program, which is put together on first use."""
@@ -142,33 +148,45 @@ class CompiledEngine(Engine):
     def _compute(self, statement: Compute, step: int, prepared: _Prepared) -> list[Phase]:
         counts = lifted([len(cells) for cells in self.ranges(statement.region)], 1)
         fields = dict.fromkeys([*statement.reads, *statement.writes])
-        binding = Binding(counts, {s: self._located(s, statement.region, step) for s in fields})
-        kernel = self._kernel(statement, binding)
-        tasks = kernel.tasks(counts)
-        gathering = []
-        for index, value in enumerate([*kernel.sums, *kernel.maxima]):
-            is_sum = index < len(kernel.sums)
-            binding.results.append(by_task := field_array([tasks], 0))
-            by_task.fill(0.0 if is_sum else -np.inf)
-            records, entries = (
-                (statement.sums, prepared.sums) if is_sum else (statement.maxima, prepared.maxima)
-            )
-            if keys := [key for key, recorded in records.items() if recorded == value]:
-                entries.append((keys, by_task))
-            for field in (
-                s for s, summed in statement.totals.items() if is_sum and summed == value
-            ):
-                parts = Binding((1, 1, tasks), {_FROM: _whole(by_task)}, [self.array(field, step)])
-                gathering.append(self._kernel(_GATHER, parts).call(parts))
-        prepared.origins[call := kernel.call(binding)] = statement
-        return [[call], gathering]
+        arrays = {field: self._located(field, statement.region, step) for field in fields}
+        tasks = self._kernel(statement, arrays)[0].tasks(counts)
+        sums, maxima = (
+            {value: field_array([tasks], 0) for value in values} for values in tallied(statement)
+        )
+        for by_task in maxima.values():
+            by_task.fill(-np.inf)
+        prepared.sums += _keyed(statement.sums, sums)
+        prepared.maxima += _keyed(statement.maxima, maxima)
+        call = self._call(statement, counts, arrays, [*sums.values(), *maxima.values()])
+        prepared.origins[call] = statement
+        totals = statement.totals.items()
+        return [[call], [self._gather(self.array(to, step), sums[value]) for to, value in totals]]
 
-    def _kernel(self, statement: Compute, binding: Binding) -> Kernel:
-        forms = {field: located.form for field, located in binding.arrays.items()}
+    def _gather(self, number: Array, by_task: Array) -> Call:
+        arrays = {_FROM: _whole(by_task), _NUMBER: _whole(number)}
+        return self._call(_GATHER, lift(by_task).shape, arrays, [number])
+
+    def _kernel(
+        self, statement: Compute, arrays: Mapping[Field, Located]
+    ) -> tuple[Kernel, dict[str, float]]:
+        """The loop of the statement's pattern, and the numbers that it needs."""
+        forms = {field: located.form for field, located in arrays.items()}
         key = (statement, tuple(forms.values()))
         if key not in self._kernels:
-            self._kernels[key] = compile_statement(statement, forms)
+            pattern, numbers = pattern_of(statement, forms)
+            self._kernels[key] = kernel_of(pattern), numbers
         return self._kernels[key]
+
+    def _call(
+        self,
+        statement: Compute,
+        counts: tuple[int, ...],
+        arrays: Mapping[Field, Located],
+        results: Sequence[Array] = (),
+    ) -> Call:
+        kernel, numbers = self._kernel(statement, arrays)
+        own = dict(zip(kernel.parameters.forms, arrays.values(), strict=True))
+        return kernel.call(Binding(counts, own, numbers, results))
 
     def _located(self, field: Field, region: Region, step: int) -> Located:
         starts = zip(self.ranges(region), self.origin(field), strict=False)
@@ -183,8 +201,7 @@ class CompiledEngine(Engine):
 
     def _copy(self, target: Array, source: Array) -> Call:
         source = np.broadcast_to(source, target.shape)
-        binding = Binding(lift(target).shape, {_TO: _whole(target), _FROM: _whole(source)})
-        return self._kernel(_COPY, binding).call(binding)
+        return self._call(_COPY, lift(target).shape, {_TO: _whole(target), _FROM: _whole(source)})
 
     def _extend(self, statement: Extend, step: int) -> list[Phase]:
         axis = statement.axis
@@ -264,6 +281,18 @@ class CompiledEngine(Engine):
                     )
         self._wirings[key] = [*phases, copies], dict(zip(places, results, strict=True))
         return self._wirings[key]
+
+
+def _keyed(
+    records: Mapping[str, Expression], tallies: Mapping[Expression, Array]
+) -> list[tuple[list[str], Array]]:
+    """Each tally that is a record, with the keys of all the records that it is."""
+    keys = {value: [key for key, own in records.items() if own == value] for value in tallies}
+    return [(keys[value], by_task) for value, by_task in tallies.items() if keys[value]]
+
+
+def _ghosts(field: Field) -> int:
+    return -field.extent[-1].start if field.extent else 0
 
 
 def _whole(array: Array) -> Located:

@@ -4,7 +4,7 @@ Its body is written twice. The quick one takes wide vectors and hardly branches.
 takes the ends of rows, and whatever is too rare for the quick one to provide for.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +21,6 @@ from nlclaw.engines.native.arguments import NARROW, WIDE
 from nlclaw.engines.native.ir import Code, compiled
 from nlclaw.engines.native.program import Call, task_count
 from nlclaw.engines.native.storage import scratch_array
-from nlclaw.formulas.expression import Expression
 from nlclaw.scheme.statements import Compute, Field
 
 # A task's early rows are to be no more than this share of its work.
@@ -42,8 +41,6 @@ class Kernel:
     statement: Compute
     text: str
     """LLVM's code for it."""
-    sums: Sequence[Expression]
-    maxima: Sequence[Expression]
     parameters: LoopParameters
     early_rows: int
     row_buffers: int
@@ -97,8 +94,6 @@ class _Writer:
         return Kernel(
             self._statement,
             self._code.text(),
-            self._outputs.sums,
-            self._outputs.maxima,
             self._parameters,
             self._reuse.early_rows,
             self._carrier.row_buffers,

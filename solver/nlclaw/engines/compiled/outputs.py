@@ -17,6 +17,12 @@ from nlclaw.scheme.statements import Compute
 Combine = Callable[[Vector, Vector], Vector]
 
 
+def tallied(statement: Compute) -> tuple[list[Expression], list[Expression]]:
+    """The distinct expressions that are summed, and those whose maxima are kept."""
+    sums = dict.fromkeys([*statement.totals.values(), *statement.sums.values()])
+    return list(sums), list(dict.fromkeys(statement.maxima.values()))
+
+
 class Outputs:
     """Its tallies are narrow on every machine, so they take few registers and add up alike."""
 
@@ -24,9 +30,7 @@ class Outputs:
         self._statement = statement
         self._parameters = parameters
         self._narrow = Lanes(parameters.code, NARROW if statement.region else 1)
-        self.sums = list(dict.fromkeys([*statement.totals.values(), *statement.sums.values()]))
-        self.maxima = list(dict.fromkeys(statement.maxima.values()))
-        """With `sums`, the distinct expressions that `Binding.results` is for."""
+        self.sums, self.maxima = tallied(statement)
         # One long sum would gather more round-off than the scheme that it is to check.
         self._in_row, self._totals = ([self._tally(0.0) for _ in self.sums] for _ in range(2))
         self._highest = [self._tally(-np.inf) for _ in self.maxima]
@@ -99,14 +103,15 @@ class Outputs:
     def _factored(self, node: Expression) -> tuple[Expression, Expression, bool]:
         """As a number that multiplies the whole sum, the rest, and whether only its size counts."""
         varying = self._statement.varying
+        # The factor is not simplified, since its numbers are known only at the call.
         if node.operation == "abs":
             factor, rest, _ = self._factored(node.operands[0])
-            return abs(factor), rest, True
+            return Expression("abs", [factor]), rest, True
         if node.operation == "multiply" and node in varying:
             number, other = sorted(node.operands, key=varying.__contains__)
             if number not in varying:
                 factor, rest, is_size = self._factored(other)
-                return number * factor, rest, is_size
+                return Expression("multiply", [number, factor]), rest, is_size
         return ONE, node, False
 
     def _limits_a_size(self, condition: Expression) -> bool:

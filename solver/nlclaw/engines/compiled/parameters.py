@@ -5,7 +5,7 @@ So other meshes and other parameters reuse the machine code, and no text of a us
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -63,7 +63,9 @@ class Binding:
 
     counts: tuple[int, ...]
     arrays: Mapping[Field, Located]
-    results: list[Array] = dataclasses.field(default_factory=list)
+    numbers: Mapping[str, float]
+    """Those that the statement's pattern leaves open."""
+    results: Sequence[Array]
     """For each total, sum and peak: a number for each task."""
     scratch: Array = dataclasses.field(default_factory=lambda: np.empty((0, 0, 0)))
     """For each thread, the rows that it carries."""

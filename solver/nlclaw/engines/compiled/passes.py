@@ -3,19 +3,20 @@
 `native/cache.py` then hands that text to LLVM, and `schedule.py` puts the loops of a step in order.
 """
 
-from collections.abc import Mapping
+from functools import lru_cache
 
 from nlclaw.engines.compiled.fusing import fusions
 from nlclaw.engines.compiled.kernels import Kernel, write_kernel
 from nlclaw.engines.compiled.nans import finite_nodes
 from nlclaw.engines.compiled.operations import Operations
-from nlclaw.engines.compiled.parameters import Form
+from nlclaw.engines.compiled.patterns import Pattern
 from nlclaw.engines.compiled.reuse import node_costs, plan_reuse
-from nlclaw.scheme.statements import Compute, Field
 
 
-def compile_statement(statement: Compute, forms: Mapping[Field, Form]) -> Kernel:
+@lru_cache(maxsize=512)
+def kernel_of(pattern: Pattern) -> Kernel:
     """Each pass only reads what those before it have found."""
+    statement, forms = pattern.example()
     costs = node_costs(statement, forms)
     reuse = plan_reuse(statement, costs)
     finite = finite_nodes(statement, forms)

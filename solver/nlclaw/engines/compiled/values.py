@@ -143,7 +143,7 @@ class Values:
                 if node in self._known:
                     continue
                 if node.is_constant:
-                    scalar = self._parameters.add(node, partial(_word_of, node.value), "double")
+                    scalar = self._parameters.add(node, partial(_word_of, node), "double")
                 elif node == STEP:
                     scalar = code.value("sitofp i64 %step to double")
                 elif field := field_of(node):
@@ -158,5 +158,5 @@ class Values:
         return operations.vector(self._known[root])
 
 
-def _word_of(value: float, _binding: Binding) -> int:
-    return as_word(value)
+def _word_of(number: Expression, binding: Binding) -> int:
+    return as_word(binding.numbers[number.name] if number.name else number.value)
