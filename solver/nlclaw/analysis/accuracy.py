@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from nlclaw.analysis.ladder import Ladder, Result
+from nlclaw.analysis.ladder import NEAR_ROUND_OFF, Ladder, Result
 from nlclaw.errors import ComputationError, InputError, warn
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.experiment import Experiment
@@ -161,6 +161,7 @@ def _go_on(ladder: Ladder, accuracy: float, is_best: bool, threads: int, report:
         # Only the default keeps a solution within bounds that it touches.
         del ladder.scheme["integrator"]
         ladder.start_again()
+    ladder.bound_the_steps(accuracy)
 
 
 def _half_of_the_aim(ladder: Ladder, refinement: float) -> tuple[int, ...]:
@@ -191,7 +192,7 @@ def _check_cost(ladder: Ladder, accuracy: float, is_best: bool) -> None:
         cause = f"{accuracy:g} is beyond the limit of {limit}; about {reachable:.1e} can be reached"
         raise InputError(f"{cause}, in some {seconds:,.0f} s", _KEY)
     differences = [difference.value for difference in ladder.differences[-5:]]
-    is_at_round_off = len(differences) > 3 and differences[-1] < 1e-11
+    is_at_round_off = len(differences) > 3 and max(differences[-2:]) < NEAR_ROUND_OFF
     if not ladder.ratio and is_best and (most < 8 or (is_at_round_off and ladder.sees_all)):
         shown = ", ".join(f"{difference:.1e}" for difference in differences)
         cause = "round-off" if is_at_round_off else f"the limit of {limit}"

@@ -2,6 +2,9 @@
 
 Let d be the difference between a run and that with half the cells along each axis, and r the ratio
 by which d falls when the cells are halved. The error of the run is then about d/(r − 1).
+
+That counts the error in time only if the steps halve with the cells. Where a source or a slow speed
+holds them at one length, one more run with half the step tells the error that d misses.
 """
 
 import math
@@ -26,6 +29,7 @@ from nlclaw.simulation.validation import validate
 from nlclaw.support.arrays import Array
 
 _ROUND_OFF = 2e-15
+NEAR_ROUND_OFF = 1e-11
 # The estimate is this multiple of d/(r − 1); and a new mesh is aimed at this share of the request.
 _SAFETY = 1.3
 _AIM = 0.9
@@ -35,6 +39,9 @@ _LEAST_RATIO = 1.2
 # A ratio that is this many times the one before has not settled.
 _RISE = 1.25
 _NEARLY = 1.05
+# Steps are held if they shrink to no less than this; their error may take this share of a request.
+_HELD = 0.6
+_SHARE_OF_TIME = 0.2
 # Neighbours that differ by this share of a component's range lie at a jump.
 _JUMP = 0.05
 _BLUR_CELLS = 7
@@ -56,6 +63,11 @@ class Result:
         stages *= 1 + self.run.simulation.stated.diffusion_stages / 4
         values = math.prod(level.mesh.shape) * len(level.problem.components) * len(level.axes)
         return stages * values * self.run.steps
+
+    @property
+    def longest_step(self) -> float:
+        """The largest Δt."""
+        return self.run.pace.largest_step if self.run.pace else float(self.run.level.time_step)
 
     @cached_property
     def final(self) -> list[Piecewise]:
@@ -116,22 +128,42 @@ class Ladder:
     last: Result | None = None
     differences: list[Difference] = field(default_factory=list)
     seconds_per_update: float = 0.0
+    unseen_error: float | None = None
+    """That in time, if the last two runs had steps of much the same length."""
 
     def climb(self, threads: int) -> None:
         """Makes the next run."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NlclawWarning)
-            experiment = self._next_experiment()
-            mesh = build_mesh(experiment.problem, experiment.discretisation, 0)
-            run = Run(prepare(experiment, mesh), threads, is_one_of_many=True)
-            result = Result(run, run.stored_values())
+        result = self._result(self.cells, self.scheme, threads)
         if self.last:
             self.differences.append(_difference(self.last, result))
+            is_chosen = result.run.level.scheme.mesh_ratio is None
+            is_held = is_chosen and result.longest_step > _HELD * self.last.longest_step
+            self.unseen_error = self._error_in_time(self.last, threads) if is_held else None
             # What both runs have spent in Python does not grow with the mesh.
             more = max(result.run.seconds - self.last.run.seconds, result.run.seconds / 4)
             self.seconds_per_update = more / max(result.work - self.last.work, result.work / 2)
         self.last = result
         self.cells = tuple(2 * count for count in self.cells)
+
+    def bound_the_steps(self, accuracy: float) -> None:
+        """Gives steps that are held one length, whose error is small; the last run is then void."""
+        if self.unseen_error is None or not self.last:
+            return
+        level = self.last.run.level
+        step = self.last.longest_step
+        excess = self.unseen_error / (_SHARE_OF_TIME * accuracy)
+        if level.method.uses_theta or level.method.has_own_flux:
+            # The viscosity may grow as a step shrinks, so λ has to stay.
+            self.scheme["longest_step"] = f"{step / min(level.mesh.spacings):.3g}*dx"
+        elif excess > 1 or "longest_step" not in self.scheme:
+            shortening = (2 * excess) ** (1 / level.method.integrator.order)
+            self.scheme["longest_step"] = f"{step / np.clip(shortening, 1.02, 16):.3g}"
+        else:
+            return
+        self.cells = level.scheme.cells
+        self.last = None
+        self.differences.pop()
+        self.unseen_error = None
 
     def leap(self, half: tuple[int, ...], threads: int) -> None:
         """Goes on from a run on these cells, unless they are those of the last."""
@@ -182,9 +214,11 @@ class Ladder:
     def error(self) -> float:
         """The estimate for the last run; infinite as long as none can be trusted."""
         recent = [difference.value for difference in self.differences[-2:]]
-        if len(recent) == 2 and max(recent) < 20 * _ROUND_OFF and self.sees_all:
-            return max(*recent, _ROUND_OFF)
-        return self._error_if(self.ratio) if self.ratio else math.inf
+        if self.ratio:
+            return self._error_if(self.ratio) + (self.unseen_error or 0.0)
+        if len(recent) == 2 and max(recent) < NEAR_ROUND_OFF and self.sees_all:
+            return 2 * max(*recent, _ROUND_OFF) + (self.unseen_error or 0.0)
+        return math.inf
 
     def refinement(self, accuracy: float) -> float:
         """By how much the last mesh must be refined. Ratios that rise are expected to go on so."""
@@ -195,7 +229,8 @@ class Ladder:
         is_rising = has_arrived or not self.is_settled
         expected = math.sqrt(last * self._best_ratio) if is_rising else self.ratio
         error = self._error_if(min(expected, math.sqrt(last * expected)))
-        refinement = float((error / (_AIM * accuracy)) ** (1 / math.log2(expected)))
+        aim = _AIM * accuracy - min(self.unseen_error or 0.0, _SHARE_OF_TIME * accuracy)
+        refinement = float((error / aim) ** (1 / math.log2(expected)))
         return max(refinement, _LEAST_REFINEMENT) if self.error > accuracy else 1.0
 
     def work(self, refinement: float = 1.0) -> float:
@@ -226,15 +261,26 @@ class Ladder:
     def _ratios(self) -> list[float]:
         return [min(ratio, self._best_ratio) for ratio in self.measured_ratios]
 
-    def _next_experiment(self) -> Experiment:
-        counts = dict(zip(self.experiment.problem.axes, map(str, self.cells), strict=True))
+    def _error_in_time(self, result: Result, threads: int) -> float:
+        """At most twice what halving its longest steps changes, at any order."""
+        scheme = self.scheme | {"longest_step": f"{result.longest_step / 2:.6g}"}
+        shorter = self._result(result.run.level.scheme.cells, scheme, threads)
+        return 2 * _difference(result, shorter).value
+
+    def _result(self, cells: tuple[int, ...], scheme: dict[str, Any], threads: int) -> Result:
+        counts = dict(zip(self.experiment.problem.axes, map(str, cells), strict=True))
         changes: dict[str, Any] = dict.fromkeys(["accuracy", *_KEYS_OF_A_STUDY])
-        changes |= {f"scheme.{key}": str(value) for key, value in self.scheme.items()}
+        changes |= {f"scheme.{key}": str(value) for key, value in scheme.items()}
         changes |= {"mesh.cells": counts, "mesh.levels": "1"}
         document = self.experiment.document
         for key, value in changes.items():
             document = document.with_value(key, value, ())
-        return validate(build_experiment(self.experiment.name, document))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NlclawWarning)
+            experiment = validate(build_experiment(self.experiment.name, document))
+            mesh = build_mesh(experiment.problem, experiment.discretisation, 0)
+            run = Run(prepare(experiment, mesh), threads, is_one_of_many=True)
+            return Result(run, run.stored_values())
 
 
 def _difference(coarse: Result, fine: Result) -> Difference:

@@ -163,12 +163,26 @@ def given_ratio(problem: Problem, scheme: Discretisation, level: int) -> Fractio
     """λ on a level, unless the solver is to choose it."""
     if scheme.mesh_ratio is None:
         return None
+    return _of_the_spacing("lambda", scheme.mesh_ratio, problem, scheme, level)
+
+
+def allowed_ratio(problem: Problem, scheme: Discretisation, level: int) -> Fraction | None:
+    """The λ of `scheme.longest_step` on a level, if the file has that key."""
+    if scheme.longest_step is None:
+        return None
+    step = _of_the_spacing("longest_step", scheme.longest_step, problem, scheme, level)
+    return step / min(level_spacings(problem, scheme, level))
+
+
+def _of_the_spacing(
+    key: str, formula: Expression, problem: Problem, scheme: Discretisation, level: int
+) -> Fraction:
     spacing = min(level_spacings(problem, scheme, level))
-    ratio = scheme.mesh_ratio.substitute({"dx": constant(spacing)})
-    if not 0 < ratio.value < math.inf:
-        place = f" on level {level}" if scheme.mesh_ratio.symbols else ""
-        raise InputError(f"must be positive, not {ratio.value:g}{place}", ("scheme", "lambda"))
-    return ratio.exact or Fraction(ratio.value)
+    number = formula.substitute({"dx": constant(spacing)})
+    if not 0 < number.value < math.inf:
+        place = f" on level {level}" if formula.symbols else ""
+        raise InputError(f"must be positive, not {number.value:g}{place}", ("scheme", key))
+    return number.exact or Fraction(number.value)
 
 
 def check_steps(experiment: Experiment, level: int, mesh_ratio: Fraction) -> None:

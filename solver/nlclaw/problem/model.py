@@ -267,6 +267,8 @@ class Discretisation:
     step: OwnStep | None = None
     cfl: float | None = None
     """The share of the longest step that each step takes, where the steps adapt."""
+    longest_step: Expression | None = None
+    """A bound on the Δt that the solver chooses, as a formula of `dx`."""
     has_implicit_sources: bool = False
 
 

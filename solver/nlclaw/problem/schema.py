@@ -215,6 +215,7 @@ class SchemeSection(Section):
         "auto", alias="lambda", description="Δt over the least Δx: a formula of dx, auto or paper"
     )
     cfl: Formula | None = Field(None, description="In place of lambda: a share of the longest step")
+    longest_step: Formula | None = Field(None, description="No chosen Δt is longer; may use dx")
     sources: Annotated[Literal["explicit", "implicit"], _one_of("explicit", "implicit")] = (
         "explicit"
     )

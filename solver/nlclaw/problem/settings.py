@@ -97,6 +97,7 @@ def read_discretisation(reader: Reader) -> Discretisation:
         engine=scheme.engine,
         step=read_step(reader),
         cfl=_cfl(reader),
+        longest_step=_longest_step(reader),
         has_implicit_sources=scheme.sources == "implicit",
     )
 
@@ -117,6 +118,16 @@ def _cfl(reader: Reader) -> float | None:
     if share > 1:
         raise InputError(f"must be at most 1, not {share:g}", key)
     return share
+
+
+def _longest_step(reader: Reader) -> Expression | None:
+    scheme = reader.file.scheme
+    key = ("scheme", "longest_step")
+    if scheme.longest_step is None:
+        return None
+    if plain_word(scheme.mesh_ratio) != "auto":
+        raise InputError("this bounds a step that nlclaw chooses, so leave lambda out", key)
+    return reader.formula_with(key, scheme.longest_step, ["dx"])
 
 
 def _name_or_formula(

@@ -13,7 +13,7 @@ from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.formulas.round_off import has_an_edge
 from nlclaw.formulas.singular import may_be_unbounded
-from nlclaw.problem.build import given_ratio
+from nlclaw.problem.build import allowed_ratio, given_ratio
 from nlclaw.problem.mesh import level_spacings, spacing_shares
 from nlclaw.problem.model import Discretisation, Problem
 from nlclaw.problem.profiles import profile_range
@@ -124,11 +124,12 @@ def estimated_parameters(problem: Problem, scheme: Discretisation, level: int) -
     # The data's range may reach a singularity that the run does not.
     if not bound or (bound < 1e-6 * whole_run and any(map(_may_be_steep, terms))):
         bound = 1e-3 * whole_run
-    return Parameters(theta, rounded_ratio(min(bound, accurate_ratio(problem, scheme, expected))))
+    bound = min(bound, accurate_ratio(problem, scheme, expected))
+    return Parameters(theta, _ratio_within(bound, problem, scheme, level))
 
 
 def automatic_parameters(
-    problem: Problem, scheme: Discretisation, expected: Expectation
+    problem: Problem, scheme: Discretisation, level: int, expected: Expectation
 ) -> Parameters | None:
     """None if a size is unbounded."""
     if not are_finite(expected.sizes):
@@ -143,10 +144,10 @@ def automatic_parameters(
             raise InputError(f"{cause}, so give lambda a number", ("scheme", "lambda"))
         stable *= _SAMPLED_MARGIN
     accurate = accurate_ratio(problem, scheme, expected)
-    ratio = rounded_ratio(min(stable, accurate))
+    ratio = _ratio_within(min(stable, accurate), problem, scheme, level)
     if scheme.theta or method.names["flux"] != "lax-friedrichs":
         return Parameters(theta, ratio)
-    if accurate < stable:
+    if accurate < stable or scheme.longest_step:
         # The viscosity θ/(2λ) must not grow because something else shortens the step.
         theta = tuple(value * min(1, float(ratio) / stable) for value in theta)
     if scheme.follows_the_paper:
@@ -171,7 +172,7 @@ def longest_ratio(
 
 
 def adaptive_parameters(
-    problem: Problem, scheme: Discretisation, expected: Expectation
+    problem: Problem, scheme: Discretisation, level: int, expected: Expectation
 ) -> Parameters:
     """For `scheme.cfl`. Where the steps adapt, λ is the longest that any of them may have."""
     assert scheme.cfl
@@ -182,7 +183,14 @@ def adaptive_parameters(
         ratio = min(ratio, longest_ratio(problem, scheme, speeds))
     if not ratio > 0:
         raise InputError("a speed has no bound, so give lambda a number instead", ("scheme", "cfl"))
-    return Parameters(default_theta(problem, scheme), rounded_ratio(scheme.cfl * ratio))
+    theta = default_theta(problem, scheme)
+    return Parameters(theta, _ratio_within(scheme.cfl * ratio, problem, scheme, level))
+
+
+def _ratio_within(bound: float, problem: Problem, scheme: Discretisation, level: int) -> Fraction:
+    """A round λ within the bound, unless `scheme.longest_step` asks for less."""
+    ratio = rounded_ratio(bound)
+    return min(ratio, allowed_ratio(problem, scheme, level) or ratio)
 
 
 def _slow_theta(

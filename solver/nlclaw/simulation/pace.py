@@ -35,6 +35,8 @@ class Pace:
     """Whether a high order may go beyond the step that surely keeps its bounds."""
     largest_share: float = 0.0
     """Of the longest step, over all the steps so far."""
+    largest_step: float = 0.0
+    """The largest Δt that was chosen so far."""
 
     def advance(self, simulation: Simulation, goal: float) -> None:
         """Takes some steps towards a time, and lands on it if it is near."""
@@ -86,6 +88,7 @@ class Pace:
             self._shorten(simulation, max(min(share, 0.99) * longest, self.step / 16))
             return False
         self.largest_share = max(self.largest_share, used)
+        self.largest_step = max(self.largest_step, self.step)
         step = min(share * longest, _MOST_GROWTH * self.step, float(level.time_step))
         is_steady = abs(step / self.step - 1) < 0.02
         most = min(_MOST_STEPS_AT_ONCE, float(level.problem.duration) / step / _FEWEST_GROUPS)

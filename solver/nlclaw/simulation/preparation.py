@@ -84,13 +84,13 @@ def choose_parameters(problem: Problem, scheme: Discretisation, level: int) -> P
     check_theta(problem, scheme)
     if adapts(problem, scheme) and not is_balance_law(problem):
         # The steps find the speeds by themselves, so no pilot is needed.
-        return adaptive_parameters(problem, scheme, expectation_from_data(problem))
+        return adaptive_parameters(problem, scheme, level, expectation_from_data(problem))
     expected = expectation(problem, scheme)
     if scheme.cfl:
-        return adaptive_parameters(problem, scheme, expected)
+        return adaptive_parameters(problem, scheme, level, expected)
     spacings = list(map(float, level_spacings(problem, scheme, level)))
     sizes = tuple(_beside_poles(problem, spacings, size) for size in expected.sizes)
-    parameters = automatic_parameters(problem, scheme, expected._replace(sizes=sizes))
+    parameters = automatic_parameters(problem, scheme, level, expected._replace(sizes=sizes))
     if not parameters:
         cause = "a flux is not Lipschitz, or a velocity is unbounded; give scheme.lambda a value"
         raise ComputationError(f"no lambda meets the CFL condition: {cause}")
