@@ -10,7 +10,12 @@ from functools import cache, partial
 
 import numpy as np
 
-from nlclaw.engines.convolution.coarse_error import Measure, error_bound, exact_bound, sampled
+from nlclaw.engines.convolution.coarse_error import (
+    Measure,
+    error_bound,
+    exact_bound,
+    sampled_on_all_axes,
+)
 from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.fourier import FourierSum
 from nlclaw.engines.convolution.lagrange import Lagrange
@@ -48,19 +53,16 @@ class CoarseGrid:
         self._rules = rules
         self._ratios = [rule.ratio for rule in rules]
         self._real_axes = [axis for axis in range(3) if len(faces.offsets[axis]) > 1]
-        offsets = list(centres.offsets)
         kernel = centres.weights[0]
         cells = math.prod(self._ratios)
-        samples = kernel
-        sizes = abs(kernel)
-        for axis, rule in enumerate(rules):
-            sizes, _ = sampled(sizes, offsets[axis], axis, rule)
-            samples, offsets[axis] = sampled(samples, offsets[axis], axis, rule)
+        corrected = abs(kernel)
+        sizes, _ = sampled_on_all_axes(corrected, centres.offsets, rules)
+        samples, offsets = sampled_on_all_axes(kernel, centres.offsets, rules)
         # With the right total, a constant g gives exactly the constant that the full sum gives.
         lacking = np.mean([w.sum() for w in faces.weights]) / cells - samples.sum()
         correction = lacking / (sizes.sum() or 1.0)
         stencils = Stencils(tuple(offsets), (cells * (samples + correction * sizes),))
-        corrected = abs(kernel) * correction
+        corrected *= correction
         corrected += kernel
         self.error_bound = max(
             measure(weights, corrected, faces.offsets, axis, rules)

@@ -6,7 +6,7 @@ weights. The approximation is made one axis at a time, and the distances of thes
 each multiplied by how much the earlier axes can magnify it. docs/method.md has the formula.
 """
 
-import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -23,14 +23,33 @@ Measure = Callable[[Array, Array, Sequence[range], int | None, Sequence[Lagrange
 
 def sampled(values: Array, offsets: range, axis: int, rule: Lagrange) -> tuple[Array, range]:
     """The kernel on the coarse grid, along one axis, and its offsets there."""
+    samples, nodes = _at_nodes(values, offsets, axis, rule)
+    return _sharpened(samples, nodes, axis, rule)
+
+
+def sampled_on_all_axes(
+    values: Array, offsets: Sequence[range], rules: Sequence[Lagrange]
+) -> tuple[Array, list[range]]:
+    """The same. All the nodes are picked first, so that few values are left to sharpen."""
+    nodes = list(offsets)
+    for change in (_at_nodes, _sharpened):
+        for axis, rule in enumerate(rules):
+            values, nodes[axis] = change(values, nodes[axis], axis, rule)
+    return values, nodes
+
+
+def _at_nodes(values: Array, offsets: range, axis: int, rule: Lagrange) -> tuple[Array, range]:
     ratio = rule.ratio
     nodes = range(-(-offsets.start // ratio), offsets[-1] // ratio + 1)
-    samples = values[on_axis(axis, slice(nodes.start * ratio - offsets.start, None, ratio))]
+    return values[on_axis(axis, slice(nodes.start * ratio - offsets.start, None, ratio))], nodes
+
+
+def _sharpened(samples: Array, nodes: range, axis: int, rule: Lagrange) -> tuple[Array, range]:
     if not rule.reach:
         return samples, nodes
-    result = np.zeros([n + 2 * rule.reach * (a == axis) for a, n in enumerate(samples.shape)])
-    for k, factor in enumerate(rule.sharpening):
-        result[on_axis(axis, slice(k, k + len(nodes)))] += factor * samples
+    padded = np.pad(samples, [(2 * rule.reach * (a == axis),) * 2 for a in range(samples.ndim)])
+    windows = sliding_window_view(padded, len(rule.sharpening), axis)
+    result = np.einsum("...k,k", windows, rule.sharpening[::-1])
     return result, range(nodes.start - rule.reach, nodes.stop + rule.reach)
 
 
@@ -71,24 +90,28 @@ def exact_bound(
     rules: Sequence[Lagrange],
 ) -> float:
     """The largest distance itself, which is smaller, and takes far longer to find."""
+    from scipy.sparse import csr_array
+
+    samples, nodes = sampled_on_all_axes(centres, offsets, rules)
     by_axis = []
     for axis, rule in enumerate(rules):
-        centres, nodes = sampled(centres, offsets[axis], axis, rule)
         rule = rule._replace(shift=0.5 * (axis == target))
-        skip = offsets[axis].start - nodes.start * rule.ratio
-        by_axis.append(list(_stand_ins(np.eye(len(nodes)), skip, rule, range(rule.ratio))))
-    worst = 0.0
-    samples = np.ascontiguousarray(centres)
-    for (planes, first), (rows, top), (columns, left) in itertools.product(*by_axis):
-        distance = 0.0
-        for index, factors in enumerate(planes, start=-first):
-            used = np.flatnonzero(factors)
-            plane = rows @ np.tensordot(factors[used], samples[used], 1) @ columns.T
-            if 0 <= index < len(faces):
-                plane[top : top + faces.shape[1], left : left + faces.shape[2]] -= faces[index]
-            distance += abs(plane).sum()
-        worst = max(worst, float(distance))
-    return worst / _norm(faces)
+        skip = offsets[axis].start - nodes[axis].start * rule.ratio
+        stand_ins = _stand_ins(np.eye(len(nodes[axis])), skip, rule, range(rule.ratio))
+        by_axis.append([(csr_array(matrix), first) for matrix, first in stand_ins])
+    _, height, width = faces.shape
+    distances: dict[tuple[int, int, int], float] = defaultdict(float)
+    for planes, first in by_axis[0]:
+        stack = (planes @ samples.reshape(len(samples), -1)).reshape(-1, *samples.shape[1:])
+        for index, coarse in enumerate(stack, start=-first):
+            for columns, left in by_axis[2]:
+                across = np.ascontiguousarray((columns @ coarse.T).T)
+                for rows, top in by_axis[1]:
+                    plane = rows @ across
+                    if 0 <= index < len(faces):
+                        plane[top : top + height, left : left + width] -= faces[index]
+                    distances[first, top, left] += np.abs(plane, out=plane).sum()
+    return float(max(distances.values())) / _norm(faces)
 
 
 def _norm(weights: Array) -> float:
