@@ -15,8 +15,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from nlclaw.analysis import jumps
 from nlclaw.analysis.convergence import piecewise
 from nlclaw.analysis.differences import Piecewise, averaged
 from nlclaw.analysis.run import Run
@@ -41,9 +41,7 @@ _RISE = 1.25
 _NEARLY = 1.05
 # Steps are held if they shrink to no less than this; their error may take this share of a request.
 _HELD = 0.6
-_SHARE_OF_TIME = 0.2
-# Neighbours that differ by this share of a component's range lie at a jump.
-_JUMP = 0.05
+_SHARE_OF_TIME = 0.4
 _BLUR_CELLS = 7
 _KEYS_OF_A_STUDY = ("sweep", "figures", "study.abscissa", "study.columns", "study.published")
 
@@ -54,6 +52,7 @@ class Result:
 
     run: Run
     values: dict[str, Array]
+    initial: list[Array]
 
     @property
     def work(self) -> float:
@@ -77,23 +76,23 @@ class Result:
         return [piecewise(experiment, 0, self.values[name][-1]) for name in names]
 
     @cached_property
-    def smearing(self) -> float | None:
-        """The relative error of the jumps' profiles; None if there is no jump.
+    def has_jumps(self) -> bool:
+        """At T."""
+        return any(jumps.has_jumps(own.values) for own in self.final)
 
-        The exact averages make a jump within two faces. What a third face adds is in the wrong
-        cell, and is missing from the right one.
-        """
-        misplaced: list[float] = []
-        norm = 0.0
-        for values in (own.values for own in self.final):
-            norm += np.nansum(abs(values))
-            least_jump = _JUMP * (np.nanmax(values) - np.nanmin(values)) + 1e-9 * np.nanmax(
-                abs(values)
-            )
-            for axis in (axis for axis, count in enumerate(values.shape) if count > 3):
-                faces = sliding_window_view(abs(np.diff(values, axis=axis)), 3, axis)
-                misplaced += faces.min(axis=-1)[faces.max(axis=-1) > least_jump].tolist()
-        return 2 * sum(misplaced) / norm if misplaced else None
+    @cached_property
+    def smearing(self) -> float:
+        """The relative error of the jumps' profiles at T."""
+        return sum(jumps.smearing(own.values) for own in self.final) / self._norm
+
+    @cached_property
+    def misplacement(self) -> float:
+        """The relative error of the jumps in the initial data."""
+        return sum(jumps.misplacement(values) for values in self.initial) / self._norm
+
+    @property
+    def _norm(self) -> float:
+        return float(sum(np.nansum(abs(own.values)) for own in self.final)) or math.inf
 
 
 class Difference(NamedTuple):
@@ -103,6 +102,8 @@ class Difference(NamedTuple):
     """d."""
     blurred: float
     """The same after a running mean, which keeps a shock's place and forgets its profile."""
+    misplacement: float
+    """As much of the finer run's as has not fallen with the halving, and so is not in d."""
     cells: int
     """Of the finer run, along the first axis."""
 
@@ -156,7 +157,7 @@ class Ladder:
             # The viscosity may grow as a step shrinks, so λ has to stay.
             self.scheme["longest_step"] = f"{step / min(level.mesh.spacings):.3g}*dx"
         elif excess > 1 or "longest_step" not in self.scheme:
-            shortening = (2 * excess) ** (1 / level.method.integrator.order)
+            shortening = (1.4 * excess) ** (1 / level.method.integrator.order)
             self.scheme["longest_step"] = f"{step / np.clip(shortening, 1.02, 16):.3g}"
         else:
             return
@@ -213,12 +214,10 @@ class Ladder:
     @property
     def error(self) -> float:
         """The estimate for the last run; infinite as long as none can be trusted."""
-        recent = [difference.value for difference in self.differences[-2:]]
-        if self.ratio:
-            return self._error_if(self.ratio) + (self.unseen_error or 0.0)
-        if len(recent) == 2 and max(recent) < NEAR_ROUND_OFF and self.sees_all:
-            return 2 * max(*recent, _ROUND_OFF) + (self.unseen_error or 0.0)
-        return math.inf
+        if not (self.last and self.sees_all):
+            return math.inf
+        in_space = self._error_if(self.ratio) if self.ratio else self._error_without_a_ratio
+        return in_space + (self.unseen_error or 0.0)
 
     def refinement(self, accuracy: float) -> float:
         """By how much the last mesh must be refined. Ratios that rise are expected to go on so."""
@@ -248,14 +247,29 @@ class Ladder:
         # A difference may also be small by luck.
         least = before.value / self._best_ratio ** (before.halvings_to(last) - 1)
         plain = max(last.value, least / 2.0 ** (self.order + 2)) / (ratio - 1)
-        by_parts = last.blurred / (ratio - 1) + (self.last.smearing or 0.0)
-        return _SAFETY * max(plain, by_parts) + _ROUND_OFF
+        by_parts = last.blurred / (ratio - 1) + self.last.smearing
+        return _SAFETY * max(plain, by_parts) + last.misplacement + _ROUND_OFF
+
+    @property
+    def _error_without_a_ratio(self) -> float:
+        """Round-off and the place of a jump within its cell scatter the differences for good.
+
+        Twice the largest of the last three is believed once it has halved since the three before.
+        """
+        assert self.last
+        values = [difference.value for difference in self.differences]
+        if len(values) > 1 and max(values[-2:]) < NEAR_ROUND_OFF:
+            return 2 * max(*values[-2:], _ROUND_OFF)
+        if len(values) > 4 and 2 * max(values[-3:]) < max(values[-6:-3]):
+            seen = _SAFETY * (2 * max(values[-3:]) + self.last.smearing)
+            return seen + self.differences[-1].misplacement
+        return math.inf
 
     @property
     def _best_ratio(self) -> float:
         """That of the order, or 2 if the solution jumps."""
         assert self.last
-        return 2.0**self.order if self.last.smearing is None else 2.0
+        return 2.0 if self.last.has_jumps else 2.0**self.order
 
     @property
     def _ratios(self) -> list[float]:
@@ -279,8 +293,9 @@ class Ladder:
             warnings.simplefilter("ignore", NlclawWarning)
             experiment = validate(build_experiment(self.experiment.name, document))
             mesh = build_mesh(experiment.problem, experiment.discretisation, 0)
-            run = Run(prepare(experiment, mesh), threads, is_one_of_many=True)
-            return Result(run, run.stored_values())
+            prepared = prepare(experiment, mesh)
+            run = Run(prepared, threads, is_one_of_many=True)
+            return Result(run, run.stored_values(), prepared.initial)
 
 
 def _difference(coarse: Result, fine: Result) -> Difference:
@@ -293,4 +308,6 @@ def _difference(coarse: Result, fine: Result) -> Difference:
         blurred += abs(uniform_filter(gap, _BLUR_CELLS)).mean()
         norm += np.nan_to_num(abs(second.values)).mean()
     norm = norm or math.inf
-    return Difference(float(plain / norm), float(blurred / norm), fine.run.level.scheme.cells[0])
+    misplacement = max(0.0, 2 * fine.misplacement - coarse.misplacement)
+    cells = fine.run.level.scheme.cells[0]
+    return Difference(float(plain / norm), float(blurred / norm), misplacement, cells)

@@ -184,7 +184,10 @@ def adaptive_parameters(
     if not ratio > 0:
         raise InputError("a speed has no bound, so give lambda a number instead", ("scheme", "cfl"))
     theta = default_theta(problem, scheme)
-    return Parameters(theta, _ratio_within(scheme.cfl * ratio, problem, scheme, level))
+    # A step of rk4 may empty a cell more than once, so scaling its fluxes would slow the waves.
+    keeps_bounds = method_of(problem, scheme).names.get("integrator") != "rk4"
+    ratio = scheme.cfl * ratio
+    return Parameters(theta, _ratio_within(ratio, problem, scheme, level), keeps_bounds)
 
 
 def _ratio_within(bound: float, problem: Problem, scheme: Discretisation, level: int) -> Fraction:

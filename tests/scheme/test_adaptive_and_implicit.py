@@ -1,16 +1,14 @@
-"""Steps that adapt, implicit sources, and the search for an accuracy."""
+"""Steps that adapt, and implicit sources."""
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy.integrate import solve_ivp
 
 import nlclaw
+from known import KNOWN
 from nlclaw.analysis.run import Run
 from nlclaw.problem.mesh import build_mesh
-from nlclaw.problem.profiles import over_cells
 from nlclaw.simulation.preparation import prepare
-from support.commands import NLCLAW, run
 from support.ordinary import l1_distance, last, on_a_line
 
 WAVE = "1 + sin(2*pi*x)"
@@ -47,6 +45,27 @@ def test_adaptive_steps_keep_the_bounds_and_reach_the_same_limit(order, more):
     assert adaptive["q"].min() > -1e-12
     assert adaptive["mass"] == pytest.approx(float(fixed["mass"]), rel=1e-3)
     assert abs(adaptive["q"] - fixed["q"]).mean() < (0.07 if order == 1 else 0.015)
+
+
+@pytest.mark.parametrize("integrator", ["ssp-rk3", "ssp-rk4", "rk4"])
+def test_the_longest_steps_carry_a_wave_at_its_speed_in_two_dimensions(integrator):
+    wave = KNOWN["A smooth wave in 2D"]
+    scheme = {"order": 5, "cfl": 1, "integrator": integrator, "engine": "numpy"}
+    assert wave.error(nlclaw.solve(wave.data | {"mesh": {"cells": 32}, "scheme": scheme})) < 1e-3
+
+
+@pytest.mark.parametrize("scheme", [{}, {"cfl": 0.9}])
+@pytest.mark.parametrize(("longest", "steps"), [(0.001, [500, 500]), ("dx/100", [500, 1000])])
+def test_no_step_is_longer_than_the_file_allows(scheme, longest, steps):
+    data = on_a_line({"initial": WAVE, "velocity": 1}, 0.5, 10, order=2)
+    data["scheme"] |= scheme | {"longest_step": longest}
+    assert [last(data, level).attrs["steps"] for level in (0, 1)] == steps
+
+
+def test_a_shorter_step_adds_no_viscosity():
+    data = on_a_line({"initial": WAVE, "velocity": 1}, 0.5, 50)
+    shorter = last(data | {"scheme": {"longest_step": 1e-4}})
+    assert shorter["q"].max() == pytest.approx(float(last(data)["q"].max()), abs=0.02)
 
 
 def test_a_resumed_run_takes_the_same_steps():
@@ -109,6 +128,8 @@ def test_a_failed_implicit_solve_says_where_and_when():
     ("scheme", "cause"),
     [
         ({"cfl": 0.5, "lambda": 0.1}, "either lambda or cfl"),
+        ({"longest_step": 0.5, "lambda": 0.1}, "leave lambda out"),
+        ({"longest_step": "dx - 1"}, "must be positive"),
         ({"cfl": 1.5}, "at most 1"),
         ({"cfl": 0.5, "flux": {"formula": "nu*f(left)"}}, "own flux"),
         ({"sources": "implicit", "order": 3}, "order 3"),
@@ -117,44 +138,3 @@ def test_a_failed_implicit_solve_says_where_and_when():
 def test_what_does_not_go_together_is_refused(scheme, cause):
     with pytest.raises(nlclaw.InputError, match=cause):
         nlclaw.load(on_a_line({"initial": 1, "velocity": 1}, 1, 10, scheme=scheme))
-
-
-PLATOON = "where(x < 0.25 + 0.1*t, 0.1, max(0.1, min(0.8, (1 - (x - 0.5)/t)/2)))"
-KNOWN = {
-    "shock": ({"initial": "0.1 + 0.7*(0.25 < x < 0.5)", "velocity": "1 - q"}, PLATOON, 3e-4),
-    "contact": ({"initial": "0.2 < x < 0.43", "velocity": 1}, "0.2 < x - t < 0.43", 1e-2),
-    "smooth": ({"initial": WAVE, "velocity": 1}, "1 + sin(2*pi*(x - t))", 1e-9),
-    "diffusion": ({"initial": WAVE, "diffusion": 0.1}, "1 + sin(2*pi*x)*exp(-0.4*pi^2*t)", 1e-6),
-    "narrow": ({"initial": 0, "source": "0.501 < x < 0.502"}, "t*(0.501 < x < 0.502)", 1e-4),
-}
-
-
-@pytest.mark.parametrize(("component", "exact", "accuracy"), KNOWN.values(), ids=KNOWN)
-def test_the_true_error_is_within_the_request(component, exact, accuracy):
-    data = on_a_line(component, 0.31, None)
-    del data["mesh"]
-    solution = nlclaw.solve(data, accuracy=accuracy)
-    formula = nlclaw.load(on_a_line(component | {"exact": exact}, 0.31, 4)).study.exact["q"]
-    at_the_end = formula.substitute({"t": 0 * formula + 0.31})
-    edges = np.append(solution["x_bounds"][:, 0], 1)
-    wanted = over_cells(at_the_end, {"x": edges})
-    error = float(abs(solution["q"][-1] - wanted).sum() / abs(wanted).sum())
-    assert max(error, solution.attrs["estimated_error"]) <= accuracy
-    assert error > accuracy / 30 or error < 1e-12
-
-
-def test_the_solution_to_an_accuracy_repeats_its_run(tmp_path):
-    text = "domain: {x: [0, 1]}\nboundary: periodic\ntime: {end: 0.3}\ncomponents:\n"
-    (tmp_path / "a.yaml").write_text(f"{text}  q: {{initial: {WAVE}, velocity: 1}}\n")
-    solve = [*NLCLAW, "solve", "--output"]
-    assert "estimated error" in run(*solve, "a.nc", "a.yaml", "--accuracy", 1e-5, cwd=tmp_path)
-    np.testing.assert_array_equal(
-        nlclaw.solve(tmp_path / "a.nc")["q"], xr.load_dataset(tmp_path / "a.nc")["q"]
-    )
-    assert "round-off" in run(*solve, "b.nc", "a.yaml", "--accuracy", 1e-17, cwd=tmp_path, status=2)
-
-
-def test_a_request_beyond_the_budget_is_refused_with_what_can_be_reached(monkeypatch):
-    monkeypatch.setattr("nlclaw.support.limits.WORK", 1e9)
-    with pytest.raises(nlclaw.InputError, match=r"about \S+ can be reached, in some"):
-        nlclaw.solve(on_a_line(KNOWN["shock"][0], 0.31, 32), accuracy=1e-9)
