@@ -1,5 +1,6 @@
 """Timing that the benchmarks share."""
 
+import importlib.util
 import json
 import os
 import statistics
@@ -128,6 +129,13 @@ def _side_by_side(runs: Sequence[Run]) -> list[float]:
         run.simulation.advance(run.steps)
         seconds[run] += time.perf_counter() - start
     return [seconds[run] * run.steps / max(1, run.steps - 1) for run in runs]
+
+
+def is_installed(package: str) -> bool:
+    found = importlib.util.find_spec(package)
+    if not found:
+        print(f"\n{package} is not installed: pip install --editable '.[benchmark]'")
+    return bool(found)
 
 
 def print_row(*cells: object) -> None:

@@ -5,7 +5,6 @@ python benchmarks/rivals.py [SECTION ...]
 The sections `pyclaw` and `jax` need the extra `benchmark`.
 """
 
-import importlib.util
 import os
 import subprocess
 import sys
@@ -17,6 +16,7 @@ import numpy as np
 import nlclaw
 from measuring import (
     ROOT,
+    is_installed,
     local_traffic,
     medians,
     print_heading,
@@ -58,19 +58,12 @@ def _against(script: str, title: str, labels: list[str]) -> None:
         _compare(label, rival, partial(process_seconds, variant(name, scheme=scheme), level))
 
 
-def _is_installed(package: str) -> bool:
-    found = importlib.util.find_spec(package)
-    if not found:
-        print(f"\n{package} is not installed: pip install --editable '.[benchmark]'")
-    return bool(found)
-
-
 def numpy() -> None:
     _against("yardstick.py", "NumPy", list(PAPER))
 
 
 def jax() -> None:
-    if _is_installed("jax"):
+    if is_installed("jax"):
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, {min(cores)})
         _against("yardstick_jax.py", "JAX", list(PAPER)[:2])
@@ -78,7 +71,7 @@ def jax() -> None:
 
 
 def pyclaw() -> None:
-    if not _is_installed("clawpack"):
+    if not is_installed("clawpack"):
         return
     import yardstick_pyclaw
 

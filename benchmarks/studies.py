@@ -1,4 +1,4 @@
-"""What a study asks for beyond one solve: own steps, loops, samples, adaptive steps and fits.
+"""What a study asks for beyond one solve: own steps, loops, samples and fits.
 
 python benchmarks/studies.py [SECTION ...]
 """
@@ -17,7 +17,6 @@ from measuring import (
     Data,
     call_seconds,
     command_seconds,
-    local_traffic,
     medians,
     print_heading,
     print_ratio,
@@ -25,7 +24,6 @@ from measuring import (
     stepping_seconds,
     variant,
 )
-from nlclaw.analysis.accuracy import solve_to_accuracy
 from nlclaw.analysis.fitting import fitted
 from nlclaw.analysis.misfit import compare
 from nlclaw.analysis.timing import time_level
@@ -127,30 +125,6 @@ def loops() -> None:
         print_ratio(label, pipeline, command_seconds(folder, "-c", loop))
 
 
-def adaptive() -> None:
-    print_heading("Time stepping", ["Case", "`lambda: auto`", "`cfl: 0.9`", "Ratio"])
-    for name, level in [("opinions", 4), ("erosion", 4), ("supply-chain", 5)]:
-        sides = (variant(name, scheme=own) for own in ({"lambda": "auto"}, {"cfl": 0.9}))
-        seconds = (time_level(nlclaw.load(side), level).seconds for side in sides)
-        print_ratio(f"`{name}` level {level}", *seconds)
-
-
-def accuracy() -> None:
-    print_heading("To an accuracy", ["Case", "Whole call", "Its last time stepping", "Ratio"])
-    cases = {
-        "A shock and a fan to 2e-5": ("0.1 + 0.7*(0.25 < x < 0.5)", 0.25, 2e-5),
-        "A sine before it breaks, to 1e-11": ("0.5 + 0.4*sin(2*pi*x)", 0.19, 1e-11),
-    }
-    for label, (initial, end, wanted) in cases.items():
-        data = local_traffic(1, 1, {"initial": initial})
-        data |= {"scheme": {}, "mesh": {"cells": 200}, "time": {"end": end}}
-        solve_to_accuracy(nlclaw.load(data | {"accuracy": 1e-2}), 1)
-        results = []
-        experiment = nlclaw.load(data | {"accuracy": wanted})
-        whole = call_seconds(lambda e=experiment, r=results: r.append(solve_to_accuracy(e, 1)))
-        print_ratio(label, whole, results[0].run.processor_seconds)
-
-
 def fits() -> None:
     print_heading("One trial of a fit", ["Case", "The trial", "Its time stepping", "Ratio"])
     experiment = nlclaw.load(variant("detectors"))
@@ -167,4 +141,4 @@ def fits() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(own_steps, loops, adaptive, accuracy, fits)
+    run_sections(own_steps, loops, fits)
