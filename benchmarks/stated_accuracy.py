@@ -27,6 +27,7 @@ from measuring import (
     run_sections,
     variant,
 )
+from nlclaw.analysis.accuracy import solve_to_accuracy
 from nlclaw.analysis.timing import time_level
 
 
@@ -106,7 +107,7 @@ def pyclaw() -> None:
         solve = partial(nlclaw.solve, race.data, accuracy=race.accuracy, threads=1)
         ours = solve()["rho"][-1].to_numpy()
         rival = partial(_run_of_pyclaw, race, cells)
-        seconds = medians(3, lambda rival=rival: rival()[1], partial(call_seconds, solve))
+        seconds = medians(7, lambda rival=rival: rival()[1], partial(call_seconds, solve))
         more = f"{cells:,} and {len(ours):,}", f"{error:.1e} and {race.error(ours):.1e}"
         print_ratio(f"{label}, to {race.accuracy:g}", *seconds, *more)
 
@@ -121,7 +122,8 @@ def search() -> None:
     }
     for label, (data, accuracy) in cases.items():
         whole = partial(nlclaw.solve, data, accuracy=accuracy, threads=1)
-        last = partial(nlclaw.solve, nlclaw.load(whole()), threads=1)
+        chosen = solve_to_accuracy(nlclaw.load(data | {"accuracy": accuracy}), 1).run.experiment
+        last = partial(nlclaw.solve, chosen, threads=1)
         seconds = medians(3, *(partial(call_seconds, side) for side in (whole, last)))
         print_ratio(f"{label}, to {accuracy:g}", *seconds)
 

@@ -1,7 +1,8 @@
 """`accuracy`: chooses the order, the step and the mesh from cheap runs.
 
 Order 2 climbs a ladder of meshes. If the solution turns out to be smooth, order 5 climbs one too.
-The one that promises the cheaper result then leaps to the mesh that it needs.
+A tight request tries them the other way round. The one that promises the cheaper result then leaps
+to the mesh that it needs.
 """
 
 import math
@@ -9,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from nlclaw.analysis.ladder import NEAR_ROUND_OFF, Ladder, Result
-from nlclaw.errors import ComputationError, InputError, warn
+from nlclaw.errors import ComputationError, InputError
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.experiment import Experiment
 from nlclaw.scheme.parameters import expectation_from_data, is_balance_law
@@ -23,8 +24,8 @@ _FEWEST_CELLS = 16
 # still rise, only a little.
 _LONGEST_LEAP = 32
 _SHORT_LEAP = 5
-# Where order 2's differences fall by less than this, a jump or a kink holds every order back.
-_SMOOTH_RATIO = 2.6
+# Below this, order 2 needs some fifty times the cells of order 5 for a smooth solution.
+_TIGHT = 1e-7
 # Order 5 is tried for as long as a run costs less than this share of what order 2 promises.
 _TRIAL_SHARE = 0.05
 _STIFF = 1e4
@@ -43,7 +44,7 @@ def solve_to_accuracy(
     fewest = experiment.discretisation.cells
     with experiment.document.locating():
         _check_request(experiment, accuracy)
-        ladders = [Ladder(experiment, own, _first_cells(fewest)) for own in _schemes(experiment)]
+        ladders = [_ladder(experiment, scheme, accuracy) for scheme in _schemes(experiment)]
         while True:
             ladder = _next(ladders, accuracy)
             is_best = all(_promise(ladder, accuracy) <= _promise(o, accuracy) for o in ladders)
@@ -59,8 +60,7 @@ def solve_to_accuracy(
                 ladder.start_again()
             if ladder.last and ladder.error <= accuracy and ladder.last.run.mesh.shape >= fewest:
                 ladder.last.run.estimated_error = ladder.error
-                for warning in ladder.last.run.warnings[len(experiment.warnings) :]:
-                    warn(warning)
+                ladder.last.run.judge()
                 return ladder.last
 
 
@@ -102,7 +102,7 @@ def _common_keys(experiment: Experiment, given: Scheme) -> Scheme:
     if "step" in given:
         return chosen
     if "lambda" not in given and not isinstance(experiment.discretisation.flux, Expression):
-        chosen["cfl"] = 0.9
+        chosen["cfl"] = 0.95
     if "theta" not in given:
         chosen["flux"] = "godunov"
     is_stiff = expectation_from_data(problem).stiffness * float(problem.duration) > _STIFF
@@ -119,6 +119,14 @@ def _first_cells(fewest: Sequence[int]) -> tuple[int, ...]:
     return tuple(fewest)
 
 
+def _ladder(experiment: Experiment, scheme: Scheme, accuracy: float) -> Ladder:
+    """Order 5 needs some 8/⁵√accuracy cells for one sine, and starts three halvings below that."""
+    cells = _first_cells(experiment.discretisation.cells)
+    while scheme.get("order") == 5 and math.sqrt(2) * max(cells) < accuracy ** (-1 / 5):
+        cells = tuple(2 * count for count in cells)
+    return Ladder(experiment, scheme, cells)
+
+
 def _promise(ladder: Ladder, accuracy: float) -> float:
     """The work of the run that should meet the request; infinite while that cannot be told."""
     return ladder.work(ladder.refinement(accuracy)) if ladder.ratio else math.inf
@@ -128,31 +136,22 @@ def _next(ladders: Sequence[Ladder], accuracy: float) -> Ladder:
     """The one that promises the cheaper result, unless the high order deserves a trial."""
     low = ladders[0]
     high = ladders[-1]
-    if not high.last and min(low.measured_ratios, default=0) < _SMOOTH_RATIO:
+    if accuracy < _TIGHT and not low.last and (len(high.differences) < 3 or high.is_smooth):
+        return high
+    if not high.last and not low.is_smooth:
         return low
-    if not high.last and high is not low:
-        high.cells = max(high.cells, _start_of_order_five(low, accuracy))
     if not low.ratio:
         return high if high.ratio else min(ladders, key=Ladder.work)
     is_on_trial = high.work(2) < _TRIAL_SHARE * _promise(low, accuracy)
     return high if is_on_trial or _promise(high, accuracy) < _promise(low, accuracy) else low
 
 
-def _start_of_order_five(low: Ladder, accuracy: float) -> tuple[int, ...]:
-    """Well below the mesh that it would need, if an order p had the error (Δx/length)ᵖ."""
-    last = low.differences[-1]
-    needed = last.cells * math.sqrt(last.value) / accuracy ** (1 / 5)
-    cells = low.cells
-    while 4 * cells[0] > needed and not any(count % 2 for count in cells):
-        cells = tuple(count // 2 for count in cells)
-    return cells
-
-
 def _go_on(ladder: Ladder, accuracy: float, is_best: bool, threads: int, report: Report) -> None:
     """By one run; or by a leap, if the mesh that is needed is near enough to be told."""
     refinement = ladder.refinement(accuracy)
     if is_best and 1 < refinement <= (_LONGEST_LEAP if ladder.is_settled else _SHORT_LEAP):
-        _announce(ladder, refinement, report)
+        if ladder.seconds(refinement / 2) > _LONG_SECONDS:
+            _announce(ladder, refinement, report)
         ladder.leap(_half_of_the_aim(ladder, refinement), threads)
     _announce(ladder, 2.0, report)
     ladder.climb(threads)

@@ -36,6 +36,7 @@ _AIM = 0.9
 _LEAST_REFINEMENT = 1.1
 # Differences fall regularly if each is at least this many times the next.
 _LEAST_RATIO = 1.2
+_SMOOTH_RATIO = 2.6
 # A ratio that is this many times the one before has not settled.
 _RISE = 1.25
 _NEARLY = 1.05
@@ -140,9 +141,7 @@ class Ladder:
             is_chosen = result.run.level.scheme.mesh_ratio is None
             is_held = is_chosen and result.longest_step > _HELD * self.last.longest_step
             self.unseen_error = self._error_in_time(self.last, threads) if is_held else None
-            # What both runs have spent in Python does not grow with the mesh.
-            more = max(result.run.seconds - self.last.run.seconds, result.run.seconds / 4)
-            self.seconds_per_update = more / max(result.work - self.last.work, result.work / 2)
+        self.seconds_per_update = result.run.seconds / result.work
         self.last = result
         self.cells = tuple(2 * count for count in self.cells)
 
@@ -198,6 +197,11 @@ class Ladder:
         ratios = [coarse.ratio_to(fine) for coarse, fine in pairwise(self.differences[-3:])]
         is_regular = len(ratios) == 2 and min(ratios) >= _LEAST_RATIO and self.sees_all
         return ratios if is_regular else []
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether its differences show that no jump or kink holds the order back."""
+        return min(self.measured_ratios, default=0) >= _SMOOTH_RATIO
 
     @property
     def ratio(self) -> float | None:
@@ -294,7 +298,7 @@ class Ladder:
             experiment = validate(build_experiment(self.experiment.name, document))
             mesh = build_mesh(experiment.problem, experiment.discretisation, 0)
             prepared = prepare(experiment, mesh)
-            run = Run(prepared, threads, is_one_of_many=True)
+            run = Run(prepared, threads, is_one_of_many=True, is_checked=False)
             return Result(run, run.stored_values(), prepared.initial)
 
 

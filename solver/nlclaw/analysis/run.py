@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Run:
     ) -> None:
         """One of many, such as a sample, warns as any other, but skips the theorem's estimates.
 
-        One that is not checked at all has no warnings and no verdicts.
+        One that is not checked has no warnings and no verdicts, until `judge` is called at T.
         """
         self._is_checked = is_checked
         self.experiment = experiment = prepared.experiment
@@ -69,8 +70,7 @@ class Run:
             )
             if experiment.diagnostics.formulas:
                 self._gauge = Gauge(self.level, experiment.diagnostics)
-            self._warn(unresolved(self.level) if is_checked else ())
-            self.misses_a_feature = any(NOT_RESOLVED in warning for warning in self.warnings)
+        self._warn(self._unresolved if is_checked else ())
         self._first_samples = sampled(
             self.level, self.simulation.state_after(), float(problem.start)
         )
@@ -93,6 +93,16 @@ class Run:
         """Of time stepping, without compiling or the theorem's checks."""
         self.processor_seconds = 0.0
         """The same in this thread's processor time, since the run was started or resumed."""
+
+    @property
+    def misses_a_feature(self) -> bool:
+        """Whether the problem has one that is too narrow for this mesh."""
+        return any(NOT_RESOLVED in sentence for sentence in self._unresolved)
+
+    @cached_property
+    def _unresolved(self) -> list[str]:
+        with self.experiment.document.locating():
+            return list(unresolved(self.level))
 
     @property
     def progress(self) -> Progress:
@@ -165,7 +175,7 @@ class Run:
                 self._follow()
                 pause()
             if is_last and self._is_checked:
-                self._judge()
+                self.judge()
             yield self._stored, self._values_after(share, float(time))
             self._stored += 1
 
@@ -181,6 +191,15 @@ class Run:
                 array[index] = values
         return arrays
 
+    def judge(self) -> None:
+        """Finds the verdicts and the warnings, once the run is at T."""
+        simulation = self.simulation
+        simulation.check()
+        largest_share = self.pace.largest_share if self.pace else None
+        self.verdicts = theorem.verdicts(simulation, self._probe, largest_share)
+        self._warn(() if self._is_checked else self._unresolved)
+        self._warn(doubts(simulation, self._probe, self.verdicts, self._first_samples))
+
     def _values_after(self, share: float, time: float) -> Iterator[Array]:
         kept = []
         for values in self.simulation.state_after(share):
@@ -189,13 +208,6 @@ class Run:
             yield self.mesh.unwrapped(values) if values.ndim else values
         if self._gauge:
             yield from map(np.array, self._gauge.read(kept, time))
-
-    def _judge(self) -> None:
-        simulation = self.simulation
-        simulation.check()
-        largest_share = self.pace.largest_share if self.pace else None
-        self.verdicts = theorem.verdicts(simulation, self._probe, largest_share)
-        self._warn(doubts(simulation, self._probe, self.verdicts, self._first_samples))
 
     def _follow(self) -> None:
         problem = self.level.problem

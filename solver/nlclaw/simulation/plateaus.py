@@ -70,7 +70,8 @@ class Plateaus:
         noted = Records()
         self._pause = max(0, self._pause - 1)
         while step < stop and not self._pause:
-            count = math.ceil((stop - step) / math.ceil((stop - step) / at_once))
+            batches = max(1, round((stop - step) / at_once))
+            count = math.ceil((stop - step) / batches)
             if records := self._shortened_steps(step, count):
                 noted = noted.plus(records)
                 step += count
