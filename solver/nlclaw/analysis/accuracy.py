@@ -9,7 +9,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from nlclaw.analysis.ladder import NEAR_ROUND_OFF, Ladder, Result
+from nlclaw.analysis.ladder import NEAR_ROUND_OFF, Ladder
+from nlclaw.analysis.trials import Result
 from nlclaw.errors import ComputationError, InputError
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.experiment import Experiment

@@ -8,25 +8,20 @@ holds them at one length, one more run with half the step tells the error that d
 """
 
 import math
-import warnings
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from nlclaw.analysis import jumps
-from nlclaw.analysis.convergence import piecewise
-from nlclaw.analysis.differences import Piecewise, averaged
-from nlclaw.analysis.run import Run
-from nlclaw.errors import NlclawWarning
-from nlclaw.problem.build import build_experiment
+from nlclaw.analysis.trials import (
+    Difference,
+    Result,
+    difference_between,
+    seconds_per_update,
+    solved,
+)
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.simulation.preparation import prepare
-from nlclaw.simulation.validation import validate
-from nlclaw.support.arrays import Array
 
 _ROUND_OFF = 2e-15
 NEAR_ROUND_OFF = 1e-11
@@ -43,79 +38,6 @@ _NEARLY = 1.05
 # Steps are held if they shrink to no less than this; their error may take this share of a request.
 _HELD = 0.6
 _SHARE_OF_TIME = 0.4
-_BLUR_CELLS = 7
-_KEYS_OF_A_STUDY = ("sweep", "figures", "study.abscissa", "study.columns", "study.published")
-
-
-@dataclass
-class Result:
-    """A finished run, with its values at the stored times."""
-
-    run: Run
-    values: dict[str, Array]
-    initial: list[Array]
-
-    @property
-    def work(self) -> float:
-        """Its updates of a cell of a component along an axis, each WENO's counted thrice."""
-        level = self.run.level
-        stages = len(level.method.integrator.rows) * (3.0 if level.is_high_order else 1.0)
-        stages *= 1 + self.run.simulation.stated.diffusion_stages / 4
-        values = math.prod(level.mesh.shape) * len(level.problem.components) * len(level.axes)
-        return stages * values * self.run.steps
-
-    @property
-    def longest_step(self) -> float:
-        """The largest Δt."""
-        return self.run.pace.largest_step if self.run.pace else float(self.run.level.time_step)
-
-    @cached_property
-    def final(self) -> list[Piecewise]:
-        """Each component at T."""
-        experiment = self.run.experiment
-        names = experiment.problem.component_names
-        return [piecewise(experiment, 0, self.values[name][-1]) for name in names]
-
-    @cached_property
-    def has_jumps(self) -> bool:
-        """At T."""
-        return any(jumps.has_jumps(own.values) for own in self.final)
-
-    @cached_property
-    def smearing(self) -> float:
-        """The relative error of the jumps' profiles at T."""
-        return sum(jumps.smearing(own.values) for own in self.final) / self._norm
-
-    @cached_property
-    def misplacement(self) -> float:
-        """The relative error of the jumps in the initial data."""
-        return sum(jumps.misplacement(values) for values in self.initial) / self._norm
-
-    @property
-    def _norm(self) -> float:
-        return float(sum(np.nansum(abs(own.values)) for own in self.final)) or math.inf
-
-
-class Difference(NamedTuple):
-    """Between two runs, relative to the solution's norm."""
-
-    value: float
-    """d."""
-    blurred: float
-    """The same after a running mean, which keeps a shock's place and forgets its profile."""
-    misplacement: float
-    """As much of the finer run's as has not fallen with the halving, and so is not in d."""
-    cells: int
-    """Of the finer run, along the first axis."""
-
-    def halvings_to(self, finer: "Difference") -> float:
-        """How often the cells were halved between the two."""
-        return math.log2(finer.cells / self.cells)
-
-    def ratio_to(self, finer: "Difference") -> float:
-        """By how much it has fallen with each of those halvings."""
-        fall = self.value / finer.value if finer.value else math.inf
-        return float(fall ** (1 / self.halvings_to(finer)))
 
 
 @dataclass
@@ -135,13 +57,13 @@ class Ladder:
 
     def climb(self, threads: int) -> None:
         """Makes the next run."""
-        result = self._result(self.cells, self.scheme, threads)
+        result = solved(self.experiment, self.cells, self.scheme, threads)
         if self.last:
-            self.differences.append(_difference(self.last, result))
+            self.differences.append(difference_between(self.last, result))
             is_chosen = result.run.level.scheme.mesh_ratio is None
             is_held = is_chosen and result.longest_step > _HELD * self.last.longest_step
             self.unseen_error = self._error_in_time(self.last, threads) if is_held else None
-        self.seconds_per_update = result.run.seconds / result.work
+        self.seconds_per_update = seconds_per_update(self.last, result)
         self.last = result
         self.cells = tuple(2 * count for count in self.cells)
 
@@ -282,36 +204,5 @@ class Ladder:
     def _error_in_time(self, result: Result, threads: int) -> float:
         """At most twice what halving its longest steps changes, at any order."""
         scheme = self.scheme | {"longest_step": f"{result.longest_step / 2:.6g}"}
-        shorter = self._result(result.run.level.scheme.cells, scheme, threads)
-        return 2 * _difference(result, shorter).value
-
-    def _result(self, cells: tuple[int, ...], scheme: dict[str, Any], threads: int) -> Result:
-        counts = dict(zip(self.experiment.problem.axes, map(str, cells), strict=True))
-        changes: dict[str, Any] = dict.fromkeys(["accuracy", *_KEYS_OF_A_STUDY])
-        changes |= {f"scheme.{key}": str(value) for key, value in scheme.items()}
-        changes |= {"mesh.cells": counts, "mesh.levels": "1"}
-        document = self.experiment.document
-        for key, value in changes.items():
-            document = document.with_value(key, value, ())
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NlclawWarning)
-            experiment = validate(build_experiment(self.experiment.name, document))
-            mesh = build_mesh(experiment.problem, experiment.discretisation, 0)
-            prepared = prepare(experiment, mesh)
-            run = Run(prepared, threads, is_one_of_many=True, is_checked=False)
-            return Result(run, run.stored_values(), prepared.initial)
-
-
-def _difference(coarse: Result, fine: Result) -> Difference:
-    from scipy.ndimage import uniform_filter
-
-    plain = blurred = norm = 0.0
-    for first, second in zip(coarse.final, fine.final, strict=True):
-        gap = np.nan_to_num(first.values - averaged(second, first.edges).values)
-        plain += abs(gap).mean()
-        blurred += abs(uniform_filter(gap, _BLUR_CELLS)).mean()
-        norm += np.nan_to_num(abs(second.values)).mean()
-    norm = norm or math.inf
-    misplacement = max(0.0, 2 * fine.misplacement - coarse.misplacement)
-    cells = fine.run.level.scheme.cells[0]
-    return Difference(float(plain / norm), float(blurred / norm), misplacement, cells)
+        shorter = solved(self.experiment, result.run.level.scheme.cells, scheme, threads)
+        return 2 * difference_between(result, shorter).value

@@ -1,0 +1,138 @@
+"""One run of a search for an accuracy, and how it differs from another."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nlclaw.analysis import jumps
+from nlclaw.analysis.convergence import piecewise
+from nlclaw.analysis.differences import Piecewise, averaged
+from nlclaw.analysis.run import Run
+from nlclaw.errors import NlclawWarning
+from nlclaw.problem.build import build_experiment
+from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.mesh import build_mesh
+from nlclaw.simulation.preparation import prepare
+from nlclaw.simulation.validation import validate
+from nlclaw.support.arrays import Array
+
+_BLUR_CELLS = 7
+_KEYS_OF_A_STUDY = ("sweep", "figures", "study.abscissa", "study.columns", "study.published")
+
+
+@dataclass
+class Result:
+    """A finished run, with its values at the stored times."""
+
+    run: Run
+    values: dict[str, Array]
+    initial: list[Array]
+
+    @property
+    def work(self) -> float:
+        """Its updates of a cell of a component along an axis, each WENO's counted thrice."""
+        level = self.run.level
+        stages = len(level.method.integrator.rows) * (3.0 if level.is_high_order else 1.0)
+        stages *= 1 + self.run.simulation.stated.diffusion_stages / 4
+        values = math.prod(level.mesh.shape) * len(level.problem.components) * len(level.axes)
+        return stages * values * self.run.steps
+
+    @property
+    def longest_step(self) -> float:
+        """The largest Δt."""
+        return self.run.pace.largest_step if self.run.pace else float(self.run.level.time_step)
+
+    @cached_property
+    def final(self) -> list[Piecewise]:
+        """Each component at T."""
+        experiment = self.run.experiment
+        names = experiment.problem.component_names
+        return [piecewise(experiment, 0, self.values[name][-1]) for name in names]
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """At T."""
+        return any(jumps.has_jumps(own.values) for own in self.final)
+
+    @cached_property
+    def smearing(self) -> float:
+        """The relative error of the jumps' profiles at T."""
+        return sum(jumps.smearing(own.values) for own in self.final) / self._norm
+
+    @cached_property
+    def misplacement(self) -> float:
+        """The relative error of the jumps in the initial data."""
+        return sum(jumps.misplacement(values) for values in self.initial) / self._norm
+
+    @property
+    def _norm(self) -> float:
+        return float(sum(np.nansum(abs(own.values)) for own in self.final)) or math.inf
+
+
+def solved(
+    experiment: Experiment, cells: tuple[int, ...], scheme: dict[str, Any], threads: int
+) -> Result:
+    """On these cells, and with these keys added to its scheme. The run is not yet judged."""
+    counts = dict(zip(experiment.problem.axes, map(str, cells), strict=True))
+    changes: dict[str, Any] = dict.fromkeys(["accuracy", *_KEYS_OF_A_STUDY])
+    changes |= {f"scheme.{key}": str(value) for key, value in scheme.items()}
+    changes |= {"mesh.cells": counts, "mesh.levels": "1"}
+    document = experiment.document
+    for key, value in changes.items():
+        document = document.with_value(key, value, ())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", NlclawWarning)
+        changed = validate(build_experiment(experiment.name, document))
+        prepared = prepare(changed, build_mesh(changed.problem, changed.discretisation, 0))
+        run = Run(prepared, threads, is_one_of_many=True, is_checked=False)
+        return Result(run, run.stored_values(), prepared.initial)
+
+
+class Difference(NamedTuple):
+    """Between two runs, relative to the solution's norm."""
+
+    value: float
+    """d."""
+    blurred: float
+    """The same after a running mean, which keeps a shock's place and forgets its profile."""
+    misplacement: float
+    """As much of the finer run's as has not fallen with the halving, and so is not in d."""
+    cells: int
+    """Of the finer run, along the first axis."""
+
+    def halvings_to(self, finer: "Difference") -> float:
+        """How often the cells were halved between the two."""
+        return math.log2(finer.cells / self.cells)
+
+    def ratio_to(self, finer: "Difference") -> float:
+        """By how much it has fallen with each of those halvings."""
+        fall = self.value / finer.value if finer.value else math.inf
+        return float(fall ** (1 / self.halvings_to(finer)))
+
+
+def seconds_per_update(coarse: Result | None, fine: Result) -> float:
+    """Without what both runs have spent in Python, which does not grow with the mesh."""
+    if not coarse:
+        return fine.run.seconds / fine.work
+    more = max(fine.run.seconds - coarse.run.seconds, fine.run.seconds / 4)
+    return more / max(fine.work - coarse.work, fine.work / 2)
+
+
+def difference_between(coarse: Result, fine: Result) -> Difference:
+    """At T, on the cells of the coarse run."""
+    from scipy.ndimage import uniform_filter
+
+    plain = blurred = norm = 0.0
+    for first, second in zip(coarse.final, fine.final, strict=True):
+        gap = np.nan_to_num(first.values - averaged(second, first.edges).values)
+        plain += abs(gap).mean()
+        blurred += abs(uniform_filter(gap, _BLUR_CELLS)).mean()
+        norm += np.nan_to_num(abs(second.values)).mean()
+    norm = norm or math.inf
+    misplacement = max(0.0, 2 * fine.misplacement - coarse.misplacement)
+    cells = fine.run.level.scheme.cells[0]
+    return Difference(float(plain / norm), float(blurred / norm), misplacement, cells)
