@@ -100,6 +100,7 @@ class Ladder:
         self.cells = tuple(2 * count for count in self.cells)
         self.last = None
         self.differences = []
+        self.unseen_error = None
 
     @property
     def order(self) -> int:

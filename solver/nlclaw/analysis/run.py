@@ -113,6 +113,7 @@ class Run:
             "seconds": self.seconds,
             "time_step": float(self.level.time_step),
             "pace": self.pace and asdict(self.pace),
+            "may_thin_history": self.simulation.may_thin_history,
         }
         return Progress(self.simulation.snapshot(), self._stored, notes, self.resumed_from)
 
@@ -125,6 +126,8 @@ class Run:
         self.resumed_from = progress.solvers
         if self.pace and progress.notes.get("pace"):
             self.pace = Pace(**progress.notes["pace"])
+        if self.level.problem.has_history and not progress.notes.get("may_thin_history"):
+            self.simulation.keep_whole_history()
         if progress.solvers and (misfit := self._misfit(progress)):
             raise InputError(f"the checkpoint cannot be resumed, since {misfit}; it is left alone")
         self.simulation.restore(progress.snapshot)

@@ -26,6 +26,7 @@ from nlclaw.formulas.expression import (
     where,
 )
 from nlclaw.problem.model import Kernel
+from nlclaw.scheme import thinning
 from nlclaw.scheme.grid import Place
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.stage import Stage, State
@@ -37,26 +38,37 @@ _TERMS_AT_ONCE = 16
 # The first weights are taken as they are, since a kernel may be singular there.
 _HEAD = 4
 _TAIL = 2
+_CUBIC = 4
 
 
 @dataclass(frozen=True)
 class Ring:
-    """The values of the last few steps, or of all up to the step `last`."""
+    """The values of the last few steps, or of all up to the one with the number `last`.
+
+    The value with the number n is that of step n·`stride`.
+    """
 
     field: Field
     last: float
+    stride: int = 1
 
-    def at(self, step: Operand) -> Expression:
+    @property
+    def newest(self) -> Expression:
+        """The number that the running step writes to. The last step to do so is its own."""
+        return STEP if self.stride == 1 else floor((STEP + self.stride - 0.5) / self.stride)
+
+    def at(self, number: Operand) -> Expression:
         """Before the start, the first value."""
-        index = clip(step, 0, self.last)
+        index = clip(number, 0, self.last)
         return self.field.slot(index - self.field.slots * floor((index + 0.5) / self.field.slots))
 
 
 class History:
     """Keeps what the delays and the memories of a step look back on."""
 
-    def __init__(self, listing: Listing, state: State) -> None:
+    def __init__(self, listing: Listing, state: State, may_thin: bool) -> None:
         """`state` is that at the start of the step."""
+        self._may_thin = may_thin
         self._listing = listing
         self._level = listing.level
         self._rings: dict[tuple[Expression, Place, Region], Ring] = {}
@@ -76,7 +88,8 @@ class History:
         ring = self._rings[key]
         if node.operation == "delay":
             lag = self._lag(node)
-            value = _interpolated(ring, maximum(now - lag, 0), self._points(lag))
+            position = maximum(now - lag, 0) / ring.stride
+            value = _interpolated(ring, position, self._points(lag, ring.stride))
         else:
             # A memory is smooth in time, so within a step it continues its last two values.
             rise = ring.at(STEP) - ring.at(STEP - 1)
@@ -87,23 +100,30 @@ class History:
         lag = node.value / float(self._level.time_step)
         return round(lag) if math.isclose(lag, round(lag), rel_tol=1e-13) else lag
 
-    def _points(self, lag: float) -> int:
+    def _points(self, lag: float, stride: int) -> int:
         """No more than there are when the delayed time passes the start."""
-        return min(self._level.method.reconstruction.interpolation_points, max(2, math.floor(lag)))
+        points = self._level.method.reconstruction.interpolation_points
+        return min(points, max(2, math.floor(lag))) if stride == 1 else max(points, _CUBIC)
 
-    def _ring(self, name: str, value: Expression, region: Region, length: int, last: int) -> Ring:
-        ring = Ring(Field(f"#{name}", region, min(length, last + 1), label="past"), last)
+    def _ring(
+        self, name: str, value: Expression, region: Region, length: int, last: int, stride: int = 1
+    ) -> Ring:
+        ring = Ring(Field(f"#{name}", region, min(length, last + 1), label="past"), last, stride)
         self._listing.lasting.append(ring.field)
-        self._listing.write(Compute(region, {ring.at(STEP): value}))
+        self._listing.write(Compute(region, {ring.at(ring.newest): value}))
         return ring
 
     def _delayed(self, node: Expression, name: str, value: Expression, region: Region) -> Ring:
+        level = self._level
         lag = self._lag(node)
-        steps = self._level.steps
-        points = self._points(lag)
+        cells = math.prod(level.mesh.shape)
+        stride = thinning.stride(level.problem, node, lag, cells, max(level.mesh.spacings))
+        stride = stride if self._may_thin else 1
+        points = self._points(lag, stride)
+        length = math.ceil(min(math.ceil(lag), level.steps) / stride) + points + 2
         # What comes later than T − τ is never read, and all goes to one spare slot.
-        last = max(0, steps - math.floor(lag)) + points + 1
-        return self._ring(name, value, region, min(math.ceil(lag), steps) + points + 2, last)
+        last = math.ceil(max(0, level.steps - math.floor(lag)) / stride) + points + 1
+        return self._ring(name, value, region, length, last, stride)
 
     def _remembered(self, node: Expression, name: str, value: Expression, region: Region) -> Ring:
         """Σⱼ wⱼ gⁿ⁻ʲ, which integrates the kernel against the line through the values."""
@@ -165,13 +185,15 @@ class History:
 
 
 def _interpolated(ring: Ring, position: Expression, points: int) -> Expression:
-    """Lagrange's polynomial through the nearest steps, none of them before the start."""
-    first = maximum(minimum(floor(position) - (points - 1) // 2, STEP - (points - 1)), 0)
+    """Lagrange's polynomial through the nearest values, none of them before the start."""
+    first = maximum(minimum(floor(position) - (points - 1) // 2, ring.newest - (points - 1)), 0)
     offset = position - first
     terms = []
     for j in range(points):
         factors = ((offset - k) / (j - k) for k in range(points) if k != j)
-        terms.append(math.prod(factors, start=constant(1)) * ring.at(minimum(first + j, STEP)))
+        terms.append(
+            math.prod(factors, start=constant(1)) * ring.at(minimum(first + j, ring.newest))
+        )
     return total(terms)
 
 

@@ -171,11 +171,14 @@ class Step:
 
 
 def write_step(
-    level: Level, monitors: Sequence[Monitor], assumed: Mapping[str, float] | None = None
+    level: Level,
+    monitors: Sequence[Monitor],
+    assumed: Mapping[str, float] | None = None,
+    may_thin_history: bool = True,
 ) -> Step:
     """`monitors` come on top of those that every run needs. `assumed` replaces some estimates."""
     listing = Listing(level)
-    history = History(listing, initial_fields(listing))
+    history = History(listing, initial_fields(listing), may_thin_history)
     first = history.first
     bounds = dict(assumed or {})
     functions = FluxFunctions(level, bounds)

@@ -101,8 +101,8 @@ class Simulation:
         self._skips = skips_empty_space
         self._monitors = monitors
         self._interval = steps_between_checks(level)
-        self.stated = write_step(level, monitors)
-        self._start_engine()
+        self.may_thin_history = True
+        self._state_the_step({})
         window = first_window(level, initial) if skips_empty_space else whole_mesh(level)
         arrays = [values[slices(window)] for values in initial]
         arrays += [np.array(ode.initial) for ode in level.problem.odes]
@@ -130,8 +130,7 @@ class Simulation:
         self.step = snapshot.step
         self.records = snapshot.records
         if snapshot.assumed and snapshot.assumed != self.stated.assumed:
-            self.stated = write_step(self.level, self._monitors, snapshot.assumed)
-            self._start_engine()
+            self._state_the_step(snapshot.assumed)
         if window != self.engine.window:
             self.engine.move_to(window)
         new: tuple[slice, ...] = ()
@@ -142,6 +141,13 @@ class Simulation:
             old = slices(shared, snapshot.window)
         for target, values in zip(self.snapshot().arrays, snapshot.arrays, strict=False):
             target[new[: target.ndim]] = values[old[: target.ndim]]
+
+    def keep_whole_history(self) -> None:
+        """Makes room for a snapshot that holds every step within a delay. The state is lost."""
+        window = self.engine.window
+        self.may_thin_history = False
+        self._state_the_step(self.stated.assumed)
+        self.engine.move_to(window)
 
     def advance(self, until: int) -> None:
         """Takes whole steps, and returns early at each regular check of the state."""
@@ -213,8 +219,10 @@ class Simulation:
                 self._place(self.step), name, weighed[name], allowed, self.records
             )
 
-    def _start_engine(self) -> None:
+    def _state_the_step(self, assumed: Mapping[str, float]) -> None:
+        """Writes the step, and starts an engine for it."""
         level = self.level
+        self.stated = write_step(level, self._monitors, assumed, self.may_thin_history)
         listing = self.stated.listing
         self._statements = tuple(listing.statements)
         self._observed = self._observer.statements(self.stated) if self._observer else {}

@@ -8,6 +8,7 @@ from nlclaw.errors import ComputationError, InputError
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.mesh import level_shape, level_spacings
 from nlclaw.problem.model import is_number
+from nlclaw.scheme import thinning
 from nlclaw.scheme.legendre import stage_count
 from nlclaw.scheme.method import method_of
 from nlclaw.scheme.parameters import expectation_from_data
@@ -58,7 +59,7 @@ def workload(experiment: Experiment, level: int, mesh_ratio: Fraction) -> Worklo
         work += stages * stage_count(scheme.order, float(time_step) * explicit) / 5
     updates = cells * steps * len(problem.components) * len(shape) * work
     state = state_bytes(experiment, level)
-    history = _history_bytes(experiment, cells, time_step, steps)
+    history = _history_bytes(experiment, level, time_step, steps)
     # The stages and the corrections of higher orders keep more fields at a time.
     fields = 5 + (stages + 4 * len(shape)) * (scheme.order > 2 or stages > 2) + 5 * problem.diffuses
     arrays = max((fields + 7) * state, fields * state + _transform_bytes(experiment, level))
@@ -98,13 +99,16 @@ def require_memory(level: int, needed: float) -> None:
         raise ComputationError(f"level {level} needs {sizes} {present / 1e9:.3g}")
 
 
-def _history_bytes(experiment: Experiment, cells: int, time_step: Fraction, steps: int) -> float:
+def _history_bytes(experiment: Experiment, level: int, time_step: Fraction, steps: int) -> float:
     problem = experiment.problem
+    cells = math.prod(level_shape(experiment.discretisation, level))
+    spacing = max(level_spacings(problem, experiment.discretisation, level))
     total = 0.0
     for node in problem.nonlocals:
         if node.operation == "delay":
             lag = node.value / float(time_step)
-            slots = max(0, min(lag, steps - lag)) + 8
+            stride = thinning.stride(problem, node, lag, cells, spacing)
+            slots = max(0, min(lag, steps - lag)) / stride + 8
         elif node.operation == "memory":
             slots = min(float(problem.kernel(node.name).support[0][1] / time_step), steps) + 36
         else:
