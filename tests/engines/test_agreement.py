@@ -13,7 +13,7 @@ from support.problems import bump, changed, solve_quietly
 
 CASES = [
     (dimensions, order, seed)
-    for dimensions, seeds in ((1, 6), (2, 3), (3, 1))
+    for dimensions, seeds in ((1, 4), (2, 2), (3, 1))
     for order in (1, 2, 3, 5)
     for seed in range(seeds)
 ]

@@ -9,7 +9,6 @@ import tomllib
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from ruamel.yaml import YAML
 
 from nlclaw import __version__
@@ -32,8 +31,8 @@ def repository_of(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package_of", [wheel_of, repository_of])
-def test_init_and_snakemake_in_a_new_environment(tmp_path, package_of):
+def installed(package_of, tmp_path):
+    """The Python of a new environment with the package, whose source is then gone."""
     package = package_of(copy_of_the_project(tmp_path / "source"))
     run(sys.executable, "-m", "venv", "--without-pip", environment := tmp_path / "environment")
     libraries = Path(sysconfig.get_path("purelib", vars={"base": str(environment)}))
@@ -42,8 +41,18 @@ def test_init_and_snakemake_in_a_new_environment(tmp_path, package_of):
     run(python, *PIP, "install", *OFFLINE, "--ignore-installed", package)
     (tmp_path / "source").rename(tmp_path / "gone")
     assert str(libraries) in run(python, "-c", "import nlclaw; print(nlclaw.__file__)")
+    return python
 
-    run(environment / "bin" / "nlclaw", "init", "my study", cwd=tmp_path)
+
+def test_a_repository_installs_with_the_shipped_files(tmp_path):
+    python = installed(repository_of, tmp_path)
+    run(python.with_name("nlclaw"), "init", "study", cwd=tmp_path)
+    assert "starter" in run(python, "-m", "snakemake", "--dry-run", cwd=tmp_path / "study")
+
+
+def test_init_and_snakemake_in_a_new_environment(tmp_path):
+    python = installed(wheel_of, tmp_path)
+    run(python.with_name("nlclaw"), "init", "my study", cwd=tmp_path)
     study, snakemake = tmp_path / "my study", [python, "-m", "snakemake", "--cores", 8]
     assert "36 hold, 0 fail" in run(*snakemake, cwd=study)
     assert pd.read_csv(study / "results/starter/convergence.csv")["error"].is_monotonic_decreasing

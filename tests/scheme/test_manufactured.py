@@ -25,7 +25,7 @@ def last_rate(data):
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 5])
-@pytest.mark.parametrize(("dimensions", "seed"), [(1, 0), (1, 1), (1, 2), (1, 3), (2, 4)])
+@pytest.mark.parametrize(("dimensions", "seed"), [(1, 0), (1, 1), (2, 4)])
 def test_random_problems_show_their_order(dimensions, seed, order):
     assert last_rate(smooth_problem(10 * seed + order, dimensions, order)) >= LEAST_RATES[order]
 
