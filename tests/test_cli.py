@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 
 import netCDF4
 import pytest
@@ -85,3 +86,11 @@ def test_a_solution_from_a_later_format_is_refused(folder):
     with netCDF4.Dataset(folder / "a.nc", "a") as dataset:
         dataset.format_version = 2
     assert "upgrade" in run(*NLCLAW, "check", "a.nc", status=2, cwd=folder)
+
+
+def test_a_small_solve_starts_without_the_large_libraries(tmp_path):
+    command = ["-m", "nlclaw", "solve", EXPERIMENTS / "smooth-traffic.yaml", "--output", "a.nc"]
+    report = run(sys.executable, "-X", "importtime", *command, cwd=tmp_path)
+    imported = {line.split("|")[-1].strip() for line in report.splitlines()}
+    assert "numpy" in imported
+    assert imported.isdisjoint({"pandas", "xarray", "scipy", "numba", "matplotlib"})

@@ -5,12 +5,18 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from nlclaw.analysis.differences import Norms, Piecewise, formula_difference, mesh_difference
+from nlclaw.analysis.differences import (
+    Norms,
+    Piecewise,
+    formula_difference,
+    mesh_difference,
+    piecewise,
+)
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import ZERO, constant
+from nlclaw.formulas.expression import constant
 from nlclaw.problem.build import on_level
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import build_mesh, level_spacings, solid_cells
+from nlclaw.problem.mesh import level_spacings
 from nlclaw.problem.references import reference_tables
 from nlclaw.problem.variants import Case
 from nlclaw.support.arrays import Array, cell_of
@@ -128,16 +134,6 @@ def stalls(table: pd.DataFrame) -> list[str]:
     )
     shown = ", ".join(f"{error:.3g}" for error in errors[-5:])
     return [f"the errors do not fall as the mesh is refined{place if keys else ''}: {shown}"]
-
-
-def piecewise(experiment: Experiment, level: int, values: Array) -> Piecewise:
-    """A level's values as a function that is constant on each cell."""
-    problem = on_level(experiment, level).problem
-    mesh = build_mesh(problem, experiment.discretisation, level)
-    edges = [axis.edges.clip(*problem.box[axis.name]) for axis in mesh.axes]
-    if problem.obstacle != ZERO:
-        values = np.where(mesh.unwrapped(solid_cells(problem, mesh)), np.nan, values)
-    return Piecewise(edges, values)
 
 
 def reference_data(experiment: Experiment) -> dict[str, Piecewise]:

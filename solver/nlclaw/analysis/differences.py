@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlclaw.formulas.expression import Expression, variable
+from nlclaw.formulas.expression import ZERO, Expression, variable
 from nlclaw.formulas.iterated import EFFORT, iterated_means
+from nlclaw.problem.build import on_level
+from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.mesh import build_mesh, solid_cells
 from nlclaw.problem.profiles import at_points, over_cells
 from nlclaw.support.arrays import Array, along, cell_of, midpoints, remap
 
@@ -32,6 +35,16 @@ class Norms(NamedTuple):
     l1: float
     l2: float
     max: float
+
+
+def piecewise(experiment: Experiment, level: int, values: Array) -> Piecewise:
+    """A level's values as a function that is constant on each cell."""
+    problem = on_level(experiment, level).problem
+    mesh = build_mesh(problem, experiment.discretisation, level)
+    edges = [axis.edges.clip(*problem.box[axis.name]) for axis in mesh.axes]
+    if problem.obstacle != ZERO:
+        values = np.where(mesh.unwrapped(solid_cells(problem, mesh)), np.nan, values)
+    return Piecewise(edges, values)
 
 
 def mesh_difference(coarse: Piecewise, fine: Piecewise, kind: str) -> Norms:

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlclaw.analysis import jumps
-from nlclaw.analysis.convergence import piecewise
-from nlclaw.analysis.differences import Piecewise, averaged
+from nlclaw.analysis.differences import Piecewise, averaged, piecewise
 from nlclaw.analysis.run import Run
 from nlclaw.errors import NlclawWarning
 from nlclaw.problem.build import build_experiment
