@@ -53,8 +53,8 @@ def code_fingerprint(module: str) -> str:
     found: dict[Path, None] = {}
     pending = [module]
     while pending:
-        path = PACKAGE.parent.joinpath(*pending.pop().split(".")).with_suffix(".py")
-        if path not in found and path.is_file():
+        path = _modules().get(pending.pop())
+        if path and path not in found:
             found[path] = None
             pending += _imports(path)
     templates = (
@@ -65,6 +65,15 @@ def code_fingerprint(module: str) -> str:
     )
     sources = (_source(path) for path in sorted({*found, *templates}))
     return hashlib.sha256(b"".join(sources)).hexdigest()[:24]
+
+
+@cache
+def _modules() -> dict[str, Path]:
+    """Each file of the package, by the name under which it is imported."""
+    first = len(PACKAGE.parent.parts)
+    return {
+        ".".join(path.parts[first:]).removesuffix(".py"): path for path in PACKAGE.rglob("*.py")
+    }
 
 
 @cache
