@@ -21,6 +21,8 @@ from nlclaw.support import limits, machine
 _KEY = ("accuracy",)
 _SMALLEST = 1e-13
 _FEWEST_CELLS = 16
+# On so few cells, a run is mostly its preparation.
+_CHEAP_CELLS = 100
 # A ladder leaps to a mesh that is at most this many times finer than its own; or, while its ratios
 # still rise, only a little.
 _LONGEST_LEAP = 32
@@ -121,9 +123,15 @@ def _first_cells(fewest: Sequence[int]) -> tuple[int, ...]:
 
 
 def _ladder(experiment: Experiment, scheme: Scheme, accuracy: float) -> Ladder:
-    """Order 5 needs some 8/⁵√accuracy cells for one sine, and starts three halvings below that."""
+    """It starts three halvings below what one sine needs: 8/⁵√accuracy cells, or 3/√accuracy.
+
+    Order 2 may only have to tell whether the solution is smooth, so it starts on a cheap mesh.
+    """
     cells = _first_cells(experiment.discretisation.cells)
-    while scheme.get("order") == 5 and math.sqrt(2) * max(cells) < accuracy ** (-1 / 5):
+    wanted = accuracy ** (-1 / 5)
+    if scheme.get("order") != 5:
+        wanted = min(3 / 8 / math.sqrt(accuracy), _CHEAP_CELLS ** (1 / len(cells)))
+    while math.sqrt(2) * max(cells) < wanted:
         cells = tuple(2 * count for count in cells)
     return Ladder(experiment, scheme, cells)
 
