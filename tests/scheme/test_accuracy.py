@@ -59,6 +59,18 @@ def test_a_fan_that_starts_just_beside_a_face_of_every_mesh_meets_its_request(ac
     assert known.error(nlclaw.solve(known.data, accuracy=accuracy)) <= accuracy
 
 
+def test_the_estimate_sees_a_slow_shock_that_the_first_meshes_hold_exactly():
+    known = _riemann_problem(0.1199, -0.2404, 0.4255, 0.2176)
+    solution = nlclaw.solve(known.data, accuracy=3e-3)
+    assert known.error(solution) <= solution.attrs["estimated_error"]
+
+
+def test_a_kink_that_hardly_moves_meets_its_request():
+    hat = "max(0, 1 - abs(x + 0.0045*{} - 0.4513)/0.04806)"
+    known = known_scalar({"initial": hat.format(0), "velocity": -0.0045}, hat.format("t"), end=0.09)
+    assert known.error(nlclaw.solve(known.data, accuracy=4e-4)) <= 4e-4
+
+
 @pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.8])
 def test_the_misplacement_is_the_distance_between_a_jump_and_its_averages(share):
     averages = np.array([3, 3, 3, 3 * share, 0, 0, 0])

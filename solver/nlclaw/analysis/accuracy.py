@@ -200,7 +200,7 @@ def _check_cost(ladder: Ladder, accuracy: float, is_best: bool) -> None:
         cause = f"{accuracy:g} is beyond the limit of {limit}; about {reachable:.1e} can be reached"
         raise InputError(f"{cause}, in some {seconds:,.0f} s", _KEY)
     differences = [difference.value for difference in ladder.differences[-5:]]
-    is_at_round_off = len(differences) > 3 and max(differences[-2:]) < NEAR_ROUND_OFF
+    is_at_round_off = len(differences) > 3 and max(*differences[-2:], accuracy / 2) < NEAR_ROUND_OFF
     if not ladder.ratio and is_best and (most < 8 or (is_at_round_off and ladder.sees_all)):
         shown = ", ".join(f"{difference:.1e}" for difference in differences)
         cause = "round-off" if is_at_round_off else f"the limit of {limit}"

@@ -117,9 +117,12 @@ class Ladder:
     @property
     def measured_ratios(self) -> list[float]:
         """The last two, but none if the differences fall irregularly."""
-        ratios = [coarse.ratio_to(fine) for coarse, fine in pairwise(self.differences[-3:])]
-        is_regular = len(ratios) == 2 and min(ratios) >= _LEAST_RATIO and self.sees_all
-        return ratios if is_regular else []
+        ratios = [coarse.ratio_to(fine) for coarse, fine in pairwise(self.differences[-4:])]
+        if len(ratios) < 2 or min(ratios[-2:]) < _LEAST_RATIO or not self.sees_all:
+            return []
+        # Differences that have only just begun to fall, and ever faster, may be small by luck.
+        is_rising = min(ratios[-1], self._best_ratio) > _RISE * ratios[-2]
+        return [] if is_rising and ratios[0] < _LEAST_RATIO else ratios[-2:]
 
     @property
     def is_smooth(self) -> bool:
@@ -186,7 +189,7 @@ class Ladder:
         assert self.last
         values = [difference.value for difference in self.differences]
         if len(values) > 1 and max(values[-2:]) < NEAR_ROUND_OFF:
-            return 2 * max(*values[-2:], _ROUND_OFF)
+            return 2 * max(*values[-2:], _ROUND_OFF) + _SAFETY * self.last.smearing
         if len(values) > 4 and 2 * max(values[-3:]) < max(values[-6:-3]):
             seen = _SAFETY * (2 * max(values[-3:]) + self.last.smearing)
             return seen + self.differences[-1].misplacement
