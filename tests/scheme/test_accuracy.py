@@ -1,101 +1,129 @@
-"""The search for an accuracy, against exact solutions that it is not told."""
+"""Convergence to solutions that are known, and at the order that is promised."""
 
 import numpy as np
 import pytest
-import xarray as xr
+from scipy.optimize import brentq
 
 import nlclaw
-from known import BURGERS, KNOWN, known_scalar
-from nlclaw.analysis import jumps
-from support.commands import NLCLAW, run
+from support.problems import EXPERIMENTS, bump
 
-# The benchmark has the others, which take long to compile or to solve.
-QUICK = [
-    "A shock and a fan",
-    "A contact",
-    "A smooth wave",
-    "Traffic through a jump of σ",
-    "Look-ahead traffic",
-    "Diffusion",
-    "Growth at a crawl",
-    "A delay",
-    "A singular kernel",
-    "An ODE",
-    "A slanted shock and fan in 2D",
-]
+FLUXES = ["lax-friedrichs", "godunov"]
 
 
-@pytest.mark.parametrize("name", QUICK)
-def test_the_true_error_is_within_the_request_and_not_far_below(name):
-    known = KNOWN[name]
-    accuracy = known.accuracies[0]
-    solution = nlclaw.solve(known.data, accuracy=accuracy)
-    assert accuracy / 30 < known.error(solution) <= solution.attrs["estimated_error"] <= accuracy
+def riemann(flux, left, right, scheme):
+    component = {"initial": f"where(x < 0, {left}, {right})", "flux": flux, "velocity": 1}
+    changes = {"components.a": component, "boundary": "outflow", "kernels": None, "time.end": 1}
+    return bump(changes | {"scheme": {"flux": scheme}})
 
 
-def test_a_source_that_is_narrower_than_the_first_cells_is_found():
-    known = KNOWN["A narrow source"]
-    assert known.error(nlclaw.solve(known.data, accuracy=1e-4)) < 1e-4
+def errors_against(data, exact):
+    solutions = (nlclaw.solve(data, level)["a"][-1] for level in (2, 4, 6))
+    return [float(abs(u - exact(u["x"].to_numpy())).mean()) * 4 for u in solutions]
 
 
-def _riemann_problem(left, right, place, end):
-    fan = f"max({left}, min({right}, (x - {place})/t))"
-    shock = f"where(x < {place} + ({(left + right) / 2})*t, {left}, {right})"
-    q = {"initial": f"where(x < {place}, {left}, {right})", **BURGERS}
-    return known_scalar(q, fan if left < right else shock, end=end, boundary="outflow")
+@pytest.mark.parametrize("scheme", FLUXES)
+@pytest.mark.parametrize(
+    ("left", "right", "exact"),
+    [
+        (1, -0.4, lambda x: np.where(x < 0.3, 1, -0.4)),
+        (-1, 0.5, lambda x: x.clip(-1, 0.5)),
+    ],
+    ids=["shock", "transonic fan"],
+)
+def test_burgers(scheme, left, right, exact):
+    coarse, middle, fine = errors_against(riemann("u^2/2", left, right, scheme), exact)
+    assert fine < middle / 2 < coarse / 4
+    assert fine < 0.015
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_random_riemann_problem_meets_its_request(seed):
-    random = np.random.default_rng(seed)
-    known = _riemann_problem(*random.uniform([-1, -1, 0.35, 0.05], [1, 1, 0.65, 0.3]).round(4))
-    accuracy = 10 ** random.uniform(-3.5, -2)
-    assert known.error(nlclaw.solve(known.data, accuracy=accuracy)) <= accuracy
+@pytest.mark.parametrize("scheme", FLUXES)
+def test_buckley_leverett(scheme):
+    def slope(u):
+        return 2 * u * (1 - u) / (u**2 + (1 - u) ** 2) ** 2
+
+    # The shock's line from the origin touches f at 1/√2, and a fan lies behind it.
+    front = 0.5**0.5
+
+    def exact(x):
+        return 1 if x <= 0 else 0 if x >= slope(front) else brentq(lambda u: slope(u) - x, front, 1)
+
+    data = riemann("u^2/(u^2 + (1 - u)^2)", 1, 0, scheme)
+    coarse, middle, fine = errors_against(data, np.vectorize(exact, otypes=[float]))
+    assert fine < middle / 2 < coarse / 4
+    assert fine < 0.015
 
 
-@pytest.mark.parametrize("accuracy", [1e-3, 3e-4, 1e-4])
-def test_a_fan_that_starts_just_beside_a_face_of_every_mesh_meets_its_request(accuracy):
-    known = _riemann_problem(-0.5, 0.5, 0.5003, 0.2)
-    assert known.error(nlclaw.solve(known.data, accuracy=accuracy)) <= accuracy
-
-
-def test_the_estimate_sees_a_slow_shock_that_the_first_meshes_hold_exactly():
-    known = _riemann_problem(0.1199, -0.2404, 0.4255, 0.2176)
-    solution = nlclaw.solve(known.data, accuracy=3e-3)
-    assert known.error(solution) <= solution.attrs["estimated_error"]
-
-
-def test_a_kink_that_hardly_moves_meets_its_request():
-    hat = "max(0, 1 - abs(x + 0.0045*{} - 0.4513)/0.04806)"
-    known = known_scalar({"initial": hat.format(0), "velocity": -0.0045}, hat.format("t"), end=0.09)
-    assert known.error(nlclaw.solve(known.data, accuracy=4e-4)) <= 4e-4
-
-
-@pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.8])
-def test_the_misplacement_is_the_distance_between_a_jump_and_its_averages(share):
-    averages = np.array([3, 3, 3, 3 * share, 0, 0, 0])
-    distance = share * (3 - averages[3]) + (1 - share) * averages[3]
-    assert jumps.misplacement(averages) == pytest.approx(distance)
-
-
-def test_a_viscosity_that_depends_on_the_step_does_not_lead_the_search_astray():
-    known = KNOWN["Growth at a crawl"]
-    data = known.data | {"scheme": {"flux": "lax-friedrichs", "order": 2}}
-    assert known.error(nlclaw.solve(data, accuracy=1e-4)) <= 1e-4
-
-
-def test_the_solution_to_an_accuracy_repeats_its_run(tmp_path):
-    text = "domain: {x: [0, 1]}\nboundary: periodic\ntime: {end: 0.3}\ncomponents:\n"
-    (tmp_path / "a.yaml").write_text(f"{text}  q: {{initial: 2 + sin(2*pi*x), source: -q^2}}\n")
-    solve = [*NLCLAW, "solve", "--output"]
-    assert "estimated error" in run(*solve, "a.nc", "a.yaml", "--accuracy", 1e-5, cwd=tmp_path)
-    np.testing.assert_array_equal(
-        nlclaw.solve(tmp_path / "a.nc")["q"], xr.load_dataset(tmp_path / "a.nc")["q"]
+@pytest.mark.parametrize("flux", FLUXES)
+@pytest.mark.parametrize("axes", ["x", "xy"])
+def test_second_order_on_smooth_coupled_problems(flux, axes):
+    last = axes[-1]
+    data = bump(
+        {
+            "domain": {axis: [0, 1] for axis in axes},
+            "boundary": "periodic",
+            "kernels.k": {
+                "formula": "2 + x",
+                "support": {a: [-0.23, 0.11] for a in axes},
+                "normalize": True,
+            },
+            "components.a": {
+                "initial": f"0.5 + 0.3*sin(2*pi*x)*cos(2*pi*{last})",
+                "flux": "u - u^2/4",
+                "velocity": {a: f"sin(2*pi*(x + {a}) + 3*t) - conv(k, a*b)" for a in axes},
+            },
+            "components.b": {
+                "initial": f"1 + 0.5*cos(2*pi*(x + {last}))",
+                "sigma": "1 + 0.2*sin(2*pi*x)",
+                "velocity": dict.fromkeys(axes, "1 - conv(k, a)"),
+            },
+            "time.end": 0.05,
+            "scheme": {"order": 2, "flux": flux},
+            "mesh": {"dx": "1/64", "levels": 3},
+            "study.difference": "averaged",
+        }
     )
-    assert "round-off" in run(*solve, "b.nc", "a.yaml", "--accuracy", 1e-17, cwd=tmp_path, status=2)
+    assert nlclaw.convergence(data)["rate"].dropna().iloc[-1] >= 1.9
 
 
-def test_a_request_beyond_the_budget_is_refused_with_what_can_be_reached(monkeypatch):
-    monkeypatch.setattr("nlclaw.support.limits.WORK", 1e9)
-    with pytest.raises(nlclaw.InputError, match=r"about \S+ can be reached, in some"):
-        nlclaw.solve(KNOWN["A shock and a fan"].data, accuracy=1e-9)
+@pytest.mark.parametrize("flux", FLUXES)
+def test_second_order_reaches_an_exact_travelling_wave(flux):
+    # The kernel spans one period, so the convolution is the mean, 1, and the wave keeps its shape.
+    data = bump(
+        {
+            "domain.x": [0, 1],
+            "boundary": "periodic",
+            "kernels.k": {"formula": 1, "support": {"x": [-1, 0]}},
+            "components.a": {
+                "initial": "1 + sin(2*pi*x)/2",
+                "velocity": "2*t*conv(k, a)",
+                "exact": "1 + sin(2*pi*(x - t^2))/2",
+            },
+            "time.end": 0.5,
+            "scheme": {"order": 2, "flux": flux},
+            "mesh": {"dx": "1/100", "levels": 4},
+            "study": {"against": "exact", "difference": "averaged"},
+        }
+    )
+    table = nlclaw.convergence(data)
+    assert table["rate"].min() >= 1.9
+    assert table["error"].iloc[-1] < 2e-5
+
+
+def test_errors_are_within_a_quarter_of_the_outside_table():
+    table = nlclaw.convergence(EXPERIMENTS / "smooth-traffic.yaml")
+    printed = np.array([1.686e-3, 4.63e-4, 1.22e-4, 3.24e-5, 8.06e-6])
+    assert (table["error"][:5] <= 1.25 * printed).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "errors", "tolerance"),
+    [
+        ("kk-1d", [0.0377939, 0.053247, 0.06937, 0.0684387], 2e-4),
+        ("kk-2d", [0.270446, 0.209387, 0.160627, 0.120589], 2e-4),
+        ("kk-2d-published", [0.55961, 0.377437, 0.249866, 0.163761], 2e-4),
+        ("traffic-block", [0.0672775, 0.0475648, 0.0336101, 0.0237473, 0.0167801], 1e-3),
+    ],
+)
+def test_errors_match_an_independent_implementation(name, errors, tolerance):
+    table = nlclaw.convergence(EXPERIMENTS / f"{name}.yaml")
+    np.testing.assert_allclose(table["error"], errors, rtol=tolerance)
