@@ -60,15 +60,16 @@ class Result:
     @cached_property
     def smearing(self) -> float:
         """The relative error of the jumps' profiles at T."""
-        return sum(jumps.smearing(own.values) for own in self.final) / self._norm
+        return sum(jumps.smearing(own.values) for own in self.final) / self.norm
 
     @cached_property
     def misplacement(self) -> float:
         """The relative error of the jumps in the initial data."""
-        return sum(jumps.misplacement(values) for values in self.initial) / self._norm
+        return sum(jumps.misplacement(values) for values in self.initial) / self.norm
 
-    @property
-    def _norm(self) -> float:
+    @cached_property
+    def norm(self) -> float:
+        """Σ|U| at T, which errors are relative to. It is infinite where that sum is 0."""
         return float(sum(np.nansum(abs(own.values)) for own in self.final)) or math.inf
 
 
@@ -125,13 +126,12 @@ def difference_between(coarse: Result, fine: Result) -> Difference:
     """At T, on the cells of the coarse run."""
     from scipy.ndimage import uniform_filter
 
-    plain = blurred = norm = 0.0
+    plain = blurred = 0.0
     for first, second in zip(coarse.final, fine.final, strict=True):
         gap = np.nan_to_num(first.values - averaged(second, first.edges).values)
         plain += abs(gap).mean()
         blurred += abs(uniform_filter(gap, _BLUR_CELLS)).mean()
-        norm += np.nan_to_num(abs(second.values)).mean()
-    norm = norm or math.inf
+    norm = fine.norm / fine.final[0].values.size
     misplacement = max(0.0, 2 * fine.misplacement - coarse.misplacement)
     cells = fine.run.level.scheme.cells[0]
     return Difference(float(plain / norm), float(blurred / norm), misplacement, cells)

@@ -21,7 +21,7 @@ from nlclaw.problem.distances import default_cells, most_cells, walking_distance
 from nlclaw.problem.document import Document, replaced
 from nlclaw.problem.grids import Domain, real_array
 from nlclaw.problem.pictures import PICTURES
-from nlclaw.problem.profiles import Profile, at_points
+from nlclaw.problem.profiles import Profile, as_formula, at_points
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import DataFile, Distance
 from nlclaw.problem.settings import read_discretisation
@@ -121,7 +121,7 @@ class Inputs:
 
     def _formula(self, reader: Reader, key: Key, source: Any) -> Expression:
         profile = self.profile(reader, key, source, [str(key[-1])])
-        return profile if isinstance(profile, Expression) else profile.of(reader.axes)
+        return as_formula(profile, reader.axes)
 
     def _table(
         self, reader: Reader, key: Key, source: Any, columns: list[str]

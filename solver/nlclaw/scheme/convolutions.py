@@ -18,6 +18,7 @@ from nlclaw.scheme.statements import (
     Field,
     Region,
     Span,
+    five_cells,
     layer_beyond,
     shifted,
     with_span,
@@ -141,7 +142,7 @@ def _averaged_along(listing: Listing, centres: Field, region: Region, axis: int)
     """From the values at the centres. No stencil spans a kink or a jump at a side."""
     grid = listing.grid
     kinks = _rough_ends(listing.level, axis)
-    line = {k: shifted(centres.value, axis, k) for k in range(-2, 3)}
+    line = five_cells(centres.value, axis)
     correction = mean_from_centres(line)
     for end in kinks:
         distance = grid.distance_from_side(axis, end, region) / float(grid.mesh.spacings[axis])
@@ -151,7 +152,7 @@ def _averaged_along(listing: Listing, centres: Field, region: Region, axis: int)
     if kinks:
         inside = with_span(region, axis, Span())
         continued = listing.with_neighbours(centres.value, inside, axis).value
-        line = {k: shifted(continued, axis, k) for k in range(-2, 3)}
+        line = five_cells(continued, axis)
         correction = where(grid.has_neighbours(axis, None), mean_from_centres(line), 0)
         listing.write(Compute(inside, {means.value: continued + correction}))
     return means

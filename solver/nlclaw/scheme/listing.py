@@ -21,8 +21,8 @@ from nlclaw.scheme.statements import (
     beyond,
     faces_of,
     field_of,
+    five_cells,
     layer_beyond,
-    shifted,
 )
 
 
@@ -125,7 +125,7 @@ class Listing:
         if value.is_constant:
             return value
         field = self.with_neighbours(value, faces_of(self.grid.cells, place), axis)
-        line = {k: shifted(field.value, axis, k) for k in range(-2, 3)}
+        line = five_cells(field.value, axis)
         return field.value + where(self.grid.has_neighbours(axis, place), correction(line), 0)
 
     def with_neighbours(self, value: Expression, region: Region, axis: int) -> Field:

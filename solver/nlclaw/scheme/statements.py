@@ -56,6 +56,11 @@ def layer_beyond(region: Region, axis: int, end: int, distance: int) -> Region:
     return with_span(region, axis, near_side(end, first, first + 1))
 
 
+def five_cells(value: Expression, axis: int) -> dict[int, Expression]:
+    """A cell's own value at 0, and its neighbours' along an axis at ±1 and ±2."""
+    return {k: shifted(value, axis, k) for k in range(-2, 3)}
+
+
 def faces_of(region: Region, axis: int | None) -> Region:
     """The faces along an axis that bound a region's cells; for None, the cells themselves."""
     if axis is None:

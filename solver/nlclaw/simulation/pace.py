@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 from nlclaw.errors import ComputationError
+from nlclaw.problem.mesh import spacing_shares
 from nlclaw.scheme import cfl, records
-from nlclaw.scheme.parameters import spacing_shares
 from nlclaw.simulation.simulation import Simulation
 from nlclaw.support import limits
 
