@@ -16,8 +16,6 @@ WITH_KNOWN_BOUNDS = ("lax-friedrichs", "godunov", "engquist-osher", "rusanov")
 OF_THE_PAPER = ("lax-friedrichs", "godunov")
 # Of WENO 5 with ten stages, below the 2.45 that SharpClaw takes by default.
 _STABLE_COURANT = 2.4
-# With rk4, WENO 3 and 5 are linearly stable up to 1.73 (Wang and Spiteri, 2007).
-_STABLE_COURANT_OF_RK4 = 1.7
 
 
 class Waves(NamedTuple):
@@ -103,8 +101,7 @@ def _longest_ratio(method: Method, waves: Waves, may_overshoot: bool) -> float:
         return _over(1, max(scaled))
     if not (may_overshoot and method.reconstruction.is_high_order and method.integrator.order > 2):
         return bound
-    is_rk4 = method.names["integrator"] == "rk4"
-    stable = _STABLE_COURANT_OF_RK4 if is_rk4 else min(_STABLE_COURANT, method.euler_steps / 2)
+    stable = method.integrator.linear_courant or min(_STABLE_COURANT, method.euler_steps / 2)
     return max(bound, _over(stable, sum(scaled)))
 
 

@@ -24,6 +24,8 @@ class Integrator:
 
     rows: tuple[Row, ...]
     """For U₁ and on to the result."""
+    linear_courant: float | None = None
+    """For one that is not SSP: up to which Courant number it is known to be stable with WENO."""
 
     def is_used_later(self, stage: int) -> bool:
         """Whether L of this stage enters more than the next one."""
@@ -86,11 +88,12 @@ class Integrator:
         return float(-z[grows.argmax() - 1])
 
 
-def from_tableau(tableau: Tableau) -> Integrator:
+def from_tableau(tableau: Tableau, linear_courant: float | None = None) -> Integrator:
     """The method of a Butcher tableau, with every stage measured from Uⁿ."""
     rows = (*tableau.a[1:], tableau.b)
     return Integrator(
-        tuple({j: (float(j == 0), a) for j, a in enumerate(row) if a or j == 0} for row in rows)
+        tuple({j: (float(j == 0), a) for j, a in enumerate(row) if a or j == 0} for row in rows),
+        linear_courant,
     )
 
 
@@ -114,9 +117,10 @@ INTEGRATORS = {
             {0: (1 / 25, 0), 4: (9 / 25, 3 / 50), 9: (3 / 5, 1 / 10)},
         )
     ),
-    # Kutta (1901).
+    # Kutta (1901). With WENO 3 and 5 it is linearly stable up to 1.73 (Wang and Spiteri, 2007).
     "rk4": from_tableau(
-        Tableau(((), (1 / 2,), (0, 1 / 2), (0, 0, 1)), (1 / 6, 1 / 3, 1 / 3, 1 / 6))
+        Tableau(((), (1 / 2,), (0, 1 / 2), (0, 0, 1)), (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
+        linear_courant=1.7,
     ),
 }
 

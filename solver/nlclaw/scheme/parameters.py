@@ -184,8 +184,8 @@ def adaptive_parameters(
     if not ratio > 0:
         raise InputError("a speed has no bound, so give lambda a number instead", ("scheme", "cfl"))
     theta = default_theta(problem, scheme)
-    # A step of rk4 may empty a cell more than once, so scaling its fluxes would slow the waves.
-    keeps_bounds = method_of(problem, scheme).names.get("integrator") != "rk4"
+    # A step at its linear limit may empty a cell twice, so scaling its fluxes would slow the waves.
+    keeps_bounds = method_of(problem, scheme).integrator.linear_courant is None
     ratio = scheme.cfl * ratio
     return Parameters(theta, _ratio_within(ratio, problem, scheme, level), keeps_bounds)
 
