@@ -213,7 +213,11 @@ def _refuse_varied(experiment: Experiment, parameters: Mapping[str, object]) -> 
 def _final_states(experiment: Experiment, threads: int | None, kept: int = 2) -> "FinalStates":
     """`kept` is the number of levels that are remembered."""
     # Steps that adapt land on the stored times, so these affect the result.
-    times = experiment.times if experiment.discretisation.cfl else (experiment.end,)
+    times = (
+        experiment.times
+        if experiment.discretisation.adapts(experiment.problem)
+        else (experiment.end,)
+    )
     only_the_end = replace(experiment, times=times, diagnostics=Diagnostics())
 
     @lru_cache(maxsize=kept)

@@ -14,7 +14,8 @@ from nlclaw.analysis.trials import Result
 from nlclaw.errors import ComputationError, InputError
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.experiment import Experiment
-from nlclaw.scheme.parameters import expectation_from_data, is_balance_law
+from nlclaw.scheme.parameters import stiffness_of_data
+from nlclaw.scheme.ranges import is_balance_law
 from nlclaw.simulation.workload import state_bytes, workload
 from nlclaw.support import limits, machine
 

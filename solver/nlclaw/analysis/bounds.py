@@ -102,7 +102,7 @@ def convolution_error(
     """A bound on how far the method is from the full sum."""
     weights = simulation.level.weights_of(node)
     bound = simulation.engine.summations[weights].error_bound + round_off
-    return bound * weights.norms[sample.axis] * sample.integrand_size
+    return bound * weights.sizes_at(sample.axis).norm * sample.integrand_size
 
 
 def convolution_difference(

@@ -5,48 +5,46 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nlclaw.analysis import theorem
+from nlclaw.analysis.fronts import unresolved_fronts
 from nlclaw.analysis.hypotheses import lost_mass
 from nlclaw.analysis.probe import Probe
 from nlclaw.formulas.expression import ZERO
 from nlclaw.formulas.extremes import largest_magnitude, value_range
-from nlclaw.scheme import cfl
+from nlclaw.problem.mesh import spacing_shares
+from nlclaw.scheme import cfl, records, step_limits
 from nlclaw.scheme.boundary_rules import rule_at, rules_of
-from nlclaw.scheme.bounds import certainly_non_negative
 from nlclaw.scheme.level import Level
-from nlclaw.scheme.oscillations import Samples, oscillation_of, settling_rate
 from nlclaw.scheme.own_sweep import can_weigh_mass
-from nlclaw.scheme.parameters import cfl_bounds
 from nlclaw.scheme.ranges import gains_mass
 from nlclaw.scheme.sizes import Sizes, are_finite
-from nlclaw.simulation.observed import joined, sampled
 from nlclaw.simulation.simulation import Simulation
 
-# Beyond these, a value is out of bounds, a viscosity is excessive, and an oscillation is wrong.
+# Beyond these, a value is out of bounds, a viscosity is excessive, and the error in time is gross.
 _OVERSHOOT = 1e-6
 _VISCOSITY = 50
-_DRIFT = 0.25
+_DRIFT = 0.4
 # A high order's slight overshoots raise the speeds that occur.
 _CFL_SLACK = 1.05
 
 
 def doubts(
-    simulation: Simulation, probe: Probe, verdicts: Sequence[theorem.Verdict], first: Samples
+    simulation: Simulation, probe: Probe, verdicts: Sequence[theorem.Verdict], last_change: float
 ) -> Iterator[str]:
-    """A sentence for each. `first` are samples of the initial state."""
+    """A sentence for each. `last_change` is z of the sources in the last step."""
     level = simulation.level
     for index, component in enumerate(level.problem.components):
         sizes = theorem.sizes_met(simulation, probe, index)
         if loss := lost_mass(simulation, component):
             yield f"{loss}; widen the domain if that is not meant"
-        yield from _step_against_waves(level, sizes)
+        yield from _step_against_waves(simulation, sizes)
         yield from _own_step(simulation, sizes)
         yield from _inflow_against_capacity(level, sizes)
         yield from _out_of_bounds(level, sizes, min(step[index].least for step in probe.extremes))
-    last = sampled(level, simulation.state_after(), float(level.problem.end))
-    yield from _step_against_sources(level, joined([first, last]))
-    for name in sorted(certainly_non_negative(level.problem) & {*level.problem.ode_names}):
-        if last[name][0] < -_OVERSHOOT * level.scale(name):
-            yield _negative(name, last[name][0])
+    yield from _step_against_sources(simulation, last_change)
+    yield from unresolved_fronts(simulation)
+    for name, value in zip(level.problem.ode_names, simulation.ode_values, strict=True):
+        if name in level.bounded_names and value < -_OVERSHOOT * level.scale(name):
+            yield _negative(level, name, value)
     for verdict in verdicts:
         if verdict.holds is False and verdict.property not in (theorem.CFL, theorem.POSITIVITY):
             yield (
@@ -55,14 +53,20 @@ def doubts(
             )
 
 
-def _step_against_waves(level: Level, sizes: Sizes) -> Iterator[str]:
+def _step_against_waves(simulation: Simulation, sizes: Sizes) -> Iterator[str]:
+    level = simulation.level
     name = sizes.component.name
     flux = level.method.names["flux"]
-    if flux not in cfl.WITH_KNOWN_BOUNDS or level.scheme.cfl or not are_finite((sizes,)):
+    is_users = level.scheme.mesh_ratio and flux in cfl.WITH_KNOWN_BOUNDS
+    if not (is_users and sizes.component.all_terms and are_finite((sizes,))):
         return
     ratio = float(level.parameters.mesh_ratio)
     theta = level.parameters.theta_of(name)
-    bound = cfl_bounds(level.problem, level.scheme, theta, (sizes,)).positivity
+    spacing = float(min(level.mesh.spacings))
+    waves = cfl.Waves(theta, sizes.sigma, sizes.speeds, spacing_shares(level.mesh.spacings))
+    step = spacing * cfl.monotone_bound(level.method, waves)
+    response = simulation.records[records.WAVES_RESPONSE]
+    bound = cfl.with_response(level.method, step, response) / spacing
     if ratio > bound * _CFL_SLACK:
         remedy = "lower scheme.lambda" if bound else "lower scheme.theta"
         yield (
@@ -74,7 +78,7 @@ def _step_against_waves(level: Level, sizes: Sizes) -> Iterator[str]:
     if flux == "lax-friedrichs" and 0 < _VISCOSITY * courant < viscosity:
         yield (
             f"at lambda = {ratio:.3g}, lax-friedrichs smears {name} with {viscosity / courant:.0f} "
-            "times the viscosity that its speed needs; leave lambda and theta out, or use godunov"
+            "times the viscosity that its speed needs; use scheme.flux: godunov"
         )
 
 
@@ -124,7 +128,7 @@ def _out_of_bounds(level: Level, sizes: Sizes, least: float) -> Iterator[str]:
     invariants = level.coefficients[name].invariants
     is_positive = invariants.certain.low is not None and (invariants.low or 0) >= 0
     if is_positive and least < -_OVERSHOOT * level.scale(name):
-        yield _negative(name, least)
+        yield _negative(level, name, least)
     if invariants.is_jam and invariants.high and sizes.values[1] > invariants.high * (1 + 1e-3):
         fullest = f"{name} reaches {sizes.values[1] / invariants.high:.4g} times its jam density"
         if any(rule.inflow not in (None, ZERO) for rule in rules_of(level.problem, name)):
@@ -133,28 +137,19 @@ def _out_of_bounds(level: Level, sizes: Sizes, least: float) -> Iterator[str]:
             yield f"{fullest}, which the true solution cannot"
 
 
-def _negative(name: str, value: float) -> str:
-    return (
-        f"positivity fails: {name} falls to {value:.3g}, though the true solution cannot be "
-        "negative; lower scheme.lambda"
-    )
+def _negative(level: Level, name: str, value: float) -> str:
+    fault = f"positivity fails: {name} falls to {value:.3g}, though the true solution cannot be"
+    remedy = "lower scheme.lambda" if level.scheme.mesh_ratio else "the default scheme keeps it"
+    return f"{fault} negative; {remedy}"
 
 
-def _step_against_sources(level: Level, samples: Samples) -> Iterator[str]:
-    if level.scheme.has_implicit_sources:
-        return
-    step = float(level.time_step)
-    integrator = level.method.integrator
-    oscillation = oscillation_of(level.problem, samples)
-    if oscillation.drift(step, integrator.order) > _DRIFT:
-        period = 2 * np.pi / oscillation.frequency
+def _step_against_sources(simulation: Simulation, last_change: float) -> Iterator[str]:
+    """What still changes quickly at T, as growth or an oscillation does, adds up its errors."""
+    level = simulation.level
+    order = step_limits.order_in_time(level)
+    drift = simulation.step * step_limits.local_error(order, last_change)
+    if level.scheme.mesh_ratio and drift > _DRIFT:
         yield (
-            f"Δt = {step:.3g} does not resolve an oscillation of the sources with the period "
-            f"{period:.3g} for so long; lower scheme.lambda, or raise scheme.order"
-        )
-    rate = settling_rate(level.problem, samples)
-    if step * rate > integrator.stability_limit:
-        yield (
-            f"Δt = {step:.3g} does not resolve a source that turns sharply, within a time of "
-            f"{1 / rate:.3g}; lower scheme.lambda"
+            f"Δt = {float(level.time_step):.3g} does not resolve the growth or the oscillation of "
+            f"the sources, which change by {last_change:.0%} in a step; leave scheme.lambda out"
         )

@@ -159,10 +159,11 @@ def _with_fixed_step(
     ratio = 1.0
     if scheme.mesh_ratio is None:
         method = method_of(trial.problem, scheme)
+        settings |= {"order": str(scheme.order), "faces": scheme.faces}
+        settings |= dict.fromkeys(["longest_step", "time_tolerance"])
         if not method.has_own_flux:
-            scheme = replace(scheme, flux=method.names["flux"], cfl=None)
             settings["flux"] = scheme.flux
-        parameters = choose_parameters(trial.problem, scheme, level)
+        parameters = choose_parameters(trial.problem, replace(scheme, cfl=None), level)
         ratio = float(parameters.mesh_ratio)
         settings["lambda"] = str(parameters.mesh_ratio)
         if method.uses_theta and all(parameters.theta):

@@ -1,6 +1,5 @@
 """The model's value for each datum, and the table of the differences."""
 
-import itertools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -58,17 +57,16 @@ def compare(
             for each in comparisons
         ]
         distinct = tuple(map(slice, run.mesh.shape))
-        moments = run.states()
-        for (index, stored_state), time in zip(
-            itertools.islice(moments, times.size), times, strict=False
-        ):
+        for index, stored_state in run.states():
+            if index == times.size:
+                break
             state = [values[distinct] if values.ndim else values for values in stored_state]
             for each, sample, starts in zip(comparisons, samplers, ends, strict=True):
                 rows = slice(starts[index], starts[index + 1])
                 if rows.start < rows.stop:
-                    each.model[rows] = sample(state, float(time), rows)
-        for _ in () if is_trial else moments:
-            pass
+                    each.model[rows] = sample(state, float(times[index]), rows)
+            if is_trial and index == times.size - 1:
+                break
     for each in comparisons:
         if not np.isfinite(each.model).all():
             name = each.measurement.name

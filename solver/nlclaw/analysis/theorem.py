@@ -71,7 +71,7 @@ def verdicts(
 ) -> list[Verdict]:
     """Each property of each component.
 
-    `largest_share` is given where the steps adapt: the most of the longest step that any took.
+    `largest_share` is given where nlclaw has chosen the steps: the most of the limit that any took.
     """
     components = range(len(simulation.level.coefficients))
     return [
@@ -120,6 +120,10 @@ class _Judge:
         }
         meets_cfl = not inequalities[CFL].measured > inequalities[CFL].bound * cfl.SLACK
         failed = list(self._failed_hypotheses(meets_cfl))
+        if largest_share is not None and not self._level.adapts:
+            ratio, bound = self._cfl()
+            if ratio > bound * cfl.SLACK:
+                failed.append(("λ is above the paper's bound", (*_ESTIMATES, ENTROPY)))
         steps = self._simulation.step
         samples = len(self._probe.extremes)
         for name, (measured, bound) in inequalities.items():
@@ -247,9 +251,7 @@ class _Judge:
         bounds = cfl_bounds(self._problem, level.scheme, theta, (self._sizes,))
         if not level.method.is_split or flux not in cfl.OF_THE_PAPER or self._beyond:
             return Inequality(ratio, bounds.positivity)
-        # The scheme does not depend on the unit of time, so the theorem may be read in any.
-        is_unit_free = not level.scheme.mesh_ratio and not level.scheme.follows_the_paper
-        return Inequality(ratio, max(bounds.paper, bounds.unit_free if is_unit_free else 0))
+        return Inequality(ratio, bounds.paper)
 
     def _positivity(self) -> Inequality:
         least = min(step[self._index].least for step in self._probe.extremes)

@@ -140,9 +140,11 @@ def _narrow_doors(level: Level) -> Iterator[str]:
 
 def _short_times(level: Level) -> Iterator[str]:
     step = float(level.time_step)
-    for scale in time_scales(level.problem):
-        if step > scale.longest_step * (1 + 1e-9):
-            yield f"Δt = {step:.3g} does not resolve {scale.description}; lower scheme.lambda"
+    scales = time_scales(level.problem) if level.scheme.mesh_ratio else []
+    missed = [scale for scale in scales if step > scale.longest_step * (1 + 1e-9)]
+    if missed:
+        shortest = min(missed, key=lambda scale: scale.longest_step)
+        yield f"Δt = {step:.3g} does not resolve {shortest.description}; leave scheme.lambda out"
 
 
 def _unsuited_scheme(level: Level) -> Iterator[str]:

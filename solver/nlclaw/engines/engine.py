@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -58,9 +58,9 @@ class Records:
             both.reach(key, value)
         return both
 
-    def without(self, keys: Collection[str]) -> "Records":
-        """As if these maxima had never been noted."""
-        return Records(self.sums, {k: value for k, value in self.maxima.items() if k not in keys})
+    def without_maxima(self, *sums: str) -> "Records":
+        """As if no maximum, and none of these sums, had been noted yet."""
+        return Records({key: value for key, value in self.sums.items() if key not in sums})
 
     def __getitem__(self, key: str) -> float:
         """0 for what was never noted."""

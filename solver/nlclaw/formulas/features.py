@@ -1,15 +1,16 @@
-"""The pulses, cycles and zeros of a formula of one variable, however narrow they are.
+"""The pulses, cycles and jumps of a formula of one variable, however narrow they are.
 
 Interval arithmetic says where samples might miss something, and more are taken there.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.intervals import enclose
+from nlclaw.formulas.intervals import enclose, find_breaks
+from nlclaw.formulas.operations import SWITCHES
 from nlclaw.support.arrays import Array, midpoints
 
 _FIRST_PIECES = 256
@@ -18,13 +19,6 @@ _HALVINGS = 36
 # Both are shares of the formula's whole range.
 _SAMPLING_ERROR = 0.02
 _LEAST_HEIGHT = 0.05
-
-
-class Hump(NamedTuple):
-    """A rise and fall, or a fall and rise. Its width is that at half of its height."""
-
-    width: float
-    position: float
 
 
 def faithful_samples(formula: Expression, name: str, low: float, high: float) -> Array:
@@ -43,17 +37,19 @@ def faithful_samples(formula: Expression, name: str, low: float, high: float) ->
     return points
 
 
-def narrowest_hump(formula: Expression, name: str, low: float, high: float) -> Hump:
-    """Its width is infinite if there is none. A fall from the very start counts as half of one."""
+def humps(formula: Expression, name: str, low: float, high: float) -> Iterator[tuple[float, float]]:
+    """Where each rise and fall, or fall and rise, passes half of its height.
+
+    A fall from the very start counts as the second half of one.
+    """
     points = faithful_samples(formula, name, low, high)
     values = formula.evaluate({name: points})
     # A value at an end alone, as in t > 0, lasts no time at all.
     is_used = np.isfinite(values) & (points > low) & (points < high)
     points = points[is_used]
     values = values[is_used]
-    narrowest = Hump(math.inf, low)
     if not values.size or np.ptp(values) <= 1e-12 * abs(values).max():
-        return narrowest
+        return
     turns = _turns(values, _LEAST_HEIGHT * np.ptp(values))
     for before, top, after in zip([turns[0], *turns], turns, turns[1:], strict=False):
         heights = [abs(values[top] - values[foot]) for foot in (before, after) if foot != top]
@@ -62,23 +58,26 @@ def narrowest_hump(formula: Expression, name: str, low: float, high: float) -> H
         stop = points[feet[feet > top][0]]
         start = points[feet[feet < top][-1]] if before < top else 2 * low - stop
         if stop - start > 1e-9 * (high - low):
-            narrowest = min(narrowest, Hump(float(stop - start), float(max(low, start))))
-    return narrowest
+            yield float(start), float(stop)
 
 
-def zeros(formula: Expression, name: str, low: float, high: float) -> Array:
-    """The points at which it falls through 0, to about twelve digits of the interval."""
-    ends = np.linspace(low, high, _FIRST_PIECES + 1)[None]
-    for _ in range(12):
-        bounds = enclose(formula, {name: (ends[:, :-1], ends[:, 1:])})
-        rows, parts = np.nonzero((bounds.low <= 0) & (bounds.high >= 0))
-        start = ends[rows, parts]
-        stop = ends[rows, parts + 1]
-        if rows.size > _MOST_PIECES / 8:
-            break
-        ends = np.linspace(start, stop, 9, axis=1)
-    falls = (formula.evaluate({name: start}) >= 0) & (formula.evaluate({name: stop}) < 0)
-    return (start + stop)[falls] / 2
+def switches_along(formula: Expression, name: str) -> list[Expression]:
+    """Its conditions, staircases and data that depend on this one variable."""
+    return [node for node in formula.nodes if node.operation in SWITCHES and node.symbols == {name}]
+
+
+def jumps(formula: Expression, name: str, low: float, high: float) -> Array:
+    """The points between two ends at which one of those switches."""
+    # An uneven count keeps the round numbers, where formulas switch, inside the pieces.
+    edges = np.linspace(low, high, 1010)
+    nodes = switches_along(formula, name)
+    found = [find_breaks(node, name, edges[:-1], edges[1:], {}, 18)[1] for node in nodes]
+    points = np.sort(np.concatenate([[], *found]))
+    slack = 1e-12 * max(abs(low), abs(high))
+    points = points[(np.diff(points, prepend=low) > slack) & (points < high - slack)]
+    # The search ends a few roundings beside a number such as 0.3, where a user's own time lies.
+    short = np.array([float(f"{point:.12g}") for point in points])
+    return np.where(abs(short - points) < 1e-2 * slack, short, points)
 
 
 def _turns(values: Array, least_height: float) -> list[int]:

@@ -9,6 +9,8 @@ import numpy as np
 from nlclaw.support.arrays import power
 
 COMPARISONS = ("less", "less_equal", "equal", "not_equal")
+SWITCHES = (*COMPARISONS, "sign", "floor", "lookup")
+"""The operations whose value can jump."""
 UNARY_FUNCTIONS = (
     *("abs", "sign", "floor", "sqrt", "exp", "log", "log2", "log10", "erf", "erfc"),
     *("sin", "cos", "tan", "asin", "acos", "atan"),

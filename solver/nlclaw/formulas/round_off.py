@@ -8,6 +8,9 @@ ROUND_OFF = 1e-11
 """Of a value, relative to its usual size, after many steps."""
 
 _LEAST = {"sqrt": 0.0, "power": 0.0, "log": 0.0, "log2": 0.0, "log10": 0.0, "acosh": 1.0}
+_LOGARITHMS = ("log", "log2", "log10")
+# Below the logarithm of the smallest double, to any of those bases.
+_LEAST_LOGARITHM = -1100.0
 _WITHIN_ONE = ("asin", "acos", "atanh")
 
 SlackOf = Callable[[Expression], float]
@@ -31,6 +34,32 @@ def tolerating(formula: Expression, slack_of: SlackOf) -> Expression:
         return node.rebuilt(operands) if operands else node
 
     return formula.fold(visit)
+
+
+def with_limits_at_zero(formula: Expression) -> Expression:
+    """The formula with 0·log 0 = 0, and 0/0 = 0 where a convolution over empty space divides."""
+
+    def visit(node: Expression, operands: list[Expression]) -> Expression:
+        if node.operation == "multiply":
+            first, second = operands
+            return node.rebuilt([_finite_logs(first, second), _finite_logs(second, first)])
+        if node.operation == "divide" and node.operands[1].convolutions:
+            return where(operands[0], node.rebuilt(operands), 0)
+        return node.rebuilt(operands) if operands else node
+
+    is_at_risk = any(node.operation in (*_LOGARITHMS, "divide") for node in formula.nodes)
+    return formula.fold(visit) if is_at_risk else formula
+
+
+def _finite_logs(factor: Expression, other: Expression) -> Expression:
+    """A factor whose logarithms stay finite at 0, if the other factor may vanish with them."""
+
+    def visit(node: Expression, operands: list[Expression]) -> Expression:
+        if node.operation in _LOGARITHMS and node.symbols & other.symbols:
+            return maximum(node.rebuilt(operands), _LEAST_LOGARITHM)
+        return node.rebuilt(operands) if operands else node
+
+    return factor.fold(visit) if any(n.operation in _LOGARITHMS for n in factor.nodes) else factor
 
 
 def has_an_edge(node: Expression) -> bool:

@@ -13,7 +13,7 @@ from nlclaw.problem.profiles import Profile
 from nlclaw.problem.references import reference_tables
 from nlclaw.problem.variants import reference_of, sweep_cases
 from nlclaw.scheme.boundary_rules import RULES
-from nlclaw.simulation.preparation import choose_parameters, typical_ratio
+from nlclaw.simulation.preparation import choose_parameters
 from nlclaw.simulation.workload import workload
 
 
@@ -125,7 +125,7 @@ def _levels(experiment: Experiment, levels: range) -> Iterator[str]:
     yield f"{heading} {'of it, history':>16}" if problem.has_history else heading
     for level in levels:
         own = on_level(experiment, level).problem
-        ratio = typical_ratio(own, scheme, level, choose_parameters(own, scheme, level))
+        ratio = choose_parameters(own, scheme, level).mesh_ratio
         check_steps(experiment, level, ratio)
         size = workload(on_level(experiment, level), level, ratio)
         cells = " × ".join(map(str, size.shape))

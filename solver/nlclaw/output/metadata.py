@@ -116,7 +116,7 @@ def solution_attributes(run: Run) -> dict[str, Any]:
         for row in run.verdicts
     ]
     theta = level.parameters.theta
-    time_step = experiment.problem.duration / run.steps if run.pace else level.time_step
+    time_step = experiment.problem.duration / run.steps if run.controller else level.time_step
     series = dict(
         zip(["time", *experiment.series_names], zip(*run.series, strict=True), strict=False)
     )

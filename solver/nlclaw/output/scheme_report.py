@@ -13,11 +13,11 @@ from nlclaw.scheme import cfl, properties
 from nlclaw.scheme.level import Parameters
 from nlclaw.scheme.method import OWN, OWN_STEP, Method, method_of
 from nlclaw.scheme.order_limits import order_limits
-from nlclaw.scheme.parameters import adapts, cfl_bounds, expectation_from_data
-from nlclaw.scheme.sizes import Sizes, are_finite
+from nlclaw.scheme.parameters import cfl_bounds
+from nlclaw.scheme.sizes import Sizes, are_finite, sizes_from_data
 from nlclaw.scheme.terms import transport_of
 from nlclaw.simulation.pilot import expectation
-from nlclaw.simulation.preparation import choose_parameters, typical_ratio
+from nlclaw.simulation.preparation import choose_parameters
 
 
 def scheme_summary(problem: Problem, scheme: Discretisation) -> str:
@@ -46,7 +46,7 @@ def scheme_remarks(problem: Problem, scheme: Discretisation) -> list[str]:
     if coupled and flux in ("godunov", "engquist-osher"):
         cause = "since its local velocity leaves no flux of one variable"
         remarks.insert(0, f"for {', '.join(coupled)}, rusanov stands in for {flux}, {cause}")
-    if scheme.cfl and not adapts(problem, scheme):
+    if scheme.cfl and not scheme.adapts(problem):
         remarks.append(
             "with a delay or a memory the steps do not adapt, and one Δt serves throughout"
         )
@@ -59,11 +59,12 @@ def scheme_report(problem: Problem, scheme: Discretisation) -> Iterator[str]:
     """The lines of `nlclaw check` about the scheme and its conditions."""
     method = method_of(problem, scheme)
     parameters = choose_parameters(problem, scheme, 0)
-    try:
-        sizes = expectation(problem, scheme).sizes
-    except ComputationError as error:
-        warn(f"the bounds on lambda rest on the data alone: {error}")
-        sizes = expectation_from_data(problem).sizes
+    sizes = sizes_from_data(problem)
+    if not scheme.adapts(problem):
+        try:
+            sizes = expectation(problem, scheme).sizes
+        except ComputationError as error:
+            warn(f"the bounds on lambda rest on the data alone: {error}")
     thetas = ", ".join(f"{theta:.6g}" for theta in dict.fromkeys(parameters.theta))
     viscosity = f", θ = {thetas}" if method.uses_theta else ""
     yield f"Scheme    {scheme_summary(problem, scheme)}{viscosity}"
@@ -139,10 +140,9 @@ def _mesh_ratio(
     problem: Problem, scheme: Discretisation, parameters: Parameters, sizes: tuple[Sizes, ...]
 ) -> Iterator[str]:
     ratio = float(parameters.mesh_ratio)
-    if adapts(problem, scheme):
-        typical = float(typical_ratio(problem, scheme, 0, parameters))
-        yield f"each step takes {scheme.cfl:g} of the longest that its state allows"
-        yield f"λ = {typical:.3g} on the data's range, and at most {ratio:.3g}"
+    if scheme.adapts(problem):
+        yield f"each step takes {scheme.cfl:g} of the longest that its waves allow"
+        yield f"λ = {ratio:.3g} on the data's range, and less where the error in time asks for it"
         return
     given = scheme.mesh_ratio
     origin = "" if given else " (auto)"
@@ -151,13 +151,11 @@ def _mesh_ratio(
     yield f"λ = {ratio:.6g}{origin}"
     flux = method_of(problem, scheme).names["flux"]
     if flux in cfl.WITH_KNOWN_BOUNDS:
-        paper, positivity, unit_free = cfl_bounds(problem, scheme, parameters.theta, sizes)
-        bounds = {}
+        paper, positivity = cfl_bounds(problem, scheme, parameters.theta, sizes)
+        bounds = {"the bound for positivity": positivity} if given else {}
         if flux in cfl.OF_THE_PAPER and not method_of(problem, scheme).reconstruction.is_high_order:
-            bounds["the paper's CFL bound"] = paper
-            if not given and not scheme.follows_the_paper and not math.isclose(unit_free, paper):
-                bounds = {"the paper's CFL bound, in units in which the speed is 1,": unit_free}
-        for name, bound in (bounds | {"the bound for positivity": positivity}).items():
+            bounds = {"the paper's CFL bound": paper} | bounds
+        for name, bound in bounds.items():
             remark = ", and λ is above it" if ratio > bound * cfl.SLACK else ""
             yield f"{name} is {bound:.6g}{remark}"
     speed = max((w.magnitude for size in sizes for waves in size.waves for w in waves), default=0)

@@ -64,6 +64,7 @@ def solve_to_file(
                     writer.write(index, checkpoints.stored_state(index))
                 del saved
             for index, state in run.states(_Pauses(run, writer, checkpoints, seconds)):
+                checkpoints.forget_from(index)
                 writer.write(index, state)
     return run
 

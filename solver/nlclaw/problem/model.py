@@ -16,6 +16,9 @@ from nlclaw.problem.profiles import Profile
 
 Extent = tuple[Fraction, Fraction]
 
+DEFAULT_CFL = 0.9
+DEFAULT_TIME_TOLERANCE = 2e-3
+
 
 @dataclass(frozen=True)
 class Kernel:
@@ -252,7 +255,7 @@ class Discretisation:
     """How many times level 0's Δx goes into each axis."""
     layout: str = "cells"
     initial: str = "average"
-    flux: str | Expression | None = "godunov"
+    flux: str | Expression = "godunov"
     theta: tuple[float, ...] | None = None
     mesh_ratio: Expression | None = None
     """λ, a formula of `dx`."""
@@ -270,6 +273,14 @@ class Discretisation:
     longest_step: Expression | None = None
     """A bound on the Δt that the solver chooses, as a formula of `dx`."""
     has_implicit_sources: bool = False
+    time_tolerance: float = DEFAULT_TIME_TOLERANCE
+    """About how large the relative error in time may be on level 0."""
+    faces: str = "passage"
+    """Whether a face sees the whole `passage` between two centres, or one `point`."""
+
+    def adapts(self, problem: Problem) -> bool:
+        """Whether the steps differ in length. A history is kept step by step, so it allows one."""
+        return self.cfl is not None and not problem.has_history
 
 
 def float_box(axes: tuple[str, ...], extents: tuple[Extent, ...]) -> dict[str, tuple[float, float]]:

@@ -44,7 +44,7 @@ def read_step(reader: Reader) -> OwnStep | None:
 def _refuse_other_choices(reader: Reader) -> None:
     scheme = reader.file.scheme
     given = [key for key in ("flux", "limiter", "integrator", "theta") if getattr(scheme, key)]
-    if reader.number(("scheme", "order"), scheme.order) != 1:
+    if scheme.order and reader.number(("scheme", "order"), scheme.order) != 1:
         given.append("order")
     if given:
         cause = "this cannot be combined with scheme.step, which states the whole scheme"

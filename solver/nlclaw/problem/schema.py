@@ -204,18 +204,24 @@ NameOrTableau = Annotated[
 class SchemeSection(Section):
     """The numerical method."""
 
-    flux: NameOrFormula | None = Field(None, description="As a rule lax-friedrichs")
+    flux: NameOrFormula | None = Field(
+        None, description="By default godunov; lax-friedrichs beside theta or lambda: paper"
+    )
     limiter: NameOrFormula | None = Field(None, description="At order 2; by default mc")
     integrator: NameOrTableau | None = Field(None, description="From order 2")
     step: dict[str, Formula] | None = Field(
         None, description="A whole step of your own: name: formula, in order, ending with u"
     )
     theta: PerAxis | None = Field(None, description="θ; by default 1/3, less where σ needs it")
-    mesh_ratio: Formula = Field(
-        "auto", alias="lambda", description="Δt over the least Δx: a formula of dx, auto or paper"
+    mesh_ratio: Formula | None = Field(
+        None, alias="lambda", description="Δt over the least Δx: a formula of dx, auto or paper"
     )
-    cfl: Formula | None = Field(None, description="In place of lambda: a share of the longest step")
+    cfl: Formula | None = Field(None, description="The share of the longest step; by default 0.9")
     longest_step: Formula | None = Field(None, description="No chosen Δt is longer; may use dx")
+    time_tolerance: Formula | None = Field(None, description="The error in time on level 0")
+    faces: Annotated[Literal["passage", "point"], _one_of("passage", "point")] | None = Field(
+        None, description="What a face sees of a gate or a door; point for the paper's scheme"
+    )
     sources: Annotated[Literal["explicit", "implicit"], _one_of("explicit", "implicit")] = (
         "explicit"
     )
@@ -223,7 +229,9 @@ class SchemeSection(Section):
         "average"
     )
     convolution_tolerance: Formula | None = Field(None, description="0 is the full sum")
-    order: Formula = Field("1", description="1, 2, 3 or 5")
+    order: Formula | None = Field(
+        None, description="1, 2, 3 or 5. By default 2; 1 beside flux, theta, step or lambda: paper"
+    )
     engine: Annotated[
         Literal["auto", "numpy", "compiled"], _one_of("auto", "numpy", "compiled")
     ] = "auto"

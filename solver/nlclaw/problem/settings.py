@@ -9,7 +9,7 @@ from nlclaw.errors import InputError, Key
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.grammar import plain_call
 from nlclaw.problem.cell_counts import cell_counts
-from nlclaw.problem.model import Discretisation, Tableau
+from nlclaw.problem.model import DEFAULT_CFL, DEFAULT_TIME_TOLERANCE, Discretisation, Tableau
 from nlclaw.problem.own_step import read_step
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import OwnFormula, OwnTableau, Regularly, plain_word
@@ -51,25 +51,34 @@ def read_times(reader: Reader) -> tuple[Fraction, ...]:
     return tuple(reversed(distinct))
 
 
+def read_order(reader: Reader) -> int:
+    """By default 2; but 1 beside a key that names a classical scheme."""
+    scheme = reader.file.scheme
+    if scheme.order is None:
+        is_classical = scheme.flux or scheme.theta or scheme.step or _is_word(reader, "paper")
+        return 1 if is_classical else 2
+    order = reader.number(("scheme", "order"), scheme.order)
+    if order not in _TOLERANCES:
+        raise InputError(f"must be 1, 2, 3 or 5, not {float(order):g}", ("scheme", "order"))
+    return int(order)
+
+
 def read_discretisation(reader: Reader) -> Discretisation:
     """The choices of the sections `scheme` and `mesh`."""
     scheme = reader.file.scheme
     mesh = reader.file.mesh
-    order = reader.number(("scheme", "order"), scheme.order)
-    if order not in _TOLERANCES:
-        raise InputError(f"must be 1, 2, 3 or 5, not {float(order):g}", ("scheme", "order"))
+    follows_the_paper = _is_word(reader, "paper")
+    flux = scheme.flux or ("lax-friedrichs" if follows_the_paper or scheme.theta else "godunov")
+    order = read_order(reader)
     key = ("scheme", "convolution_tolerance")
-    tolerance = reader.number(key, scheme.convolution_tolerance or _TOLERANCES[int(order)])
+    tolerance = reader.number(key, scheme.convolution_tolerance or _TOLERANCES[order])
     if not 0 <= tolerance < 1:
         raise InputError(f"must be at least 0 and below 1, not {float(tolerance):g}", key)
     theta = mesh_ratio = None
     if scheme.theta and plain_word(scheme.theta) != "auto":
         entries: list[tuple[Key, str]] = reader.per_axis(("scheme", "theta"), scheme.theta)
         theta = tuple(float(reader.positive(*entry)) for entry in entries)
-    follows_the_paper = plain_word(scheme.mesh_ratio) == "paper" and not reader.declares(
-        scheme.mesh_ratio
-    )
-    if plain_word(scheme.mesh_ratio) != "auto" and not follows_the_paper:
+    if scheme.mesh_ratio and not (_is_word(reader, "auto") or follows_the_paper):
         mesh_ratio = reader.formula_with(("scheme", "lambda"), scheme.mesh_ratio, ["dx"])
     of_the_mesh = [*reader.axes, *(name for name in ("dx", "lambda") if not reader.declares(name))]
     flux_variables = ["left", "right", "nu", "lambda", "theta", *of_the_mesh]
@@ -81,35 +90,46 @@ def read_discretisation(reader: Reader) -> Discretisation:
         if isinstance(scheme.integrator, OwnTableau)
         else scheme.integrator
     )
+    is_viscous = isinstance(flux, str) and plain_word(flux) == "lax-friedrichs"
     return Discretisation(
         cells=cell_counts(reader),
         layout=mesh.layout,
         initial=mesh.initial,
-        flux=_name_or_formula(reader, "flux", flux_variables, ["f", "df"]),
+        flux=_name_or_formula(reader, "flux", flux_variables, ["f", "df"]) or str(flux),
         theta=theta,
         mesh_ratio=mesh_ratio,
         follows_the_paper=follows_the_paper,
         kernel_quadrature=scheme.kernel_quadrature,
         convolution_tolerance=float(tolerance),
-        order=int(order),
+        order=order,
         limiter=None if is_swept and order != 2 else limiter,
         integrator=None if is_swept and order == 1 else integrator,
         engine=scheme.engine,
         step=read_step(reader),
-        cfl=_cfl(reader),
+        cfl=_cfl(reader, is_viscous),
         longest_step=_longest_step(reader),
         has_implicit_sources=scheme.sources == "implicit",
+        time_tolerance=_time_tolerance(reader),
+        faces=scheme.faces or ("point" if is_viscous or follows_the_paper else "passage"),
     )
 
 
-def _cfl(reader: Reader) -> float | None:
+def _is_word(reader: Reader, word: str) -> bool:
+    """Whether `scheme.lambda` is this word, and no name of the user's."""
+    text = reader.file.scheme.mesh_ratio
+    return text is not None and plain_word(text) == word and not reader.declares(text)
+
+
+def _cfl(reader: Reader, is_viscous: bool) -> float | None:
+    """None where one λ serves the whole run. A flux whose viscosity holds λ needs that."""
     scheme = reader.file.scheme
     key = ("scheme", "cfl")
+    is_own = scheme.step or isinstance(scheme.flux, OwnFormula)
     if scheme.cfl is None:
-        return None
-    if plain_word(scheme.mesh_ratio) != "auto":
+        return None if scheme.mesh_ratio or is_own or is_viscous else DEFAULT_CFL
+    if scheme.mesh_ratio and not _is_word(reader, "auto"):
         raise InputError("give either lambda or cfl", key)
-    if scheme.step or isinstance(scheme.flux, OwnFormula):
+    if is_own:
         cause = (
             "no longest step is known for an own flux or step, so it cannot be combined with this"
         )
@@ -121,13 +141,29 @@ def _cfl(reader: Reader) -> float | None:
 
 
 def _longest_step(reader: Reader) -> Expression | None:
-    scheme = reader.file.scheme
+    text = reader.file.scheme.longest_step
     key = ("scheme", "longest_step")
-    if scheme.longest_step is None:
+    if text is None:
         return None
-    if plain_word(scheme.mesh_ratio) != "auto":
+    _require_a_chosen_step(reader, key)
+    return reader.formula_with(key, text, ["dx"])
+
+
+def _time_tolerance(reader: Reader) -> float:
+    text = reader.file.scheme.time_tolerance
+    key = ("scheme", "time_tolerance")
+    if text is None:
+        return DEFAULT_TIME_TOLERANCE
+    _require_a_chosen_step(reader, key)
+    tolerance = float(reader.positive(key, text))
+    if tolerance >= 1:
+        raise InputError(f"must be below 1, not {tolerance:g}", key)
+    return tolerance
+
+
+def _require_a_chosen_step(reader: Reader, key: Key) -> None:
+    if reader.file.scheme.mesh_ratio and not _is_word(reader, "auto"):
         raise InputError("this bounds a step that nlclaw chooses, so leave lambda out", key)
-    return reader.formula_with(key, scheme.longest_step, ["dx"])
 
 
 def _name_or_formula(

@@ -6,6 +6,7 @@ from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Published, Samples, Study
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import ExperimentFile, PublishedSection
+from nlclaw.problem.settings import read_order
 from nlclaw.support import limits
 
 
@@ -65,8 +66,7 @@ def read_study(reader: Reader, document: Document, exact: dict[str, Expression])
 
 def default_difference(reader: Reader) -> str:
     """Piecewise constant functions differ at first order, whatever the scheme."""
-    order = reader.number(("scheme", "order"), reader.file.scheme.order)
-    return "averaged" if order > 2 or reader.file.study.manufactured else "exact"
+    return "averaged" if read_order(reader) > 1 or reader.file.study.manufactured else "exact"
 
 
 def published_entries(file: ExperimentFile) -> list[PublishedSection]:

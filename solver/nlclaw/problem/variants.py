@@ -18,6 +18,7 @@ from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import validate_structure
+from nlclaw.problem.settings import read_order
 from nlclaw.problem.study import default_difference, published_entries
 from nlclaw.support import limits
 from nlclaw.support.fingerprints import fingerprint
@@ -248,6 +249,6 @@ def _case(document: Document, combination: tuple[_Choice, ...], printed: list[_P
 def _without_unused_parts(document: Document) -> Document:
     """A sweep over orders may keep a limiter and an integrator for the orders that use them."""
     reader = Reader(validate_structure(document.data))
-    order = reader.number(("scheme", "order"), reader.file.scheme.order)
+    order = read_order(reader)
     unused = {"scheme.limiter": order != 2, "scheme.integrator": order == 1}
     return _without(document, *(key for key, is_unused in unused.items() if is_unused))

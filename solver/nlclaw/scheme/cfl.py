@@ -4,7 +4,7 @@ For each axis, `speeds` has sup σ · Σ Lip f · sup |ν|, and `shares` the lea
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nlclaw.scheme.method import Method
@@ -45,20 +45,11 @@ def paper_bound(flux: str, waves: Waves) -> float:
 
     For Lax–Friedrichs, λ (1 + 6s) ≤ min(1, 4 − 6θS, 6θS), which depends on the unit of time.
     """
-    return _paper_bound(flux, waves, lambda speed: 1 + 6 * speed)
-
-
-def unit_free_bound(flux: str, waves: Waves) -> float:
-    """The paper's conditions, with the unit of time in which the speed s is 1."""
-    return _paper_bound(flux, waves, lambda speed: 7 * speed)
-
-
-def _paper_bound(flux: str, waves: Waves, cost: Callable[[float], float]) -> float:
     bounds = []
     for theta, speed, share in zip(waves.theta, waves.speeds, waves.shares, strict=True):
         spare = max(0.0, min(1, 4 - 6 * theta * waves.sigma, 6 * theta * waves.sigma))
         if flux == "lax-friedrichs":
-            bounds.append(_over(spare, cost(speed) * share) if spare or not theta else 0.0)
+            bounds.append(_over(spare, (1 + 6 * speed) * share) if spare or not theta else 0.0)
         else:
             bounds.append(_over(1 / 6, speed * share))
     return min(bounds)
@@ -81,6 +72,15 @@ def positivity_bound(method: Method, waves: Waves) -> float:
     return min(*monotone, *(_over(room(method) - v, speed) for v, speed in together))
 
 
+def monotone_bound(method: Method, waves: Waves) -> float:
+    """The λ beyond which a user's own is warned of. At order 1, ν is taken as locally constant."""
+    if not (method.is_split and method.names["flux"] == "lax-friedrichs"):
+        return _longest_ratio(method, waves, may_overshoot=False)
+    viscosities = [theta * waves.sigma for theta in waves.theta]
+    rows = zip(viscosities, waves.speeds, waves.shares, strict=True)
+    return min(_over(v, speed * share) if v <= SLACK else 0.0 for v, speed, share in rows)
+
+
 def longest_ratio(method: Method, waves: Iterable[Waves], may_overshoot: bool) -> float:
     """The λ of which an adaptive step takes a share, given the waves of each component.
 
@@ -90,6 +90,15 @@ def longest_ratio(method: Method, waves: Iterable[Waves], may_overshoot: bool) -
     """
     moving = (own for own in waves if any(own.speeds))
     return min((_longest_ratio(method, own, may_overshoot) for own in moving), default=math.inf)
+
+
+def with_response(method: Method, step: float, rate: float) -> float:
+    """The longest Δt, if the speeds alone allow `step` and the state responds at this rate.
+
+    In an Euler step, a cell keeps the weight 1 − Δt/step − Δt·rate on its own value.
+    """
+    stages = min(method.euler_steps, _STABLE_COURANT)
+    return _over(1, _over(1, step) + rate / stages)
 
 
 def _longest_ratio(method: Method, waves: Waves, may_overshoot: bool) -> float:

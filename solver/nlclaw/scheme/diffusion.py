@@ -79,6 +79,8 @@ class _Solve:
     part: float
     is_final: bool
     """Whether its result is that of the whole step."""
+    is_bounded: bool = True
+    """Whether its result should keep the bounds. One that an implicit source follows need not."""
 
 
 class Diffusion:
@@ -93,6 +95,8 @@ class Diffusion:
         self._level = self._listing.level
         self._order = 1 if self._level.method.is_split else 2
         self._components = [c for c in self._level.problem.components if c.diffusion != ZERO]
+        self.names = [component.name for component in self._components]
+        """Of those that diffuse."""
         self.most_stages = 0
         """Of any one solve."""
 
@@ -105,13 +109,25 @@ class Diffusion:
         return self._solved(_Solve(first, first, state, {}, 1.0, is_final=True), state)
 
     def beside(
-        self, first: Stage, latest: Stage, state: State, part: float, is_final: bool
+        self,
+        first: Stage,
+        latest: Stage,
+        state: State,
+        part: float,
+        is_final: bool,
+        is_bounded: bool = True,
     ) -> State:
         """The state after a part of the step, which without diffusion would have been `state`."""
         forcing = {
             c.name: state[c.name].value - first.state[c.name].value for c in self._components
         }
-        return self._solved(_Solve(first, latest, first.state, forcing, part, is_final), state)
+        solve = _Solve(first, latest, first.state, forcing, part, is_final, is_bounded)
+        return self._solved(solve, state)
+
+    def fluxes_of(self, stage: Stage, axis: int) -> Fluxes:
+        """−D ∂U/∂x of a stage's own state."""
+        state = {name: stage.state[name] for name in self.names}
+        return self._fluxes(Moment(stage, stage, constant(stage.part)), state, axis)
 
     def _solved(self, solve: _Solve, state: State) -> State:
         if not self._components or not solve.part:
@@ -122,11 +138,16 @@ class Diffusion:
         resets = {}
         for component in self._components:
             name = component.name
-            bounded = self._within_bounds(component, result[name].value)
+            bounded = result[name].value
+            if solve.is_bounded:
+                bounded = self._within_bounds(component, bounded)
             values[name] = self._with_fixed_nodes(end, result, name, bounded)
             if values[name] != bounded and solve.is_final:
                 resets[name] = values[name] - bounded
-        return self._updater.update(solve.latest, state, values, Increment(resets=resets))
+        increment = Increment(resets=resets)
+        return self._updater.update(
+            solve.latest, state, values, increment, is_bounded=solve.is_bounded
+        )
 
     def _stages(self, solve: _Solve) -> State:
         """Two sets of fields take turns, so the statements of the later stages can be repeated."""

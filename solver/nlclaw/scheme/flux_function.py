@@ -36,6 +36,9 @@ class Flux(Protocol):
     def largest_slope(self, a: Expression, b: Expression) -> Expression:
         """Of |f′| between a and b."""
 
+    def largest_slope_from_zero(self, a: Expression, b: Expression) -> Expression:
+        """A bound on that, and on |f(u)/u| at a and b."""
+
     @property
     def turns(self) -> Sequence[tuple[float, Expression]]:
         """Each point, ascending, where f turns, with its value there."""
@@ -71,6 +74,12 @@ class FluxFunction:
         ends = maximum(abs(self.slope(a)), abs(self.slope(b)))
         pairs = [(p, constant(s)) for p, s in zip(points, slopes, strict=True) if np.isfinite(s)]
         return maximum(ends, *(where(between(p, a, b), slope, 0) for p, slope in pairs))
+
+    def largest_slope_from_zero(self, a: Expression, b: Expression) -> Expression:
+        """max |f′| from 0 on, which spares a division. Where f is steep at 0, |f(u)/u| itself."""
+        if np.isfinite(self._derivative.evaluate({"u": 0.0})):
+            return self.largest_slope(minimum(0, a, b), maximum(0, a, b))
+        return maximum(self.largest_slope(a, b), *(where(u, abs(self(u) / u), 0) for u in (a, b)))
 
     @cached_property
     def turns(self) -> Sequence[tuple[float, Expression]]:

@@ -10,6 +10,7 @@ from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression, maximum, total, where
 from nlclaw.formulas.separation import with_step_means
 from nlclaw.scheme import records, sources
+from nlclaw.scheme.bounds import certainly_non_negative
 from nlclaw.scheme.increments import Increment, Updater
 from nlclaw.scheme.monitors import UNSOLVED
 from nlclaw.scheme.ranges import data_ranges
@@ -20,6 +21,7 @@ from nlclaw.scheme.statements import Check, Compute, Region
 _FIRST_ITERATIONS = 2
 _MOST_ITERATIONS = 150
 _TOLERANCE = 1e-9
+_TOWARDS_ZERO = 1e-3
 
 
 class Relaxation:
@@ -54,7 +56,7 @@ class Relaxation:
             {name: listing.new(given.state[name].extent, name) for name in self._formulas}
             for _ in range(2)
         )
-        self._iterate(given, given.state, odd, duration)
+        self._iterate(given, self._first_guess(given), odd, duration)
         first = len(listing.statements)
         self._iterate(given, odd, even, duration)
         if count > _FIRST_ITERATIONS:
@@ -84,10 +86,33 @@ class Relaxation:
                 row[index] = maximum(1 + row[index], abs(row[index]))
             changes = _solution(matrix, residuals)
             assigns = {
-                target[n].value: last[n].value - d for n, d in zip(names, changes, strict=True)
+                target[n].value: self._on_its_side(given, n, last[n].value, last[n].value - change)
+                for n, change in zip(names, changes, strict=True)
             }
             statements.append(Compute(region, assigns))
         self._listing.write(*statements)
+
+    def _first_guess(self, given: Stage) -> State:
+        """V, but not below 0 for what cannot be negative. The second stage's V may well be."""
+        guess = dict(given.state)
+        for region, names in self._unknowns.items():
+            for name in names:
+                if name in certainly_non_negative(given.problem):
+                    value = maximum(guess[name].value, 0)
+                    guess[name] = self._listing.stored(value, region, guess[name].extent)
+        return guess
+
+    def _on_its_side(
+        self, given: Stage, name: str, last: Expression, iterate: Expression
+    ) -> Expression:
+        """An iterate that only nears 0, for a variable whose source cannot make it negative.
+
+        With V ≥ 0 there is a root with U ≥ 0. Below 0 may lie a pole, and a false root beyond it.
+        """
+        if name not in certainly_non_negative(given.problem):
+            return iterate
+        crosses = (iterate < 0) * (given.state[name].value >= 0)
+        return where(crosses, _TOWARDS_ZERO * last, iterate)
 
     def _slope(self, stage: Stage, name: str, by: str, region: Region) -> Expression:
         slope = stage.level.tolerant(derivative(with_step_means(self._formulas[name]), by))

@@ -61,6 +61,8 @@ class Update(NamedTuple):
     increment: Increment
     duration: Expression
     """For how long the increment's fluxes and rates act on the result of the whole step."""
+    is_bounded: bool = True
+    """Whether the values should keep the bounds. Those on the way to a solve need not."""
 
 
 class Monitor:
@@ -90,6 +92,7 @@ class Updater:
         increment: Increment = Increment(),
         weight: Operand = 1.0,
         keep: Mapping[Field, Expression] | None = None,
+        is_bounded: bool = True,
     ) -> State:
         """The state in which these values replace the old ones.
 
@@ -110,7 +113,8 @@ class Updater:
                 if bool(field.extent) == bool(region):
                     statement.assigns[field.value] = value
             if own:
-                self._write(Update(statement, stage, before, own, dict(after), increment, duration))
+                parts = dict(after), increment, duration, is_bounded
+                self._write(Update(statement, stage, before, own, *parts))
         return after
 
     def _write(self, update: Update) -> None:

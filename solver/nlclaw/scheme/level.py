@@ -10,28 +10,32 @@ import numpy as np
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import ZERO, Expression
-from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms, tolerating
+from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms, tolerating, with_limits_at_zero
+from nlclaw.problem.build import allowed_ratio
 from nlclaw.problem.mesh import Mesh, solid_cells
 from nlclaw.problem.model import Component, Discretisation, Problem
 from nlclaw.problem.profiles import at_points, over_cells
 from nlclaw.scheme import continuation
 from nlclaw.scheme.boundary_rules import rule_at, rules_of
-from nlclaw.scheme.bounds import Invariants, invariants_of
+from nlclaw.scheme.bounds import Invariants, certainly_non_negative, invariants_of
 from nlclaw.scheme.method import method_of
 from nlclaw.scheme.ranges import (
     Range,
+    absolute_mass,
     data_ranges,
     formula_range,
     gains_mass,
     likely_diffusivity,
     likely_size,
-    negative_mass,
     pushed_size,
     supply_range,
 )
 from nlclaw.scheme.sensitivity import negligible_share
 from nlclaw.scheme.weights import Weights
 from nlclaw.support.arrays import Array, compact
+
+FEWEST_STEPS = 8
+"""On level 0, where nlclaw chooses them. So Δt shrinks with Δx even if nothing else limits it."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,12 @@ class Parameters:
     mesh_ratio: Fraction
     keeps_bounds: bool = True
     """Whether λ is small enough that fluxes may be scaled to keep a component's bounds."""
-    slow_theta: tuple[tuple[str, tuple[float, ...]], ...] = ()
-    """The smaller θ of the components that move far more slowly than others."""
+    own_theta: tuple[tuple[str, tuple[float, ...]], ...] = ()
+    """Each component's, where θ follows its speed."""
 
     def theta_of(self, name: str) -> tuple[float, ...]:
         """A component's θ for each axis."""
-        return dict(self.slow_theta).get(name, self.theta)
+        return dict(self.own_theta).get(name, self.theta)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,13 +97,31 @@ class Level:
         self.axes = range(len(problem.axes))
         self.time_step = parameters.mesh_ratio * min(mesh.spacings)
         self.mesh_ratios = [float(self.time_step / spacing) for spacing in mesh.spacings]
+        self.adapts = scheme.adapts(problem)
         self.steps = steps or math.ceil(problem.duration / self.time_step)
-        """At most; or, where the steps adapt, an estimate."""
+        """Where the steps adapt, this and `time_step` are what the data suggest."""
+        self.halving = 1 if scheme.mesh_ratio else 2**mesh.level
+        """How many times shorter than on level 0 a step that nlclaw chooses is to be."""
         self.coefficients = {
             component.name: self._coefficients(component, values)
             for component, values in zip(problem.components, initial, strict=True)
         }
         self.weights: dict[tuple[str, tuple[str, ...]], Weights] = {}
+
+    @cached_property
+    def longest_step(self) -> float:
+        """Of those that adapt."""
+        step = self.problem.duration / FEWEST_STEPS / self.halving
+        ratio = allowed_ratio(self.problem, self.scheme, self.mesh.level)
+        return float(min(step, ratio * min(self.mesh.spacings)) if ratio else step)
+
+    @cached_property
+    def bounded_names(self) -> list[str]:
+        """The variables that have a bound which the true solution surely keeps."""
+        invariants = {name: own.invariants.certain for name, own in self.coefficients.items()}
+        names = [name for name, own in invariants.items() if (own.low, own.high) != (None, None)]
+        odes = self.problem.ode_names
+        return names + [name for name in odes if name in certainly_non_negative(self.problem)]
 
     @cached_property
     def solid(self) -> Array:
@@ -154,7 +176,7 @@ class Level:
             errors = (self._error_of(node) * self._size(node, u) for node in argument.convolutions)
             return ROUND_OFF * size_of_terms(argument, lambda n: self._size(n, u)) + sum(errors)
 
-        return tolerating(formula, slack_of)
+        return tolerating(with_limits_at_zero(formula), slack_of)
 
     def _error_of(self, convolution: Expression) -> float:
         error = 10 * self.scheme.convolution_tolerance
@@ -176,8 +198,7 @@ class Level:
             return max(map(abs, (problem.box_with_time | first)[name]))
         size = size_of_terms(node.operands[0], lambda inner: self._size(inner, u))
         if node.name:
-            kernel = problem.kernel(node.name)
-            return size * (kernel.integral + 2 * negative_mass(kernel, problem.axes))
+            return size * absolute_mass(problem, node.name)
         return size * problem.measure_of(node) if node.operation == "integral" else size
 
     def _coefficients(self, component: Component, initial: Array) -> Coefficients:

@@ -11,7 +11,6 @@ from nlclaw.problem.build import given_ratio
 from nlclaw.problem.mesh import level_spacings
 from nlclaw.problem.model import Discretisation, Problem, Tableau
 from nlclaw.problem.schema import choice
-from nlclaw.scheme.barriers import barriers
 from nlclaw.scheme.fluxes import FLUXES, NumericalFlux, own_flux
 from nlclaw.scheme.integrators import ARS_222, EULER, INTEGRATORS, Integrator, from_tableau
 from nlclaw.scheme.reconstructions import (
@@ -70,6 +69,12 @@ class Method:
         return self.names.get("limiter") == OWN
 
     @property
+    def keeps_bounds(self) -> bool:
+        """Whether steps that are short enough surely keep a solution within its bounds."""
+        is_limited = self.reconstruction.is_high_order or not self.reconstruction.may_overshoot
+        return is_limited and (self.integrator is ARS_222 or self.integrator.ssp_coefficient > 0)
+
+    @property
     def euler_steps(self) -> float:
         """How many of Euler's steps one step may be as long as; 1 if that is not known."""
         return self.integrator.ssp_coefficient or 1.0
@@ -98,7 +103,7 @@ def placed_method(
 ) -> Method:
     """The same, where these give `dx` and the axes their values in an own flux and limiter."""
     names: dict[str, str] = {}
-    names["flux"], flux = _flux(problem, scheme, on_faces)
+    names["flux"], flux = _flux(scheme, on_faces)
     limiter_name, limiter = _limiter(scheme, in_cells)
     if scheme.order == Linear.order:
         names["limiter"] = limiter_name
@@ -107,7 +112,7 @@ def placed_method(
     reconstruction = next(choice for choice in choices if choice.order == scheme.order)
     integrator = EULER
     if scheme.has_implicit_sources:
-        _check_implicit(problem, scheme)
+        _check_implicit(scheme)
     if reconstruction.has_slopes and scheme.has_implicit_sources:
         names["integrator"] = "ars-222"
         integrator = ARS_222
@@ -124,17 +129,14 @@ def placed_method(
     return Method(flux, reconstruction, limiter, integrator, names, uses_theta, ghost_cells)
 
 
-def _flux(problem: Problem, scheme: Discretisation, placed: Placing) -> tuple[str, NumericalFlux]:
+def _flux(scheme: Discretisation, placed: Placing) -> tuple[str, NumericalFlux]:
     if scheme.step:
         return OWN_STEP, lambda _face: ZERO
     if isinstance(scheme.flux, Expression):
         return OWN, own_flux(placed(scheme.flux))
-    if scheme.flux and "left" in scheme.flux:
+    if "left" in scheme.flux:
         raise InputError("write a formula as {formula: ...}", ("scheme", "flux"))
-    # The viscosity of Lax–Friedrichs would carry mass through a barrier, and grow as Δt shrinks.
-    is_unsuited = scheme.cfl or barriers(problem)
-    default = "godunov" if is_unsuited and not scheme.theta else "lax-friedrichs"
-    return _named("flux", scheme.flux or default, FLUXES)
+    return _named("flux", scheme.flux, FLUXES)
 
 
 def _limiter(scheme: Discretisation, placed: Placing) -> tuple[str, Limiter]:
@@ -162,12 +164,11 @@ def _integrator(
     return OWN, integrator
 
 
-def _check_implicit(problem: Problem, scheme: Discretisation) -> None:
+def _check_implicit(scheme: Discretisation) -> None:
     conflicts = {
         f"order {scheme.order}": scheme.order > 2,
         "scheme.integrator": scheme.integrator is not None,
         "scheme.step": scheme.step is not None,
-        "diffusion at order 2": problem.diffuses and scheme.order == 2,
     }
     for what, is_there in conflicts.items():
         if is_there:

@@ -9,7 +9,7 @@ from nlclaw.scheme.flux_functions import FluxFunctions
 from nlclaw.scheme.fluxes import Face
 from nlclaw.scheme.increments import Fluxes, Monitor, Update, Values
 from nlclaw.scheme.ranges import gains_mass
-from nlclaw.scheme.response import decay_and_growth, response_rate
+from nlclaw.scheme.response import decay_and_growth
 from nlclaw.scheme.stage import Stage
 from nlclaw.scheme.statements import Cause, Check, Compute, near_side, shifted, with_span
 
@@ -88,52 +88,39 @@ class Speeds(Monitor):
 
 
 class WaveSpeeds(Monitor):
-    """Keeps what an adaptive step is chosen by: the speeds at its start, and any overshoot."""
+    """Keeps what a chosen step is held to in every stage: the speeds, and any overshoot."""
 
     def watch_update(self, update: Update) -> None:
-        """Notes each component's fastest wave along each axis."""
+        """Notes each component's fastest wave along each axis, and how far it is out of bounds."""
         stage = update.stage
-        if not update.statement.region:
-            return
-        for fluxes in () if stage.part else update.increment.fluxes:
+        maxima = update.statement.maxima
+        for fluxes in update.increment.fluxes if update.statement.region else ():
             for name, faces in fluxes.faces.items():
                 speed = total(self._in_cells(stage, name, fluxes.axis, face) for face in faces)
-                update.statement.maxima[records.wave_speed(name, fluxes.axis)] = speed
-        for name, value in update.values.items() if stage.level.is_high_order else ():
-            rooms = stage.grid.bounds(stage.problem.component(name)).rooms(value).values()
-            if rooms:
-                update.statement.maxima[records.overshoot(name)] = -minimum(*rooms)
+                maxima[records.wave_speed(name, fluxes.axis)] = speed
+        for name in update.values.keys() & stage.level.bounded_names if update.is_bounded else ():
+            maxima[records.overshoot(name)] = -self._room(stage, name, update.values[name])
+
+    def _room(self, stage: Stage, name: str, value: Expression) -> Expression:
+        if name in stage.problem.ode_names:
+            return value
+        invariants = stage.level.coefficients[name].invariants.certain
+        rooms = invariants.bounds(stage.grid.sigma(name)).rooms(value)
+        return where(stage.grid.free(), minimum(*rooms.values()), 0)
 
     def _in_cells(self, stage: Stage, name: str, axis: int, face: Face) -> Expression:
         """That of a cell's faster face; or of both together, if it empties through both."""
         grid = stage.grid
-        ends = face.left, face.right
         is_uniform = face.velocity.is_constant and grid.sigma(name).is_constant
         is_scaled = stage.level.is_high_order and len(stage.level.axes) > 1
+        slope = face.flux.largest_slope(face.left, face.right)
         if (is_scaled or not is_uniform) and stage.problem.component(name).rests_when_empty:
             # A cell must not give more than it holds, which takes f(u)/u too.
-            ends = minimum(0, *ends), maximum(0, *ends)
-        below = where(grid.open_faces(axis), abs(face.velocity) * face.flux.largest_slope(*ends), 0)
+            slope = face.flux.largest_slope_from_zero(face.left, face.right)
+        below = where(grid.open_faces(axis), abs(face.velocity) * slope, 0)
         above = shifted(below, axis, 1)
         diverges = face.velocity * shifted(face.velocity, axis, 1) < 0
         return grid.sigma(name) * where(diverges, below + above, maximum(below, above))
-
-
-class Stiffness(Monitor):
-    """Keeps the fastest rate at which a source or an ODE responds to a change of the state."""
-
-    def watch_update(self, update: Update) -> None:
-        """Notes how quickly each source responds to its own variable."""
-        stage = update.stage
-        for name in update.increment.rates.keys() & update.values.keys():
-            formula = stage.level.tolerant(response_rate(stage.problem, name))
-            response = stage.at(formula, None, update.statement.region)
-            # An endless slope, as that of a root at 0, sets no time scale.
-            least = 1e-3 * stage.level.scale(name) / float(stage.problem.duration)
-            if not response.is_constant:
-                response = where(abs(update.increment.rates[name]) > least, response, 0)
-            if response != ZERO:
-                update.statement.maxima[records.stiffness(name)] = response
 
 
 class Assumptions(Monitor):
@@ -159,12 +146,12 @@ class Assumptions(Monitor):
 
 
 class Breakdown(Monitor):
-    """Ends a run whose values are excessive or not finite, or whose sources are too stiff."""
+    """Ends a run whose values are excessive or not finite, or whose one Δt a source outruns."""
 
     def watch_update(self, update: Update) -> None:
         """Checks that each new value is finite, and that no source is too stiff for the step."""
         for name, value in update.values.items():
-            if name in update.increment.rates:
+            if name in update.increment.rates and not update.stage.level.adapts:
                 update.statement.checks += self._stiffness_checks(update, name)
             causes = [Cause("value", update.statement.region, update.after[name].value)]
             causes += self._causes(update, name)

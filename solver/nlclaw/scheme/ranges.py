@@ -68,6 +68,12 @@ def gains_mass(problem: Problem, component: Component) -> bool:
     return is_driven or component.source != ZERO or bool(problem.manufactured)
 
 
+def is_balance_law(problem: Problem) -> bool:
+    """Whether something besides transport sets a time scale."""
+    gains = any(gains_mass(problem, component) for component in problem.components)
+    return gains or problem.diffuses or bool(problem.odes)
+
+
 def likely_size(problem: Problem, component: Component) -> float:
     """Of |U|: that of the data, unless they are a mere trace beside what comes in."""
     size = max(map(abs, data_ranges(problem)[component.name]))
@@ -167,6 +173,12 @@ def _with_exterior(problem: Problem, name: str, ends: Range) -> Range:
     rules = rules_of(problem, name) if name in problem.component_names else []
     values = [*ends, *(0.0 for rule in rules if rule.exterior == ZERO)]
     return min(values), max(values)
+
+
+def absolute_mass(problem: Problem, kernel_name: str) -> float:
+    """The integral of a kernel's absolute value."""
+    kernel = problem.kernel(kernel_name)
+    return kernel.integral + 2 * negative_mass(kernel, problem.axes)
 
 
 @lru_cache(maxsize=64)

@@ -26,11 +26,6 @@ def speed(name: str, axis: int, term: int, sign: int = 0) -> str:
     return f"speed {name} {axis} {term} {sign}"
 
 
-def stiffness(name: str) -> str:
-    """The fastest rate at which its source responds."""
-    return f"stiffness {name}"
-
-
 def diffusivity(name: str) -> str:
     """The greatest D."""
     return f"diffusivity {name}"
@@ -51,6 +46,35 @@ def overshoot(name: str) -> str:
     return f"overshoot {name}"
 
 
+def magnitude(name: str) -> str:
+    """The greatest |U|."""
+    return f"magnitude {name}"
+
+
+def rate(name: str) -> str:
+    """The greatest |S| or |R|."""
+    return f"rate {name}"
+
+
+def rate_change(name: str) -> str:
+    """Δt times the most that it changed by in a step."""
+    return f"rate change {name}"
+
+
+def flux(name: str) -> str:
+    """The sum of |F| over the faces."""
+    return f"flux {name}"
+
+
+def flux_change(name: str) -> str:
+    """The sum of what ν and diffusion changed it by in a step."""
+    return f"flux change {name}"
+
+
+SOURCES_RESPONSE = "response of the sources"
+"""The fastest rate at which a source or an ODE responds to a change of the state."""
+WAVES_RESPONSE = "response of the waves"
+"""The same for transport, by what a change does to ν through its convolutions."""
 ITERATIONS = "iterations"
 """More than were taken, if Newton's method has not converged."""
 LONGEST_STEP = "longest step"

@@ -28,7 +28,7 @@ def growth_exponent(problem: Problem) -> float:
     ranges = likely_ranges(problem)
     slopes = np.zeros((len(names), len(names)))
     for row, name in enumerate(names):
-        source = well_mixed(problem, right_sides(problem)[name], by_size=True)
+        source = well_mixed(problem, right_sides(problem)[name])
         for column, other in enumerate(names):
             if other in source.symbols:
                 greatest = formula_range(problem, derivative(source, other), ranges)[1]
@@ -84,7 +84,8 @@ def _switching(problem: Problem, formula: Expression) -> list[Expression]:
         below, at, above = (formula.evaluate(quiet | {node.symbol: k * noise}) for k in (-1, 0, 1))
         with np.errstate(invalid="ignore"):
             change = np.fmax(abs(above - at), abs(below - at))
-            return bool((change > 1e-7 * (size + abs(at))).any())
+            is_singular = np.isfinite(values) & ~np.isfinite(at)
+            return bool((is_singular | (change > 1e-7 * (size + abs(at)))).any())
 
     return list(filter(switches, convolutions))
 

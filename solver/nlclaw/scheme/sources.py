@@ -1,10 +1,13 @@
 """The term S of the equation, and the right sides of the ODEs."""
 
 from nlclaw.formulas.expression import ZERO, Expression, maximum, minimum, where
+from nlclaw.formulas.operations import SWITCHES
+from nlclaw.formulas.round_off import has_an_edge
 from nlclaw.formulas.separation import with_step_means
 from nlclaw.problem.model import Component
 from nlclaw.scheme.averages import cell_mean
 from nlclaw.scheme.increments import Increment
+from nlclaw.scheme.level import Level
 from nlclaw.scheme.manufactured import forcing
 from nlclaw.scheme.stage import Stage
 
@@ -26,10 +29,21 @@ def _source(stage: Stage, component: Component) -> Expression:
     if not stage.problem.manufactured:
         formula = with_step_means(formula)
     source = stage.mean(formula, is_source=True)
-    if level.is_high_order and formula != ZERO and stage.grid.bounds(component).low == ZERO:
-        # The correction from the centre to the average must not empty a cell.
+    if formula != ZERO and stage.grid.bounds(component).low == ZERO:
         spare = stage.state[component.name].value * (level.method.euler_steps / 2)
         emptying = -spare / stage.listing.clock.full_step.value
-        uncorrected = cell_mean(stage, formula, stage.grid.cells, {})
-        source = where(spare < 0, source, maximum(source, minimum(uncorrected, emptying)))
+        if level.adapts and _may_run_dry(level, component):
+            source = maximum(source, minimum(emptying, 0))
+        elif level.is_high_order:
+            # The correction from the centre to the average must not empty a cell.
+            uncorrected = cell_mean(stage, formula, stage.grid.cells, {})
+            source = where(spare < 0, source, maximum(source, minimum(uncorrected, emptying)))
     return where(stage.grid.free(), source, 0)
+
+
+def _may_run_dry(level: Level, component: Component) -> bool:
+    """Whether a sink such as −√U or −(U > 0) empties a cell within a step, however short."""
+    if level.scheme.has_implicit_sources or component.name not in level.bounded_names:
+        return False
+    own = (node for node in component.source.nodes if node.symbols == {component.name})
+    return any(has_an_edge(node) or node.operation in SWITCHES for node in own)

@@ -15,6 +15,7 @@ from nlclaw.formulas.expression import (
     variable,
     where,
 )
+from nlclaw.formulas.operations import SWITCHES
 from nlclaw.problem.model import is_number
 from nlclaw.scheme.averages import (
     Local,
@@ -93,6 +94,9 @@ class Stage:
                 return None
             if node.operation == "lookup" and operands[-1]:
                 return looked_up(self.listing, node, operands[-1], place, faces_of(region, place))
+            if self.level.adapts and node.operation in SWITCHES and node.symbols == {"t"}:
+                # Such steps end on each switch, where round-off would decide between its sides.
+                return node.substitute({"t": self.listing.clock.time(0.5)})
             if not operands:
                 return known.get(node.symbol) or self._symbol(node, place, region)
             pairs = zip(node.operands, operands, strict=True)

@@ -6,12 +6,14 @@ Higher orders take Runge–Kutta stages, in each of which all axes draw on the s
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from nlclaw.formulas.expression import ZERO, Expression, total
 from nlclaw.problem.model import OwnStep
 from nlclaw.scheme import sources
 from nlclaw.scheme.diffusion import Diffusion
 from nlclaw.scheme.flux_functions import FluxFunctions
+from nlclaw.scheme.gauges import Gauges
 from nlclaw.scheme.history import History
 from nlclaw.scheme.implicit import Relaxation
 from nlclaw.scheme.increments import Increment, Monitor, Update, Updater, Values
@@ -21,7 +23,7 @@ from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.monitors import Assumptions, Breakdown, MassBalance
 from nlclaw.scheme.own_sweep import OwnSweep, can_weigh_mass
 from nlclaw.scheme.stage import Stage, State
-from nlclaw.scheme.statements import Field
+from nlclaw.scheme.statements import Field, Statement
 from nlclaw.scheme.transport import Transport
 
 
@@ -70,27 +72,39 @@ def imex_step(equation: Equation, first: Stage, relaxation: Relaxation) -> State
     Uⁿ⁺¹ = Uⁿ + Δt (δ L(Uⁿ) + (1 − δ) L(U¹) + (1 − γ) S(U¹) + γ S(Uⁿ⁺¹)).
 
     It is L-stable, and its result is its last stage, so it keeps the limit of a stiff source.
+    Diffusion runs from Uⁿ beside the explicit terms. For order 2 it must see the whole source, so
+    γΔt S(U¹) stands in for the last term while it does.
     """
     gamma = ARS_222.times[1]
     delta = ARS_222.weights[0]
+    listing = equation.listing
+    update = partial(equation.updater.update, is_bounded=False)
     start = first.state
 
-    def transported(stage: Stage, bases: Values, share: float, weight: float, part: float) -> Stage:
+    def transported(stage: Stage, bases: Values, share: float, weight: float) -> State:
         increment = equation.transport.increment(stage, stage.state, stage.level.axes)
         changes = equation.changes(increment, [*bases])
         values = {name: base + share * changes[name] for name, base in bases.items()}
-        state = equation.updater.update(stage, stage.state, values, increment, weight)
-        return Stage(equation.listing, state, part, equation.history)
+        return update(stage, stage.state, values, increment, weight)
 
-    moved = transported(first, {name: u.value for name, u in start.items()}, gamma, delta, gamma)
-    middle = moved.with_state(relaxation.solved(moved, gamma, (1 - gamma) / gamma))
+    moved = transported(first, {name: u.value for name, u in start.items()}, gamma, delta)
+    diffused = equation.diffusion.beside(first, first, moved, gamma, False, is_bounded=False)
+    given = Stage(listing, diffused, gamma, equation.history)
+    middle = given.with_state(relaxation.solved(given, gamma, (1 - gamma) / gamma))
+    gains = {name: middle.state[name].value - diffused[name].value for name in start}
+    stand_ins = {name: gains[name] for name in equation.diffusion.names}
     bases = {
         name: u.value
-        + delta / gamma * (moved.state[name].value - u.value)
-        + (1 - gamma) / gamma * (middle.state[name].value - moved.state[name].value)
+        + delta / gamma * (moved[name].value - u.value)
+        + (1 - gamma) / gamma * gains[name]
+        + stand_ins.get(name, ZERO)
         for name, u in start.items()
     }
-    return relaxation.solved(transported(middle, bases, 1 - delta, 1 - delta, 1.0), gamma)
+    moved = transported(middle, bases, 1 - delta, 1 - delta)
+    diffused = equation.diffusion.beside(first, middle, moved, 1.0, True, is_bounded=False)
+    values = {name: diffused[name].value - gain for name, gain in stand_ins.items()}
+    given = Stage(listing, update(middle, diffused, values), 1.0, equation.history)
+    return relaxation.solved(given, gamma)
 
 
 def own_step(equation: Equation, first: Stage, step: OwnStep) -> State:
@@ -130,7 +144,9 @@ def runge_kutta_step(equation: Equation, first: Stage, integrator: Integrator) -
         if integrator.is_used_later(index):
             changes[index], kept = _in_fields(equation.listing, first.state, changes[index])
         weight = integrator.weights[index]
-        states.append(equation.updater.update(stage, stage.state, values, increment, weight, kept))
+        # With diffusion, these values are only the forcing of its stages.
+        arguments = increment, weight, kept, not first.problem.diffuses
+        states.append(equation.updater.update(stage, stage.state, values, *arguments))
         part = integrator.times[index + 1]
         is_final = index + 1 == len(integrator.rows)
         diffused = equation.diffusion.beside(first, stage, states[-1], part, is_final)
@@ -161,6 +177,8 @@ class Step:
     """The statements of one step, and what those who run or watch it need to know of them."""
 
     listing: Listing
+    gauges: tuple[Statement, ...]
+    """They measure some of the steps, and follow those of the listing."""
     first: Stage
     """The state that it starts from."""
     updates: list[Update]
@@ -195,8 +213,30 @@ def write_step(
     else:
         result = runge_kutta_step(equation, first, level.method.integrator)
     listing.successors |= {first.state[name]: field for name, field in result.items()}
+    gauges = _write_gauges(equation, Stage(listing, result, 1.0, history))
     stages = equation.diffusion.most_stages
-    return Step(listing, first, updater.updates, bounds, history.methods, stages)
+    return Step(listing, gauges, first, updater.updates, bounds, history.methods, stages)
+
+
+def _write_gauges(equation: Equation, end: Stage) -> tuple[Statement, ...]:
+    """Returns those that need not follow every step, and takes them out of the listing again."""
+    listing = equation.listing
+    level = listing.level
+    moving = (update for update in reversed(equation.updater.updates) if update.increment.fluxes)
+    gauges = Gauges(equation.history.first, next(moving).stage, end, equation.transport.functions)
+    # A source can turn within a single step, so steps that adapt measure it in each.
+    if level.adapts:
+        gauges.write_for_sources()
+    count = len(listing.statements)
+    if not level.adapts:
+        gauges.write_for_sources()
+    gauges.write_for_waves()
+    if not level.scheme.mesh_ratio:
+        gauges.write_for_fluxes(equation.diffusion)
+        gauges.write_for_last_speeds()
+    written = tuple(listing.statements[count:])
+    del listing.statements[count:]
+    return written
 
 
 def initial_fields(listing: Listing) -> State:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from nlclaw.formulas.expression import Expression
 from nlclaw.problem.model import Problem
-from nlclaw.scheme.parameters import is_balance_law
+from nlclaw.scheme.ranges import is_balance_law
 
 # A history with fewer values than this is kept whole.
 _MANY_VALUES = 2**24

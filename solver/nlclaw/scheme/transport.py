@@ -74,6 +74,8 @@ class _CoupledFlux:
     def largest_slope(self, a: Expression, b: Expression) -> Expression:
         return self.speed
 
+    largest_slope_from_zero = largest_slope
+
     @property
     def turns(self) -> Sequence[tuple[float, Expression]]:
         raise NotOfOneVariable

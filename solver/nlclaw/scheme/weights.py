@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,15 @@ _HALF = Fraction(1, 2)
 _DIFFERENCES = {1: [1.0], 2: [1.0], 3: [9 / 8, -1 / 24], 5: [75 / 64, -25 / 384, 3 / 640]}
 
 
+class WeightSizes(NamedTuple):
+    """Of the weights for one place."""
+
+    norm: float
+    """Σ|w|, which is ‖k‖₁ as the mesh sees it."""
+    variation: float
+    """Σ|wₒ₊₁ − wₒ| along the axis of its faces."""
+
+
 @dataclass(frozen=True, eq=False)
 class Weights:
     """g holds cell averages. From order 3 the kernel is integrated against their polynomials."""
@@ -30,8 +40,7 @@ class Weights:
     quadrature: str
     order: int
     derivative: tuple[str, ...] = ()
-    norms: dict[int | None, float] = field(default_factory=dict)
-    """Σ|weights|, which is ‖k‖₁ as the mesh sees it, for each target that was asked for."""
+    _sizes: dict[int | None, WeightSizes] = field(default_factory=dict)
 
     @cached_property
     def offsets(self) -> tuple[range, ...]:
@@ -58,11 +67,18 @@ class Weights:
                     factor * (np.roll(weights, -k - 1, axis) - np.roll(weights, k, axis))
                     for k, factor in enumerate(_DIFFERENCES[self.order])
                 ) / float(self.mesh.spacings[axis])  # type: ignore[assignment]
-        self.norms[target] = float(abs(weights).sum())
-        if self.kernel.integral and not self.norms[target]:
+        variation = abs(np.diff(weights, axis=target or 0, prepend=0, append=0)).sum()
+        self._sizes[target] = WeightSizes(float(abs(weights).sum()), float(variation))
+        if self.kernel.integral and not self._sizes[target].norm:
             cause = "no point of it falls on the support; use kernel_quadrature: average"
             warn(f"the kernel {self.kernel.name} vanishes on level {self.mesh.level}: {cause}")
         return weights
+
+    def sizes_at(self, target: int | None) -> WeightSizes:
+        """They are noted when the weights are made, which need not be kept."""
+        if target not in self._sizes:
+            self.at(target)
+        return self._sizes[target]
 
     @property
     def _degree(self) -> int:

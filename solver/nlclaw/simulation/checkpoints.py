@@ -120,6 +120,12 @@ class Checkpoints:
             self._times_saved = index + 1
         self._write(self._state, [np.array(json.dumps(record)), *snapshot.arrays])
 
+    def forget_from(self, index: int) -> None:
+        """For a run that has started again, and stores this time anew."""
+        if index < self._times_saved:
+            self._state.unlink(missing_ok=True)
+            self._times_saved = index
+
     def load(self, components: Sequence[str], may_be_older: bool = False) -> Progress | None:
         """The saved progress, if it is whole and this run's. Anything else is set aside.
 

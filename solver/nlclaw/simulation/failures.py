@@ -50,7 +50,9 @@ class Place(NamedTuple):
 
     def error(self, name: str, what: str, *causes: str) -> ComputationError:
         """Says that a variable did something here."""
-        fallback = "the solution grows without bound, or lambda is too large for the CFL condition"
+        fallback = "the solution grows without bound"
+        if self.level.scheme.mesh_ratio:
+            fallback += ", or lambda is too large for the CFL condition"
         cause = "; also, ".join(filter(None, causes)) or fallback
         where = f"t = {self.time:.6g} (step {self.step}, level {self.level.mesh.level})"
         return ComputationError(f"{name} {what} at {where}. Likely cause: {cause}")
@@ -63,15 +65,17 @@ def explain(place: Place, engine: Engine, check: Check, noted: Records) -> Compu
     key = "rate" if name in problem.ode_names else "source"
     right_side = _named(key, name, right_sides(problem)[name])
     ratio = f"lambda = {place.mesh_ratio:.3g}"
+    is_given = place.level.scheme.mesh_ratio is not None
     if check.fault == STIFF:
-        cause = f"{right_side} is too stiff for {ratio}; lower scheme.lambda"
+        remedy = "leave scheme.lambda out" if is_given else "make scheme.sources implicit"
+        cause = f"{right_side} is too stiff for {ratio}; {remedy}"
         return place.error(name, "cannot be advanced", cause)
     if check.fault == EXPLOSIVE:
         cause = f"{right_side} makes it grow without bound, or faster than {ratio} can follow"
         return place.error(name, "blew up", cause)
     if check.fault == UNSOLVED:
         cause = f"Newton's method finds no implicit step for {right_side}"
-        remedy = "it may blow up or jump there, so try a shorter step"
+        remedy = "it may blow up or jump there" + ", so try a shorter step" * is_given
         return place.error(
             name, "cannot be advanced", f"{cause}{_where(place, engine, check)}; {remedy}"
         )
@@ -129,10 +133,29 @@ def runaway(place: Place, exceeded: Collection[str]) -> ComputationError:
     )
 
 
+def stalled(place: Place, noted: Records) -> ComputationError:
+    """For adaptive steps that have shrunk to nothing. It blames the variable that is fastest."""
+    level = place.level
+    problem = level.problem
+    spacing = float(min(level.mesh.spacings))
+    paces = {}
+    for name, formula in right_sides(problem).items():
+        key = "rate" if name in problem.ode_names else "source"
+        size = noted[records.magnitude(name)] or level.scale(name)
+        cause = f"{_named(key, name, formula)} makes it grow without bound, or is too stiff"
+        paces[name, cause] = noted[records.rate(name)] / size
+    for name in level.coefficients:
+        cause = "its speed has no bound: its flux is not Lipschitz, or its velocity has a pole"
+        paces[name, cause] = max(noted[records.wave_speed(name, a)] for a in level.axes) / spacing
+    name, cause = max(paces, key=paces.__getitem__)
+    return place.error(name, "cannot be advanced", cause)
+
+
 def _cfl_violation(place: Place, name: str, noted: Records) -> str:
     """Judged on the range of the initial data, since the later values are suspect."""
     level = place.level
-    if name not in level.coefficients or not level.problem.component(name).all_terms:
+    is_moving = name in level.coefficients and level.problem.component(name).all_terms
+    if not (is_moving and level.scheme.mesh_ratio):
         return ""
     sigma = level.coefficients[name].sigma_range[1]
     theta = level.parameters.theta_of(name)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nlclaw.engines.engine import Failure, Records, Window
+from nlclaw.engines.engine import Engine, Failure, Records, Window
 from nlclaw.engines.numpy.engine import NumpyEngine
 from nlclaw.scheme import records
 from nlclaw.scheme.clock import Setting
@@ -102,6 +102,7 @@ class Simulation:
         self._monitors = monitors
         self._interval = steps_between_checks(level)
         self.may_thin_history = True
+        self.step = 0
         self._state_the_step({})
         window = first_window(level, initial) if skips_empty_space else whole_mesh(level)
         arrays = [values[slices(window)] for values in initial]
@@ -118,6 +119,11 @@ class Simulation:
     def state(self) -> list[Array]:
         """The components on the window. They are views, valid until the next step."""
         return self._variables(self.step)[: len(self.level.coefficients)]
+
+    @property
+    def ode_values(self) -> list[float]:
+        """The ODE variables."""
+        return list(map(float, self._variables(self.step)[len(self.level.coefficients) :]))
 
     def snapshot(self) -> Snapshot:
         """Its arrays are views, valid until the next step."""
@@ -149,6 +155,19 @@ class Simulation:
         self._state_the_step(self.stated.assumed)
         self.engine.move_to(window)
 
+    def expect_steps_of(self, length: float) -> None:
+        """States the step anew if diffusion needs other stages, or NumPy has become too slow."""
+        assumed = self.stated.assumed
+        longest = assumed.get(records.LONGEST_STEP, 0.0)
+        if self.level.problem.diffuses and not longest / 6 < length <= longest:
+            assumed = assumed | {records.LONGEST_STEP: 2 * length}
+        is_slow = isinstance(self.engine, NumpyEngine) and self.step > self.level.steps / 2
+        is_slow = is_slow and self._engine_for(self.step) is not NumpyEngine
+        if is_slow or assumed != self.stated.assumed:
+            now = self.copy()
+            self._state_the_step(assumed)
+            self.restore(now._replace(assumed=self.stated.assumed))
+
     def advance(self, until: int) -> None:
         """Takes whole steps, and returns early at each regular check of the state."""
         steps = min(until - self.step, self._interval - self.step % self._interval)
@@ -156,10 +175,10 @@ class Simulation:
             self._count(steps, self._attempt(partial(self._run, self._statements, steps)))
         elif not self._advance_within_assumptions(steps):
             for _ in range(steps):
-                self._count(1, self._attempt(partial(self._run, self._statements)))
+                self._count(1, self._attempt(self._one_step))
 
-    def observed_step(self, share: float = 1.0) -> None:
-        """One step, with the observer looking on. Only a run's last may have a share below 1."""
+    def observed_step(self, share: float = 1.0) -> Records:
+        """One step, with the observer looking on and the gauges after it. Returns its records."""
 
         def in_parts() -> Outcome:
             noted = Records()
@@ -172,13 +191,16 @@ class Simulation:
                 if self._observer and stop in stops:
                     with off_the_clock():
                         self._observer.look(self, self._statements[stop - 1])
-            return noted, None
+            return noted.plus(self.measure(self.stated.gauges)), None
 
-        self._count(1, self._attempt(in_parts))
+        noted = self._attempt(in_parts)
+        self._count(1, noted)
+        return noted
 
     def measure(self, statements: Sequence[Statement]) -> Records:
         """Runs statements that change no state, and returns what they note."""
-        self.engine.run(tuple(statements), self.step)
+        if statements:
+            self.engine.run(tuple(statements), self.step)
         return self.engine.take_records()
 
     def state_after(self, share: float = 0.0) -> Iterator[Array]:
@@ -190,7 +212,7 @@ class Simulation:
         arrays = self._variables(self.step)
         if share:
             kept = self.copy()
-            self._attempt(partial(self._run, self._statements, share=share))
+            self._attempt(partial(self._one_step, share))
             arrays = [values.copy() for values in self._variables(self.step + 1)]
             self.go_back(kept)
         for values in arrays:
@@ -215,9 +237,7 @@ class Simulation:
             crossings = (records.crossed(name, a, end) for a in self.level.axes for end in (0, 1))
             allowed = initial.absolute_total + self.records[records.produced_or_removed(name)]
             allowed += sum(self.records[crossing] for crossing in crossings)
-            failures.check_growth(
-                self._place(self.step), name, weighed[name], allowed, self.records
-            )
+            failures.check_growth(self.place(self.step), name, weighed[name], allowed, self.records)
 
     def _state_the_step(self, assumed: Mapping[str, float]) -> None:
         """Writes the step, and starts an engine for it."""
@@ -227,9 +247,11 @@ class Simulation:
         self._statements = tuple(listing.statements)
         self._observed = self._observer.statements(self.stated) if self._observer else {}
         everything = (s for own in self._statements for s in (own, *self._observed.get(own, ())))
-        routine = Routine(tuple(everything), listing.successors, listing.routine().lasting)
+        routine = Routine(
+            (*everything, *self.stated.gauges), listing.successors, listing.routine().lasting
+        )
         tolerance = level.scheme.convolution_tolerance
-        engine = engine_for(level.scheme.engine, self._statements, level.mesh.shape, level.steps)
+        engine = self._engine_for(self.step)
         if self._is_one_of_many and level.scheme.engine == "auto" and engine is NumpyEngine:
             # With the full sums, the result is that of a single run to round-off.
             engine = engine_for("compiled", self._statements, level.mesh.shape, level.steps)
@@ -239,6 +261,12 @@ class Simulation:
         state = self.stated.first.averages
         sizes = {name: level.mesh.cell_volume * abs(value) for name, value in state.items()}
         self._weighing = Compute(listing.grid.cells, sums=sizes)
+
+    def _engine_for(self, taken: int) -> type[Engine]:
+        """Steps that adapt may turn out to be many more than was thought."""
+        level = self.level
+        steps = max(level.steps, 2 * taken if level.adapts else 0)
+        return engine_for(level.scheme.engine, self._statements, level.mesh.shape, steps)
 
     def _variables(self, step: int) -> list[Array]:
         cells = self.stated.listing.grid.cells
@@ -276,6 +304,10 @@ class Simulation:
         failure = self.engine.run(statements, self.step, count)
         return self.engine.take_records(), failure
 
+    def _one_step(self, share: float = 1.0) -> Outcome:
+        """With the statements of the moment, since a retry states them anew."""
+        return self._run(self._statements, share=share)
+
     def _exceeded(self, noted: Records) -> dict[str, float]:
         """New bounds for the records that have passed those that were assumed."""
         return {
@@ -305,14 +337,15 @@ class Simulation:
             if not (exceeded and before):
                 break
             if not retries_left or not all(map(math.isfinite, exceeded.values())):
-                raise failures.runaway(self._place(self.step), exceeded)
+                raise failures.runaway(self.place(self.step), exceeded)
             self.go_back(before._replace(assumed=self.stated.assumed | exceeded))
         if failure:
-            place = self._place(failure.step)
+            place = self.place(failure.step)
             raise failures.explain(place, self.engine, failure.check, self.records.plus(noted))
         return noted
 
-    def _place(self, step: int) -> failures.Place:
+    def place(self, step: int) -> failures.Place:
+        """Where a message about that step points to."""
         return failures.Place(self.level, step, self.origin + step * self.full_step, self.full_step)
 
     def _count(self, steps: int, noted: Records) -> None:

@@ -11,7 +11,7 @@ from nlclaw.problem.model import is_number
 from nlclaw.scheme import thinning
 from nlclaw.scheme.legendre import stage_count
 from nlclaw.scheme.method import method_of
-from nlclaw.scheme.parameters import expectation_from_data
+from nlclaw.scheme.ranges import likely_diffusivity
 from nlclaw.simulation.choice import loop_size
 from nlclaw.simulation.simulation import split_time
 from nlclaw.support import machine
@@ -55,7 +55,8 @@ def workload(experiment: Experiment, level: int, mesh_ratio: Fraction) -> Worklo
     stages = len(method_of(problem, scheme).integrator.rows)
     work = stages * (1.0 if scheme.order <= 2 else len(shape))
     if problem.diffuses:
-        explicit = 2 * len(shape) * expectation_from_data(problem).diffusivity / float(spacing) ** 2
+        diffusivity = max(likely_diffusivity(problem, own) for own in problem.components)
+        explicit = 2 * len(shape) * diffusivity / float(spacing) ** 2
         work += stages * stage_count(scheme.order, float(time_step) * explicit) / 5
     updates = cells * steps * len(problem.components) * len(shape) * work
     state = state_bytes(experiment, level)

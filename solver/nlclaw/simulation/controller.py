@@ -1,0 +1,158 @@
+"""Steps that adapt: each is the shortest that the waves, the error and the timetable allow.
+
+A batch of steps has one length, chosen from what the steps before have measured. If one of them
+breaks a limit or a bound, or breaks down, the whole batch is taken again with shorter steps.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from nlclaw.engines.engine import Records
+from nlclaw.errors import ComputationError
+from nlclaw.scheme import records, step_limits
+from nlclaw.scheme.level import Level
+from nlclaw.scheme.time_scales import timetable
+from nlclaw.simulation import failures
+from nlclaw.simulation.simulation import Simulation
+from nlclaw.support import limits
+
+_MOST_STEPS_AT_ONCE = 256
+# Reports and checkpoints come between batches, so one has at most so many updates of a cell.
+_MOST_UPDATES_AT_ONCE = 2**24
+_MOST_GROWTH = 4.0
+_MOST_SHRINKING = 100.0
+# A step may exceed its share of the waves' limit by this factor, though never that limit itself.
+_WAVE_LEEWAY = 1.1
+_ERROR_LEEWAY = 1.4
+# The limit on the number of steps is passed only after so many at a pace that would do so.
+_MOST_TINY_STEPS = 20_000
+_ROUND_OFF = 1e-12
+
+Follower = Callable[[float], float]
+"""Looks at the simulation at this time, and returns the time at which it wants to do so next."""
+
+
+@dataclass
+class Controller:
+    """All that decides the next steps. A checkpoint keeps it."""
+
+    time: float
+    step: float
+    """The next Δt."""
+    count: int = 1
+    """Of the steps in the next batch."""
+    growth: float = _MOST_GROWTH
+    """By how much Δt may grow. It is near 1 after a failure, of which no limit gives notice."""
+    may_overshoot: bool = True
+    """Whether a high order may go beyond the step that surely keeps its bounds."""
+    paths: dict[str, float] = field(default_factory=dict)
+    """The integral of each rate and flux so far."""
+    largest_share: float = 0.0
+    """Of the waves' limit, over all the steps so far."""
+    tiny_steps: int = 0
+
+    def advance(self, simulation: Simulation, goal: float, follow: Follower) -> None:
+        """Takes a batch of steps towards a time, and lands on it if it is near."""
+        level = simulation.level
+        table = timetable(level.problem)
+        goal = min(goal, table.next_switch(self.time))
+        while True:
+            self.step = min(
+                self.step, table.longest_step(self.time) / step_limits.refinement(level)
+            )
+            self.step = min(self.step, level.longest_step)
+            simulation.expect_steps_of(self.step)
+            before = simulation.copy()
+            try:
+                time = self._take_steps(simulation, goal, follow)
+            except ComputationError as error:
+                self._after_a_failure(simulation, error)
+            else:
+                if self._accept(simulation, before.records, time, simulation.step - before.step):
+                    simulation.records = simulation.records.plus(Records({}, before.records.maxima))
+                    return
+            simulation.go_back(before)
+
+    def _take_steps(self, simulation: Simulation, goal: float, follow: Follower) -> float:
+        """Returns the time that they reach. The simulation's maxima are then theirs alone."""
+        level = simulation.level
+        first = simulation.step
+        left = goal - self.time
+        needed = math.ceil(left / self.step * (1 - _ROUND_OFF))
+        finer = step_limits.refinement(level)
+        count = timetable(level.problem).steps_that_fit(self.time, self.step, self.count, finer)
+        count = min(count, needed)
+        simulation.full_step = left / needed if 1 < needed == count else self.step
+        simulation.origin = self.time - first * simulation.full_step
+        names = level.coefficients
+        gauged = [*map(records.flux, names), *map(records.flux_change, names)]
+        simulation.records = simulation.records.without_maxima(*gauged)
+        last = first + count - 1
+        due = follow(self.time)
+        while simulation.step < last:
+            wanted = (min(due, goal) - simulation.origin) / simulation.full_step
+            simulation.advance(min(last, max(simulation.step + 1, math.ceil(wanted))))
+            due = follow(simulation.time)
+        # A lone step is cut short by its share, which leaves the viscosity θ/(2λ) as it is.
+        simulation.observed_step(left / self.step if needed == 1 else 1.0)
+        return goal if count == needed else self.time + count * simulation.full_step
+
+    def _accept(self, simulation: Simulation, earlier: Records, time: float, count: int) -> bool:
+        """Judges the steps that were just taken, and chooses the next ones."""
+        level = simulation.level
+        noted = simulation.records
+        share = level.scheme.cfl or 1.0
+        step = (time - self.time) / count
+        has_overshot = _overshoot(level, noted, earlier) > _ROUND_OFF
+        was_bold = self.may_overshoot and level.is_high_order
+        self.may_overshoot = self.may_overshoot and not (has_overshot and was_bold)
+        waves = step_limits.wave_limit(level, noted, self.may_overshoot)
+        changes = step_limits.changes_in(level, noted, step, self.paths)
+        accurate = step_limits.error_limit(level, changes, step, simulation.step)
+        used = simulation.full_step / waves if waves else math.inf
+        if used > min(1 + _ROUND_OFF, _WAVE_LEEWAY * share) or step > _ERROR_LEEWAY * accurate:
+            wanted = min(min(share, 0.99) * waves, accurate)
+            self._shorten(simulation, max(wanted, self.step / _MOST_SHRINKING))
+            return False
+        if has_overshot and level.method.keeps_bounds:
+            self._after_a_failure(simulation)
+            return False
+        self.paths = step_limits.longer_paths(level, noted, time - self.time, self.paths)
+        self.largest_share = max(self.largest_share, used)
+        self.time = time
+        self._plan(simulation, min(share * waves, accurate, self.growth * self.step), count)
+        return True
+
+    def _plan(self, simulation: Simulation, step: float, taken: int) -> None:
+        """Batches grow for as long as the step stays much the same."""
+        level = simulation.level
+        most = min(
+            _MOST_STEPS_AT_ONCE, max(8, _MOST_UPDATES_AT_ONCE // math.prod(level.mesh.shape))
+        )
+        is_steady = 0.93 < step / self.step < 1.15
+        self.count = min(most, 2 * self.count) if is_steady else max(1, self.count // 2)
+        self.step = step
+        self.growth = min(_MOST_GROWTH, self.growth**1.5)
+        self.tiny_steps += taken * (step < float(level.problem.duration) / limits.STEPS)
+        if self.tiny_steps > _MOST_TINY_STEPS:
+            raise failures.stalled(simulation.place(simulation.step), simulation.records)
+
+    def _after_a_failure(self, simulation: Simulation, error: Exception | None = None) -> None:
+        self.growth = 1.1
+        self._shorten(simulation, min(self.step, simulation.full_step) / 2, error)
+
+    def _shorten(self, simulation: Simulation, step: float, error: Exception | None = None) -> None:
+        """Ends the run if t can no longer tell such a step from none."""
+        problem = simulation.level.problem
+        if not step > 1e-14 * max(abs(self.time), 1e-3 * float(problem.duration)):
+            raise error or failures.stalled(simulation.place(simulation.step), simulation.records)
+        self.step = step
+        self.count = max(1, self.count // 4)
+
+
+def _overshoot(level: Level, noted: Records, earlier: Records) -> float:
+    """How much further than before any value is beyond its bounds, as a share of its size."""
+    keys = {name: records.overshoot(name) for name in level.bounded_names}
+    gains = ((noted[key] - max(0.0, earlier[key])) / level.scale(n) for n, key in keys.items())
+    return max(gains, default=0.0)
