@@ -106,7 +106,9 @@ def stencils_of(formula, supports, cells):
     )
     mesh = build_mesh(experiment.problem, experiment.discretisation, 0)
     targets = ([None], range(len(axes)))
-    weights = Weights(experiment.problem.kernel("k"), mesh, "average", 1)
+    weights = Weights(
+        experiment.problem.kernel("k"), mesh, experiment.problem.periodic, "average", 1
+    )
     return [on_three_axes(weights.offsets, map(weights.at, places)) for places in targets]
 
 

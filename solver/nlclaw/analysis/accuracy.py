@@ -12,10 +12,13 @@ from typing import Any
 from nlclaw.analysis.ladder import NEAR_ROUND_OFF, Ladder
 from nlclaw.analysis.trials import Result
 from nlclaw.errors import ComputationError, InputError
+from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.model import Problem
 from nlclaw.scheme.parameters import stiffness_of_data
-from nlclaw.scheme.ranges import is_balance_law
+from nlclaw.scheme.ranges import data_ranges, formula_range, is_balance_law
+from nlclaw.scheme.response import right_sides
 from nlclaw.simulation.workload import state_bytes, workload
 from nlclaw.support import limits, machine
 
@@ -33,6 +36,7 @@ _TIGHT = 1e-7
 # Order 5 is tried for as long as a run costs less than this share of what order 2 promises.
 _TRIAL_SHARE = 0.05
 _STIFF = 1e4
+_MANY_TURNS = 1e3
 _LONG_SECONDS = 10.0
 
 Scheme = dict[str, Any]
@@ -85,16 +89,19 @@ def _schemes(experiment: Experiment) -> list[Scheme]:
     common = _common_keys(experiment, given)
     is_implicit = (common | given).get("sources") == "implicit"
     is_limited = problem.diffuses or problem.has_history or problem.obstacle != ZERO
-    low: Scheme = {"order": 1 if is_implicit and problem.diffuses else 2}
+    low: Scheme = {"order": 2}
+    if not is_implicit and stiffness_of_data(problem) * float(problem.duration) > _MANY_TURNS:
+        # The error of so many turns of a source adds up, and needs a high order in time.
+        low["integrator"] = "ssp-rk4"
     high: Scheme = {"order": 5}
     is_upwind = "flux" in common and "flux" not in given
     if is_upwind and "cfl" in common and not is_balance_law(problem):
         # It goes furthest for its stages. Sources need the default's smaller error in time.
         high["integrator"] = "rk4"
     schemes = [low, high]
-    if "step" in given:
+    if {"step", "order"} & given.keys():
         schemes = [{}]
-    elif is_limited or is_implicit or {"limiter", "order"} & given.keys():
+    elif is_limited or is_implicit or "limiter" in given:
         schemes = [low]
     return [{k: value for k, value in (common | own).items() if k not in given} for own in schemes]
 
@@ -109,10 +116,18 @@ def _common_keys(experiment: Experiment, given: Scheme) -> Scheme:
         chosen["cfl"] = 0.95
     if "theta" not in given:
         chosen["flux"] = "godunov"
-    is_stiff = expectation_from_data(problem).stiffness * float(problem.duration) > _STIFF
-    if is_stiff and not problem.diffuses and not {"integrator", "order"} & given.keys():
+    is_stiff = _fastest_decay(problem) * float(problem.duration) > _STIFF
+    if is_stiff and not {"integrator", "order"} & given.keys():
         chosen["sources"] = "implicit"
     return chosen
+
+
+def _fastest_decay(problem: Problem) -> float:
+    """The greatest −∂S/∂U on the data's range. Only a decay lets implicit steps be longer."""
+    ranges = data_ranges(problem)
+    slopes = (derivative(formula, name) for name, formula in right_sides(problem).items())
+    rates = (-formula_range(problem, slope, ranges)[0] for slope in slopes)
+    return max(filter(math.isfinite, rates), default=0.0)
 
 
 def _first_cells(fewest: Sequence[int]) -> tuple[int, ...]:
@@ -134,7 +149,10 @@ def _ladder(experiment: Experiment, scheme: Scheme, accuracy: float) -> Ladder:
         wanted = min(3 / 8 / math.sqrt(accuracy), _CHEAP_CELLS ** (1 / len(cells)))
     while math.sqrt(2) * max(cells) < wanted:
         cells = tuple(2 * count for count in cells)
-    return Ladder(experiment, scheme, cells)
+    given = experiment.discretisation
+    is_chosen = not (given.mesh_ratio or given.follows_the_paper)
+    tolerance = min(given.time_tolerance, accuracy) * cells[0] if is_chosen else None
+    return Ladder(experiment, scheme, cells, tolerance)
 
 
 def _promise(ladder: Ladder, accuracy: float) -> float:
@@ -165,12 +183,11 @@ def _go_on(ladder: Ladder, accuracy: float, is_best: bool, threads: int, report:
         ladder.leap(_half_of_the_aim(ladder, refinement), threads)
     _announce(ladder, 2.0, report)
     ladder.climb(threads)
-    pace = ladder.last and ladder.last.run.pace
-    if ladder.scheme.get("integrator") == "rk4" and pace and not pace.may_overshoot:
+    controller = ladder.last and ladder.last.run.controller
+    if ladder.scheme.get("integrator") == "rk4" and controller and not controller.may_overshoot:
         # Only the default keeps a solution within bounds that it touches.
         del ladder.scheme["integrator"]
         ladder.start_again()
-    ladder.bound_the_steps(accuracy)
 
 
 def _half_of_the_aim(ladder: Ladder, refinement: float) -> tuple[int, ...]:

@@ -12,8 +12,9 @@ import numpy as np
 from nlclaw.formulas.expression import ZERO, Expression, variable
 from nlclaw.formulas.iterated import EFFORT, iterated_means
 from nlclaw.problem.build import on_level
+from nlclaw.problem.doors import solid_cells
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import build_mesh, solid_cells
+from nlclaw.problem.mesh import build_mesh
 from nlclaw.problem.profiles import at_points, over_cells
 from nlclaw.support.arrays import Array, along, cell_of, midpoints, remap
 
@@ -43,7 +44,8 @@ def piecewise(experiment: Experiment, level: int, values: Array) -> Piecewise:
     mesh = build_mesh(problem, experiment.discretisation, level)
     edges = [axis.edges.clip(*problem.box[axis.name]) for axis in mesh.axes]
     if problem.obstacle != ZERO:
-        values = np.where(mesh.unwrapped(solid_cells(problem, mesh)), np.nan, values)
+        solid = solid_cells(problem, experiment.discretisation, mesh)
+        values = np.where(mesh.unwrapped(solid), np.nan, values)
     return Piecewise(edges, values)
 
 

@@ -146,7 +146,7 @@ def _negative(level: Level, name: str, value: float) -> str:
 def _step_against_sources(simulation: Simulation, last_change: float) -> Iterator[str]:
     """What still changes quickly at T, as growth or an oscillation does, adds up its errors."""
     level = simulation.level
-    order = step_limits.order_in_time(level)
+    order = step_limits.order_in_time(level.problem, level.scheme)
     drift = simulation.step * step_limits.local_error(order, last_change)
     if level.scheme.mesh_ratio and drift > _DRIFT:
         yield (

@@ -3,16 +3,13 @@
 Let d be the difference between a run and that with half the cells along each axis, and r the ratio
 by which d falls when the cells are halved. The error of the run is then about d/(r − 1).
 
-That counts the error in time only if the steps halve with the cells. Where a source or a slow speed
-holds them at one length, one more run with half the step tells the error that d misses.
+The tolerance in time halves with the cells, so d holds the error in time too.
 """
 
 import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
-
-import numpy as np
 
 from nlclaw.analysis.trials import (
     Difference,
@@ -35,9 +32,6 @@ _SMOOTH_RATIO = 2.6
 # A ratio that is this many times the one before has not settled.
 _RISE = 1.25
 _NEARLY = 1.05
-# Steps are held if they shrink to no less than this; their error may take this share of a request.
-_HELD = 0.6
-_SHARE_OF_TIME = 0.4
 
 
 @dataclass
@@ -49,43 +43,23 @@ class Ladder:
     """The keys that are added to the file's."""
     cells: tuple[int, ...]
     """Of the next run."""
+    tolerance: float | None
+    """In time, times the cells along the first axis. None where the file gives the step."""
     last: Result | None = None
     differences: list[Difference] = field(default_factory=list)
     seconds_per_update: float = 0.0
-    unseen_error: float | None = None
-    """That in time, if the last two runs had steps of much the same length."""
 
     def climb(self, threads: int) -> None:
         """Makes the next run."""
-        result = solved(self.experiment, self.cells, self.scheme, threads)
+        scheme = dict(self.scheme)
+        if self.tolerance:
+            scheme["time_tolerance"] = f"{self.tolerance / self.cells[0]:.3g}"
+        result = solved(self.experiment, self.cells, scheme, threads)
         if self.last:
             self.differences.append(difference_between(self.last, result))
-            is_chosen = result.run.level.scheme.mesh_ratio is None
-            is_held = is_chosen and result.longest_step > _HELD * self.last.longest_step
-            self.unseen_error = self._error_in_time(self.last, threads) if is_held else None
         self.seconds_per_update = seconds_per_update(self.last, result)
         self.last = result
         self.cells = tuple(2 * count for count in self.cells)
-
-    def bound_the_steps(self, accuracy: float) -> None:
-        """Gives steps that are held one length, whose error is small; the last run is then void."""
-        if self.unseen_error is None or not self.last:
-            return
-        level = self.last.run.level
-        step = self.last.longest_step
-        excess = self.unseen_error / (_SHARE_OF_TIME * accuracy)
-        if level.method.uses_theta or level.method.has_own_flux:
-            # The viscosity may grow as a step shrinks, so λ has to stay.
-            self.scheme["longest_step"] = f"{step / min(level.mesh.spacings):.3g}*dx"
-        elif excess > 1 or "longest_step" not in self.scheme:
-            shortening = (1.4 * excess) ** (1 / level.method.integrator.order)
-            self.scheme["longest_step"] = f"{step / np.clip(shortening, 1.02, 16):.3g}"
-        else:
-            return
-        self.cells = level.scheme.cells
-        self.last = None
-        self.differences.pop()
-        self.unseen_error = None
 
     def leap(self, half: tuple[int, ...], threads: int) -> None:
         """Goes on from a run on these cells, unless they are those of the last."""
@@ -100,7 +74,6 @@ class Ladder:
         self.cells = tuple(2 * count for count in self.cells)
         self.last = None
         self.differences = []
-        self.unseen_error = None
 
     @property
     def order(self) -> int:
@@ -146,8 +119,7 @@ class Ladder:
         """The estimate for the last run; infinite as long as none can be trusted."""
         if not (self.last and self.sees_all):
             return math.inf
-        in_space = self._error_if(self.ratio) if self.ratio else self._error_without_a_ratio
-        return in_space + (self.unseen_error or 0.0)
+        return self._error_if(self.ratio) if self.ratio else self._error_without_a_ratio
 
     def refinement(self, accuracy: float) -> float:
         """By how much the last mesh must be refined. Ratios that rise are expected to go on so."""
@@ -158,8 +130,7 @@ class Ladder:
         is_rising = has_arrived or not self.is_settled
         expected = math.sqrt(last * self._best_ratio) if is_rising else self.ratio
         error = self._error_if(min(expected, math.sqrt(last * expected)))
-        aim = _AIM * accuracy - min(self.unseen_error or 0.0, _SHARE_OF_TIME * accuracy)
-        refinement = float((error / aim) ** (1 / math.log2(expected)))
+        refinement = float((error / (_AIM * accuracy)) ** (1 / math.log2(expected)))
         return max(refinement, _LEAST_REFINEMENT) if self.error > accuracy else 1.0
 
     def work(self, refinement: float = 1.0) -> float:
@@ -178,7 +149,7 @@ class Ladder:
         least = before.value / self._best_ratio ** (before.halvings_to(last) - 1)
         plain = max(last.value, least / 2.0 ** (self.order + 2)) / (ratio - 1)
         by_parts = last.blurred / (ratio - 1) + self.last.smearing
-        return _SAFETY * max(plain, by_parts) + last.misplacement + _ROUND_OFF
+        return _SAFETY * max(plain, by_parts) + last.unseen + _ROUND_OFF
 
     @property
     def _error_without_a_ratio(self) -> float:
@@ -189,10 +160,11 @@ class Ladder:
         assert self.last
         values = [difference.value for difference in self.differences]
         if len(values) > 1 and max(values[-2:]) < NEAR_ROUND_OFF:
-            return 2 * max(*values[-2:], _ROUND_OFF) + _SAFETY * self.last.smearing
+            seen = 2 * max(*values[-2:], _ROUND_OFF) + _SAFETY * self.last.smearing
+            return seen + self.differences[-1].unseen
         if len(values) > 4 and 2 * max(values[-3:]) < max(values[-6:-3]):
             seen = _SAFETY * (2 * max(values[-3:]) + self.last.smearing)
-            return seen + self.differences[-1].misplacement
+            return seen + self.differences[-1].unseen
         return math.inf
 
     @property
@@ -204,9 +176,3 @@ class Ladder:
     @property
     def _ratios(self) -> list[float]:
         return [min(ratio, self._best_ratio) for ratio in self.measured_ratios]
-
-    def _error_in_time(self, result: Result, threads: int) -> float:
-        """At most twice what halving its longest steps changes, at any order."""
-        scheme = self.scheme | {"longest_step": f"{result.longest_step / 2:.6g}"}
-        shorter = solved(self.experiment, result.run.level.scheme.cells, scheme, threads)
-        return 2 * difference_between(result, shorter).value

@@ -15,6 +15,7 @@ from nlclaw.errors import NlclawWarning
 from nlclaw.problem.build import build_experiment
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.mesh import build_mesh
+from nlclaw.scheme import records
 from nlclaw.simulation.preparation import prepare
 from nlclaw.simulation.validation import validate
 from nlclaw.support.arrays import Array
@@ -40,11 +41,6 @@ class Result:
         values = math.prod(level.mesh.shape) * len(level.problem.components) * len(level.axes)
         return stages * values * self.run.steps
 
-    @property
-    def longest_step(self) -> float:
-        """The largest Δt."""
-        return self.run.pace.largest_step if self.run.pace else float(self.run.level.time_step)
-
     @cached_property
     def final(self) -> list[Piecewise]:
         """Each component at T."""
@@ -65,7 +61,40 @@ class Result:
     @cached_property
     def misplacement(self) -> float:
         """The relative error of the jumps in the initial data."""
-        return sum(jumps.misplacement(values) for values in self.initial) / self.norm
+        pairs = zip(self.run.level.problem.components, self.initial, strict=True)
+        # Diffusion forgets where in its cell a jump was, unless D vanishes somewhere.
+        kept = (u for c, u in pairs if not (c.diffusion.is_constant and c.diffusion.value))
+        return sum(map(jumps.misplacement, kept)) / self.norm
+
+    @property
+    def damped_cells(self) -> float:
+        """The width of a Gaussian that takes out the waves which the scheme damps on their way.
+
+        At order 2, a wave of m cells loses a multiple of 1/m⁴ of its height in each cell that it
+        crosses. WENO does no better on so short a wave, since it takes it for a jump.
+        """
+        level = self.run.level
+        noted = self.run.simulation.records
+        crossed = (
+            max(noted[records.wave_speed(name, axis)], noted[records.speed(name, axis, 0)])
+            * float(level.problem.duration / level.mesh.spacings[axis])
+            for name in level.coefficients
+            for axis in level.axes
+        )
+        return float(1.5 * max(crossed) ** (1 / 4))
+
+    def ripples(self, width: float) -> float:
+        """The part of the initial data that a Gaussian of so many cells takes out, relatively."""
+        from scipy.ndimage import gaussian_filter
+
+        modes = ["wrap" if is_ring else "reflect" for is_ring in self.run.level.problem.periodic]
+        total = 0.0
+        for rest in self.initial:
+            # Each pass leaves less of what is smooth.
+            for _ in range(3):
+                rest = rest - gaussian_filter(rest, width, mode=modes)
+            total += float(abs(rest).sum())
+        return total / self.norm
 
     @cached_property
     def norm(self) -> float:
@@ -99,8 +128,11 @@ class Difference(NamedTuple):
     """d."""
     blurred: float
     """The same after a running mean, which keeps a shock's place and forgets its profile."""
-    misplacement: float
-    """As much of the finer run's as has not fallen with the halving, and so is not in d."""
+    unseen: float
+    """What both runs miss of the initial data: a jump's place in its cell, or a short ripple.
+
+    It is as much of that as has not fallen with the halving, and so is not in d.
+    """
     cells: int
     """Of the finer run, along the first axis."""
 
@@ -132,6 +164,8 @@ def difference_between(coarse: Result, fine: Result) -> Difference:
         plain += abs(gap).mean()
         blurred += abs(uniform_filter(gap, _BLUR_CELLS)).mean()
     norm = fine.norm / fine.final[0].values.size
-    misplacement = max(0.0, 2 * fine.misplacement - coarse.misplacement)
+    unseen = max(0.0, 2 * fine.misplacement - coarse.misplacement)
+    if width := fine.damped_cells:
+        unseen += max(0.0, 2 * fine.ripples(width) - coarse.ripples(width))
     cells = fine.run.level.scheme.cells[0]
-    return Difference(float(plain / norm), float(blurred / norm), misplacement, cells)
+    return Difference(float(plain / norm), float(blurred / norm), unseen, cells)

@@ -75,9 +75,12 @@ def jumps(formula: Expression, name: str, low: float, high: float) -> Array:
     points = np.sort(np.concatenate([[], *found]))
     slack = 1e-12 * max(abs(low), abs(high))
     points = points[(np.diff(points, prepend=low) > slack) & (points < high - slack)]
-    # The search ends a few roundings beside a number such as 0.3, where a user's own time lies.
+    # The search ends a few roundings beside a number such as 0.3 or 1/3, which is what is meant.
     short = np.array([float(f"{point:.12g}") for point in points])
-    return np.where(abs(short - points) < 1e-2 * slack, short, points)
+    points = np.where(abs(short - points) < 1e-2 * slack, short, points)
+    for number in (part.value for node in nodes for part in node.nodes if part.is_constant):
+        points[abs(points - number) < slack] = number
+    return points
 
 
 def _turns(values: Array, least_height: float) -> list[int]:

@@ -10,10 +10,12 @@ from nlclaw.analysis.run import Run
 from nlclaw.formulas.expression import ZERO
 from nlclaw.formulas.tables import Table
 from nlclaw.problem.document import replaced
+from nlclaw.problem.doors import solid_cells
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import Mesh, solid_cells
+from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.reader import SOLID
 from nlclaw.problem.stored import FORMAT_VERSION
+from nlclaw.scheme.level import Level
 from nlclaw.support.arrays import Array
 from nlclaw.support.fingerprints import code_fingerprint, library_version
 from nlclaw.version import __version__
@@ -78,7 +80,7 @@ def coordinates(experiment: Experiment, mesh: Mesh) -> dict[str, Variable]:
     variables = {"time": time, **mesh_coordinates(mesh)}
     problem = experiment.problem
     if problem.obstacle != ZERO:
-        solid = mesh.unwrapped(1.0 * solid_cells(problem, mesh))
+        solid = mesh.unwrapped(1.0 * solid_cells(problem, experiment.discretisation, mesh))
         variables[SOLID] = Variable(problem.axes, solid, {"long_name": "1 in the obstacle's cells"})
     return variables
 
@@ -125,6 +127,7 @@ def solution_attributes(run: Run) -> dict[str, Any]:
         **labels(experiment),
         "experiment_fingerprint": experiment.fingerprint,
         "solver_fingerprint": solver_fingerprint(),
+        "scheme": json.dumps(_choices(level)),
         "lambda": float(time_step / min(run.mesh.spacings)),
         **(
             {"theta": np.array(theta) if len(set(theta)) > 1 else theta[0]}
@@ -142,6 +145,18 @@ def solution_attributes(run: Run) -> dict[str, Any]:
         **({"resumed_from": "; ".join(run.resumed_from)} if run.resumed_from else {}),
         **({"series": json.dumps(series, ensure_ascii=False)} if series else {}),
     }
+
+
+def _choices(level: Level) -> dict[str, str]:
+    """The keys of `scheme` that repeat its run, whatever the defaults may become."""
+    scheme = level.scheme
+    choices = {"order": str(scheme.order), "faces": scheme.faces}
+    if isinstance(scheme.flux, str) and not scheme.step:
+        choices["flux"] = scheme.flux
+    if not (scheme.mesh_ratio or scheme.follows_the_paper):
+        choices |= {"cfl": repr(scheme.cfl)} if scheme.cfl else {"lambda": "auto"}
+        choices["time_tolerance"] = repr(scheme.time_tolerance)
+    return choices
 
 
 def labels(experiment: Experiment) -> dict[str, str]:

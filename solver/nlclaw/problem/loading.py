@@ -19,13 +19,13 @@ def read_source(source: Source, accuracy: float | None = None) -> Experiment:
     """The experiment itself, without a look at its variants. `accuracy` replaces the file's."""
     if isinstance(source, Experiment) and accuracy is None:
         return source
-    name, document = _document(source)
+    name, document = _document(source, as_it_ran=accuracy is None)
     if accuracy is not None:
         document = document.with_value("accuracy", str(accuracy), ())
     return build_experiment(name, document)
 
 
-def _document(source: Source) -> tuple[str, Document]:
+def _document(source: Source, as_it_ran: bool) -> tuple[str, Document]:
     if isinstance(source, Experiment):
         return source.name, source.document
     if isinstance(source, Mapping):
@@ -33,7 +33,9 @@ def _document(source: Source) -> tuple[str, Document]:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a path, a dict or an experiment, not {type(source).__name__}")
     path = Path(source)
-    return read_experiment(path)[:2] if is_netcdf(path) else (path.stem, document_from_file(path))
+    if is_netcdf(path):
+        return read_experiment(path, as_it_ran)[:2]
+    return path.stem, document_from_file(path)
 
 
 def is_stored(source: Source) -> bool:

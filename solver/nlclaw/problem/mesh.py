@@ -8,7 +8,6 @@ from fractions import Fraction
 import numpy as np
 
 from nlclaw.problem.model import Discretisation, Problem
-from nlclaw.problem.obstacles import covered
 from nlclaw.support.arrays import Array
 
 
@@ -76,11 +75,6 @@ class Mesh:
         """Values on the distinct cells, with the repeated cells added."""
         padding = [(0, int(axis.wraps)) for axis in self.axes]
         return np.pad(values, padding, mode="wrap") if np.any(padding) else values
-
-
-def solid_cells(problem: Problem, mesh: Mesh) -> Array:
-    """Over the distinct cells. The array may be read-only."""
-    return covered(problem.obstacle, mesh.centres)
 
 
 def level_spacings(problem: Problem, scheme: Discretisation, level: int) -> list[Fraction]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nlclaw.formulas.expression import Expression, apply
-from nlclaw.formulas.extremes import Box
 from nlclaw.formulas.intervals import enclose, find_breaks
 from nlclaw.formulas.tables import tables_in
 from nlclaw.problem.profiles import at_points
@@ -110,19 +109,19 @@ class Connectivity(NamedTuple):
     walls: int
 
 
-def connectivity(
-    obstacle: Expression, centres: Mapping[str, Array], box: Box, periodic: Sequence[bool]
-) -> Connectivity:
-    """As a grid sees it. A door that the grid closes makes one more room, or one wall less."""
+def connectivity(solid_cells: Array, closed: Sequence[Array]) -> Connectivity:
+    """As a grid with these closed faces along each axis sees it.
+
+    A door that the grid closes makes one more room, or one wall less.
+    """
     from scipy import ndimage
 
     # A picture with a pixel for each cell, each face and each corner.
-    solid = np.zeros([2 * len(points) + 1 for points in centres.values()], bool)
+    solid = np.zeros([2 * count + 1 for count in solid_cells.shape], bool)
     cells = (slice(1, None, 2),) * solid.ndim
-    solid[cells] = covered(obstacle, centres)
-    for axis, name in enumerate(centres):
-        faces = (*cells[:axis], slice(None, None, 2), *cells[axis + 1 :])
-        solid[faces] = closed_faces(obstacle, centres, axis, box[name], periodic[axis])
+    solid[cells] = solid_cells
+    for axis, faces in enumerate(closed):
+        solid[(*cells[:axis], slice(None, None, 2), *cells[axis + 1 :])] = faces
     is_corner = sum(np.indices(solid.shape, sparse=True)[a] % 2 for a in range(solid.ndim))
     corners = np.less(is_corner, solid.ndim - 1)
     inside = ndimage.label(~solid & ~corners)[1]

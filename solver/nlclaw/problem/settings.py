@@ -110,7 +110,8 @@ def read_discretisation(reader: Reader) -> Discretisation:
         longest_step=_longest_step(reader),
         has_implicit_sources=scheme.sources == "implicit",
         time_tolerance=_time_tolerance(reader),
-        faces=scheme.faces or ("point" if is_viscous or follows_the_paper else "passage"),
+        faces=scheme.faces
+        or ("point" if is_viscous or follows_the_paper or scheme.step else "passage"),
     )
 
 

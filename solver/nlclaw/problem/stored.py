@@ -3,13 +3,17 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.readings import Readings
 from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.document import Document, replaced
+from nlclaw.problem.schema import plain_word
 
 if TYPE_CHECKING:
     import netCDF4
@@ -38,8 +42,11 @@ def opened(path: Path) -> Iterator["netCDF4.Dataset"]:
         ) from None
 
 
-def read_experiment(path: Path) -> tuple[str, Document, int]:
-    """The name, the document and the level of the run that wrote a solution."""
+def read_experiment(path: Path, as_it_ran: bool = True) -> tuple[str, Document, int]:
+    """The name, the document and the level of the run that wrote a solution.
+
+    Unless it is wanted `as_it_ran`, the scheme is left to be chosen anew.
+    """
     with opened(path) as dataset:
 
         def table(_key: object, marker: Any) -> Any:
@@ -55,4 +62,26 @@ def read_experiment(path: Path) -> tuple[str, Document, int]:
             return DataTable(edges, group["values"][:])
 
         data = replaced(json.loads(dataset.experiment), table)
+        if as_it_ran:
+            data["scheme"] = _recorded_scheme(dataset, data.get("scheme", {}))
         return dataset.experiment_name, Document(data), int(dataset.level)
+
+
+def _recorded_scheme(dataset: "netCDF4.Dataset", given: dict[str, Any]) -> dict[str, Any]:
+    """The section `scheme`, with what the run took for the keys that the file left out."""
+    if "scheme" in dataset.ncattrs():
+        return dict(json.loads(dataset.scheme) | given)
+    # Release 0.1 noted no more than θ, which only Lax–Friedrichs has, and λ.
+    has_theta = "theta" in dataset.ncattrs()
+    taken: dict[str, Any] = {"order": "1", "faces": "point"}
+    if "step" not in given:
+        taken["flux"] = "lax-friedrichs" if has_theta else "godunov"
+    is_chosen = plain_word(given.get("lambda", "auto")) in ("auto", "paper")
+    if is_chosen and "cfl" not in given:
+        given = {key: value for key, value in given.items() if key not in ("theta", "longest_step")}
+        given["lambda"] = str(Fraction(dataset.getncattr("lambda")).limit_denominator(10**12))
+        if has_theta and np.all(dataset.theta):
+            axes = [axis for axis in "xyz" if axis in dataset.dimensions]
+            thetas = np.broadcast_to(dataset.theta, len(axes)).tolist()
+            given["theta"] = dict(zip(axes, map(repr, thetas), strict=True))
+    return taken | given

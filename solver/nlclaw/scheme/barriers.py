@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.features import faithful_samples
+from nlclaw.formulas.features import faithful_samples, jumps
 from nlclaw.formulas.intervals import may_break
 from nlclaw.problem.model import Component, Problem
 from nlclaw.scheme.ranges import along_lines
@@ -36,7 +36,7 @@ def drop(problem: Problem, component: Component, axis: int) -> float:
 def _drop_along(velocity: Expression, name: str, ends: tuple[float, float]) -> float:
     if not may_break(velocity, {name: ends}):
         return 1.0
-    points = faithful_samples(velocity, name, *ends)[1:-1]
+    points = np.union1d(faithful_samples(velocity, name, *ends)[1:-1], jumps(velocity, name, *ends))
     speeds = np.nan_to_num(abs(velocity.evaluate({name: points})), posinf=0)
     slower = np.minimum(speeds[:-1], speeds[1:])
     faster = np.maximum(speeds[:-1], speeds[1:])

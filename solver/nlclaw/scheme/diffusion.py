@@ -227,6 +227,7 @@ class Diffusion:
                     closeness += self._grid.on_side(axis, edge.end)
             u = self._with_fixed_nodes(moment, state, name, state[name].value)
             flux = closeness * DiffusiveFlux(moment, component, axis)(u)
+            flux = self._grid.open_share(axis) * flux
             given = [edge.rule.diffusive_flux(edge) for edge in edges]
             flux = with_boundary_fluxes(flux, edges, given)
             fluxes.values[name] = self._listing.named(f"G_{name}", flux)

@@ -10,9 +10,9 @@ import numpy as np
 from nlclaw.formulas.expression import ONE, ZERO, Expression, constant, total, where
 from nlclaw.formulas.readings import Readings
 from nlclaw.formulas.tables import DataTable, SmoothTable
+from nlclaw.problem.doors import open_shares
 from nlclaw.problem.mesh import lattice
 from nlclaw.problem.model import Component
-from nlclaw.problem.obstacles import closed_faces
 from nlclaw.problem.profiles import as_formula, at_points, over_cells
 from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.bounds import Bounds
@@ -174,6 +174,13 @@ class Grid:
             return ONE
         return self.given(("open", axis), self.with_ghosts, lambda: self._open(axis), "open").value
 
+    def open_share(self, axis: int) -> Expression:
+        """The part of each open face that lets a flux through. It is below 1 only in a door."""
+        if self.problem.obstacle == ZERO or np.isin(self._open_shares(axis), (0, 1)).all():
+            return ONE
+        make = partial(self.padded_faces, self._open_shares(axis), axis)
+        return self.given(("share", axis), self.with_ghosts, make, "open_share").value
+
     def share_in_domain(self) -> Expression:
         """The part of each cell that lies inside. The end cells of `nodes` lie half outside."""
         share = ONE
@@ -244,10 +251,10 @@ class Grid:
         return self.given(label, self.with_ghosts, make, label).value
 
     def _open(self, axis: int) -> Array:
-        ends = self.problem.box[self.problem.axes[axis]]
-        is_periodic = self.problem.periodic[axis]
-        closed = closed_faces(self.problem.obstacle, self.mesh.centres, axis, ends, is_periodic)
-        return self.padded_faces(~closed, axis)
+        return self.padded_faces(self._open_shares(axis) > 0, axis)
+
+    def _open_shares(self, axis: int) -> Array:
+        return open_shares(self.problem, self.level.scheme, self.mesh, axis)
 
     def _at_points(self, formula: Expression, place: Place, region: Region) -> Array:
         points = {

@@ -12,8 +12,10 @@ from nlclaw.errors import InputError
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms, tolerating, with_limits_at_zero
 from nlclaw.problem.build import allowed_ratio
-from nlclaw.problem.mesh import Mesh, solid_cells
+from nlclaw.problem.doors import solid_cells
+from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.model import Component, Discretisation, Problem
+from nlclaw.problem.obstacles import covered
 from nlclaw.problem.profiles import at_points, over_cells
 from nlclaw.scheme import continuation
 from nlclaw.scheme.boundary_rules import rule_at, rules_of
@@ -126,7 +128,7 @@ class Level:
     @cached_property
     def solid(self) -> Array:
         """Whether the obstacle covers each cell."""
-        return solid_cells(self.problem, self.mesh)
+        return solid_cells(self.problem, self.scheme, self.mesh)
 
     def has_high_order_at(self, axis: int, end: int, *names: str) -> bool:
         """Whether a side is treated to order 3 or 5: for one of these components, or of all."""
@@ -163,7 +165,7 @@ class Level:
         if key not in self.weights:
             kernel = self.problem.kernel(convolution.name)
             choices = self.scheme.kernel_quadrature, self.scheme.order, convolution.detail
-            self.weights[key] = Weights(kernel, self.mesh, *choices)
+            self.weights[key] = Weights(kernel, self.mesh, self.problem.periodic, *choices)
         return self.weights[key]
 
     def tolerant(self, formula: Expression, u: str = "") -> Expression:
@@ -201,20 +203,22 @@ class Level:
             return size * absolute_mass(problem, node.name)
         return size * problem.measure_of(node) if node.operation == "integral" else size
 
-    def _coefficients(self, component: Component, initial: Array) -> Coefficients:
+    def _coefficients(self, component: Component, whole: Array) -> Coefficients:
+        initial = whole
         sigma = at_points(component.sigma, self.mesh.centres)
         used = compact(sigma)
         if self.problem.obstacle != ZERO:
-            used = sigma[~self.solid]
+            is_covered = covered(self.problem.obstacle, self.mesh.centres)
+            used = sigma[~is_covered]
             initial = initial[~self.solid]
-            sigma = np.where(self.solid, used.max(), sigma)
+            sigma = np.where(is_covered, used.max(), sigma)
         sigmas = float(used.min()), float(used.max())
         if not 0 < sigmas[0] <= sigmas[1] < np.inf:
             found = f"{sigmas[sigmas[0] > 0]:g} on level {self.mesh.level}"
             cause = f"σ must be positive and bounded, but it is {found}"
             raise InputError(cause, ("components", component.name, "sigma"))
         values = float(initial.min()), float(initial.max())
-        fullest = float((used * initial).max()) if used.size > 1 else sigmas[1] * values[1]
+        fullest = float((sigma * whole).max()) if used.size > 1 else sigmas[1] * values[1]
         scale = self._scale_of(component, values)
         return Coefficients(
             sigma,
@@ -247,9 +251,9 @@ class Level:
 
 
 def initial_state(problem: Problem, scheme: Discretisation, mesh: Mesh) -> list[Array]:
-    """Each component on the distinct cells of a mesh."""
+    """Each component on the distinct cells of a mesh. It is 0 where a centre is covered."""
     state = []
-    solid = problem.obstacle != ZERO and solid_cells(problem, mesh)
+    solid = problem.obstacle != ZERO and covered(problem.obstacle, mesh.centres)
     if np.all(solid):
         raise InputError(f"every cell of level {mesh.level} is solid", ("obstacle",))
     for component in problem.components:

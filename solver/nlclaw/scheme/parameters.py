@@ -23,6 +23,7 @@ from nlclaw.scheme.properties import monotonicity_fault, sampled_bound
 from nlclaw.scheme.ranges import data_ranges, formula_range
 from nlclaw.scheme.response import decay_and_growth
 from nlclaw.scheme.sizes import Sizes, are_finite, sizes_from_data
+from nlclaw.scheme.step_limits import tightening
 from nlclaw.scheme.time_scales import time_scales
 
 # A sampled bound is that of monotonicity itself, and ν differs from one face to the next.
@@ -40,7 +41,7 @@ class Expectation(NamedTuple):
     response: float = 0.0
     """The fastest rate at which the state responds to itself, on level 0."""
     accurate_step: float = math.inf
-    """The longest Δt that the error in time allows on level 0."""
+    """The longest Δt that the error in time allows on level 0, with the default tolerance."""
 
 
 class Bounds(NamedTuple):
@@ -111,8 +112,10 @@ def automatic_parameters(
         cause = f"the flux is monotone for no lambda ({fault or 'its viscosity is too large'})"
         raise InputError(f"{cause}, so give lambda a number", ("scheme", "lambda"))
     spacing = float(min(level_spacings(problem, scheme, 0)))
-    bound = min(stable, expected.accurate_step / spacing, _resolving_ratio(problem, scheme))
-    ratio = _ratio_within(bound, problem, scheme, level)
+    accurate = min(expected.accurate_step / spacing, _resolving_ratio(problem, scheme))
+    ratio = _ratio_within(
+        min(stable, accurate / tightening(problem, scheme)), problem, scheme, level
+    )
     if scheme.theta or scheme.follows_the_paper or method.names["flux"] != "lax-friedrichs":
         return Parameters(theta, ratio)
     own = _theta_by_speed(problem, scheme, float(ratio), expected)

@@ -78,6 +78,15 @@ def with_minmod_at_jumps(q: Line, edges: Edges, jump: float) -> Edges:
     return Edges(*(where(is_rough, a, b) for a, b in zip(linear(q, minmod), edges, strict=True)))
 
 
+def share_near_a_vacuum(mean: Expression, edges: Edges) -> Expression:
+    """How much of its slopes a cell keeps, if a velocity divides by something with these values.
+
+    That is all while the edges are within a third of the mean, and none from two thirds on.
+    """
+    deviation = maximum(*(abs(edge - mean) for edge in edges))
+    return where(deviation, clip(2 - 3 * deviation / abs(mean), 0, 1), 1)
+
+
 def weno3(q: Line, spread: float, resolution: float) -> Edges:
     """Jiang and Shu's (1996) two lines, with the weights of `_z_weights`."""
     behind = q[0] - q[-1]

@@ -9,9 +9,10 @@ from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from nlclaw.problem.mesh import spacing_shares
-from nlclaw.problem.model import DEFAULT_TIME_TOLERANCE
+from nlclaw.problem.model import DEFAULT_TIME_TOLERANCE, Discretisation, Problem
 from nlclaw.scheme import cfl, records
 from nlclaw.scheme.level import Level
+from nlclaw.scheme.method import method_of
 
 # Step n may err by the tolerance over n plus this, so the sum grows only as log n.
 _FIRST_STEPS = 30
@@ -53,16 +54,21 @@ def response_rate(level: Level, noted: Noted) -> float:
     return noted[records.WAVES_RESPONSE] + level.halving * of_sources
 
 
-def order_in_time(level: Level) -> int:
+def order_in_time(problem: Problem, scheme: Discretisation) -> int:
     """p. The stages of diffusion are of order 2."""
-    order = level.method.integrator.order
-    return min(order, 2) if level.problem.diffuses else order
+    order = method_of(problem, scheme).integrator.order
+    return min(order, 2) if problem.diffuses else order
+
+
+def tightening(problem: Problem, scheme: Discretisation) -> float:
+    """How many times shorter the scheme's tolerance wants the steps than the default one."""
+    share = scheme.time_tolerance / DEFAULT_TIME_TOLERANCE
+    return float(share ** (-1 / order_in_time(problem, scheme)))
 
 
 def refinement(level: Level) -> float:
-    """How many times shorter the steps are to be than on level 0 with the default tolerance."""
-    tightening = DEFAULT_TIME_TOLERANCE / level.scheme.time_tolerance
-    return float(level.halving * tightening ** (1 / order_in_time(level)))
+    """The same against level 0, since the steps halve with each level."""
+    return level.halving * tightening(level.problem, level.scheme)
 
 
 def local_error(order: int, change: float) -> float:
@@ -131,7 +137,7 @@ def allowed_change(order: int, steps_taken: float = 0.0) -> float:
 
 def error_limit(level: Level, changes: Changes, step: float, steps_taken: int) -> float:
     """The Δt at which the largest of these changes would be just as large as it may."""
-    order = order_in_time(level)
+    order = order_in_time(level.problem, level.scheme)
     finer = refinement(level)
     # The error of a source adds up in growth and in an oscillation, so its share shrinks with n.
     excess = max(

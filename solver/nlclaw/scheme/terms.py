@@ -77,6 +77,23 @@ def coupled_with(problem: Problem, component: Component, axis: int) -> list[Comp
     return [other for other in problem.components if other.name in names]
 
 
+def divisors(problem: Problem, component: Component, axis: int) -> list[Expression]:
+    """The formulas of the components alone that the velocities of its local system divide by."""
+    if not transport_of(problem, component, axis).is_coupled:
+        return []
+    terms = (
+        term for member in coupled_with(problem, component, axis) for term in member.terms[axis]
+    )
+    found = []
+    for node in (node for term in terms for node in term.velocity.nodes):
+        if node.operation == "divide":
+            found.append(node.operands[1])
+        elif node.operation == "power" and node.operands[1].value < 0:
+            found.append(node.operands[0])
+    names = {*problem.component_names}
+    return [divisor for divisor in dict.fromkeys(found) if set() < divisor.symbols <= names]
+
+
 def wave_speed(
     components: list[Component],
     axis: int,

@@ -29,10 +29,16 @@ from nlclaw.scheme.flux_scaling import scale_to_bounds
 from nlclaw.scheme.fluxes import Face, rusanov
 from nlclaw.scheme.increments import Fluxes, Increment
 from nlclaw.scheme.method import placed_method
-from nlclaw.scheme.reconstructions import mean_from_centres, with_minmod_at_jumps
+from nlclaw.scheme.passages import over_the_passage
+from nlclaw.scheme.reconstructions import (
+    Edges,
+    mean_from_centres,
+    share_near_a_vacuum,
+    with_minmod_at_jumps,
+)
 from nlclaw.scheme.stage import Stage, State
 from nlclaw.scheme.statements import Field, shifted
-from nlclaw.scheme.terms import LocalState, coupled_with, transport_of, wave_speed
+from nlclaw.scheme.terms import LocalState, coupled_with, divisors, transport_of, wave_speed
 from nlclaw.scheme.waves import needs_minmod_at_jumps
 
 Sides = tuple[Expression, Expression]
@@ -120,7 +126,7 @@ class Sweep:
         for name, flux in fluxes.values.items():
             edges = self._edges(name, self._state[name])
             given = [edge.rule.transport_flux(edge) for edge in edges]
-            flux = with_boundary_fluxes(flux, edges, given)
+            flux = with_boundary_fluxes(self._grid.open_share(self._axis) * flux, edges, given)
             fluxes.values[name] = self._listing.named(f"F_{name}", flux)
 
     def _on_faces(self, flux: Expression) -> Expression:
@@ -173,7 +179,8 @@ class Sweep:
     def _velocity(
         self, formula: Expression, local: Mapping[str, Expression] | None = None
     ) -> Expression:
-        return self._stage.at(self._level.tolerant(formula), self._axis, self._grid.cells, local)
+        on_faces = partial(self._stage.at, place=self._axis, region=self._grid.cells, local=local)
+        return over_the_passage(self._level, self._level.tolerant(formula), self._axis, on_faces)
 
     def _coupled_flux(self, component: Component) -> _CoupledFlux:
         name = component.name
@@ -219,6 +226,9 @@ class Sweep:
         field = self._line_means(component, is_weighted)
         edges = self._edges(component.name, field)
         low, high = self._in_cells(component, factor, field, edges)
+        if (share := self._share_of_slopes(component)) != ONE:
+            mean = factor * field.value
+            low, high = (mean + share * (edge - mean) for edge in (low, high))
         sides = [shifted(high, self._axis, -1), low]
         if self._method.reconstruction.has_slopes:
             for edge in edges:
@@ -247,6 +257,26 @@ class Sweep:
             self._listing.named(f"V⁻_{component.name}", values.low)
             self._listing.named(f"V⁺_{component.name}", values.high)
         return values
+
+    def _share_of_slopes(self, component: Component) -> Expression:
+        """1, but less near a vacuum, where a velocity such as q/r would be wild at a cell's edges.
+
+        All the components of a local system then flatten alike. A user's limiter is left alone.
+        """
+        problem = self._stage.problem
+        if not self._method.reconstruction.has_slopes or self._level.scheme.limiter is not None:
+            return ONE
+        shares = []
+        for divisor in divisors(problem, component, self._axis):
+            means, lows, highs = {}, {}, {}
+            for member in map(problem.component, sorted(divisor.symbols)):
+                field = self._line_means(member, False)
+                edges = self._edges(member.name, field)
+                means[member.name] = field.value
+                lows[member.name], highs[member.name] = self._in_cells(member, ONE, field, edges)
+            mean, *ends = (divisor.substitute(values) for values in (means, lows, highs))
+            shares.append(share_near_a_vacuum(mean, Edges(*ends)))
+        return minimum(*shares) if shares else ONE
 
     def _with_outer_state(
         self, edge: Edge, factor: Expression, sides: list[Expression]

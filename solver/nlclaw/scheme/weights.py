@@ -18,6 +18,8 @@ from nlclaw.problem.profiles import at_points, over_cells
 from nlclaw.support.arrays import Array, along, on_axis
 
 _HALF = Fraction(1, 2)
+# The differences of a derivative carry the end of a kernel so many cells inwards.
+_NEAR_THE_END = 4
 # Centred first differences from the points half a cell, one and a half cells, … to each side.
 _DIFFERENCES = {1: [1.0], 2: [1.0], 3: [9 / 8, -1 / 24], 5: [75 / 64, -25 / 384, 3 / 640]}
 
@@ -37,6 +39,7 @@ class Weights:
 
     kernel: Kernel
     mesh: Mesh
+    periodic: Sequence[bool]
     quadrature: str
     order: int
     derivative: tuple[str, ...] = ()
@@ -67,8 +70,7 @@ class Weights:
                     factor * (np.roll(weights, -k - 1, axis) - np.roll(weights, k, axis))
                     for k, factor in enumerate(_DIFFERENCES[self.order])
                 ) / float(self.mesh.spacings[axis])  # type: ignore[assignment]
-        variation = abs(np.diff(weights, axis=target or 0, prepend=0, append=0)).sum()
-        self._sizes[target] = WeightSizes(float(abs(weights).sum()), float(variation))
+        self._sizes[target] = self._sizes_of(weights, target or 0)
         if self.kernel.integral and not self._sizes[target].norm:
             cause = "no point of it falls on the support; use kernel_quadrature: average"
             warn(f"the kernel {self.kernel.name} vanishes on level {self.mesh.level}: {cause}")
@@ -79,6 +81,19 @@ class Weights:
         if target not in self._sizes:
             self.at(target)
         return self._sizes[target]
+
+    def _sizes_of(self, weights: Array, axis: int) -> WeightSizes:
+        """A kernel as wide as the domain ends in a jump, which no pair of cells lies across."""
+        offsets, (seen,) = folded(self.offsets, [weights], self.mesh.shape, self.periodic)
+        if self.periodic[axis] and len(offsets[axis]) == self.mesh.shape[axis]:
+            rises = abs(seen - np.roll(seen, 1, axis))
+        else:
+            rises = abs(np.diff(seen, axis=axis, prepend=0, append=0))
+        for other, count in enumerate(self.mesh.shape):
+            distances = abs(offsets[other].start + np.arange(rises.shape[other]))
+            if not self.periodic[other]:
+                rises = rises.compress(distances <= max(2, count - _NEAR_THE_END), other)
+        return WeightSizes(float(abs(weights).sum()), float(rises.sum()))
 
     @property
     def _degree(self) -> int:

@@ -16,7 +16,6 @@ from nlclaw.problem.mesh import build_mesh
 from nlclaw.problem.model import Discretisation, Problem
 from nlclaw.scheme import records, step_limits
 from nlclaw.scheme.level import Level, Parameters, initial_state
-from nlclaw.scheme.method import method_of
 from nlclaw.scheme.monitors import Speeds, WaveSpeeds
 from nlclaw.scheme.parameters import Expectation, estimated_parameters
 from nlclaw.scheme.sizes import Sizes, Wave, sizes_from_data
@@ -38,7 +37,6 @@ _SUM_OF_SHARES = 8
 
 def expectation(problem: Problem, scheme: Discretisation) -> Expectation:
     """What the pilot run and the data together suggest."""
-    method = method_of(problem, scheme)
     shrinking = max(1.0, max(scheme.cells) / _MOST_CELLS[len(problem.axes)])
     own = Discretisation(
         cells=tuple(math.ceil(count / shrinking) for count in scheme.cells),
@@ -47,8 +45,7 @@ def expectation(problem: Problem, scheme: Discretisation) -> Expectation:
         has_implicit_sources=scheme.has_implicit_sources,
         faces=scheme.faces,
     )
-    order = min(method.integrator.order, 2) if problem.diffuses else method.integrator.order
-    return _expectation(problem, own, order)
+    return _expectation(problem, own, step_limits.order_in_time(problem, scheme))
 
 
 @lru_cache(maxsize=16)
@@ -107,7 +104,8 @@ class _Flight:
             self._note_values()
             if self._step > self.stable_step:
                 return float(np.clip(self.stable_step / _MARGIN, self._step / 64, self._step / 2))
-        accurate = self._accurate_step(step_limits.order_in_time(self._level))
+        order = step_limits.order_in_time(self._level.problem, self._level.scheme)
+        accurate = self._accurate_step(order)
         # It need only be accurate enough to show what happens.
         return max(accurate, self._step / 16) if self._step > 4 * accurate else 0.0
 
