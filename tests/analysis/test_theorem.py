@@ -43,7 +43,7 @@ def with_outcome(rows, holds):
 )
 @pytest.mark.parametrize("engine", ["numpy", "compiled"])
 def test_every_check_holds_under_the_hypotheses(flux, changes, engine):
-    rows = verdicts(bump(changes | {"scheme": {"flux": flux, "engine": engine}}))
+    rows = verdicts(bump(changes | {"scheme": {"flux": flux, "lambda": "paper", "engine": engine}}))
     assert with_outcome(rows, True) == set(PROPERTIES)
 
 
@@ -71,17 +71,25 @@ def test_the_lemma_allows_for_the_coarse_grid():
     assert "of 41 steps sampled" in rows[1]["checked"]
 
 
-def test_the_automatic_lambda_passes_though_the_coarse_grid_overshoots():
+def test_the_papers_lambda_passes_though_the_coarse_grid_overshoots():
     changes = {
         "time.end": 1e-3,
         "boundary": "periodic",
-        "scheme": {"convolution_tolerance": 1e-4, "engine": "compiled"},
+        "scheme": {"lambda": "paper", "convolution_tolerance": 1e-4, "engine": "compiled"},
     }
     solution = solve_quietly(bump(changes), 8)
     cfl = json.loads(solution.attrs["theorem"])[0]
     assert solution.attrs["convolution_error_bound"] > 1e-8
     assert cfl["holds"]
     assert (cfl["measured"], cfl["bound"]) == pytest.approx((1 / 7, 1 / 7), rel=1e-4)
+
+
+@pytest.mark.parametrize("scheme", [{}, {"flux": "godunov"}, {"flux": "lax-friedrichs"}])
+def test_steps_that_nlclaw_chooses_fail_no_check(scheme):
+    rows = verdicts(bump({"scheme": scheme}))
+    assert with_outcome(rows, True) >= {"cfl", "conservation"}
+    assert with_outcome(rows, None) >= ESTIMATES
+    assert not with_outcome(rows, False)
 
 
 def leak(values):

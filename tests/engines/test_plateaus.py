@@ -57,7 +57,7 @@ def test_random_problems_on_a_line(seed, monkeypatch):
         q |= FEATURES[name]
     data = on_a_line(
         q,
-        0.01,
+        0.06,
         CELLS,
         boundary=SIDES[seed % len(SIDES)],
         scheme=SCHEMES[seed % len(SCHEMES)] | {"engine": "compiled"},

@@ -146,8 +146,9 @@ def test_the_default_flux_stops_at_a_red_light(order):
     [
         ({"sigma": "where(0.501 < x < 0.503, 5, 1)"}, "sigma has a feature near x = 0.5"),
         ({"sigma": "1 + exp(-(1000*(x - 0.51))^2)"}, "sigma has a feature near x = 0.5"),
-        ({"velocity": "1 - (0.51 < x < 0.52)"}, "velocity has a feature near x = 0.5"),
-        ({"velocity": "(1 - q)*(1 - (0.51 < x < 0.52)*(t > 0.01))"}, "velocity has a feature"),
+        ({"velocity": "1 - exp(-(500*(x - 0.51))^2)"}, "velocity has a feature near x = 0.5"),
+        ({"velocity": "(1 - q)*(1 - exp(-(500*(x - 0.51))^2)*t)"}, "velocity has a feature"),
+        ({"source": "-250*q*(0.5 < x < 0.504)"}, "source acts strongly within one cell"),
         ({"source": "abs(x - 0.3 - t) < 1e-6"}, "source has a moving feature"),
     ],
 )
@@ -157,6 +158,8 @@ def test_a_feature_that_is_sampled_and_missed_is_named(changes, text):
 
 def test_a_door_that_the_mesh_closes_is_named():
     data = hall({"initial": 1}, 1, obstacle="19 < x < 21 and not 10.1 < y < 10.4")
+    assert not warned(data)
+    data["scheme"] = {"faces": "point"}
     assert "door" in warned(data)
     assert not warned(data, 2)
 

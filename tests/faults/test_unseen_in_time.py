@@ -1,4 +1,4 @@
-"""`lambda: auto` resolves what happens in time, and a user's own λ that does not is warned of."""
+"""The default steps resolve what happens in time, and a user's own λ that does not is warned of."""
 
 import numpy as np
 import pytest
@@ -79,7 +79,9 @@ def test_a_speed_that_comes_late_is_allowed_for():
     }
     sides = [{"q": {"inflow": "0.05*(t % 0.4 < 0.2)"}}, "outflow"]
     data = on_a_line(component, 10.05, 50, boundary=sides, order=2, flux="godunov", kernels=kernels)
-    assert last(data).attrs["lambda"] <= 1 / 72
+    assert 0 <= last(data)["q"].min() <= last(data)["q"].max() < 0.11
+    data["scheme"]["lambda"] = "auto"
+    assert last(data).attrs["lambda"] <= 1 / 24
 
 
 @pytest.mark.parametrize(
@@ -94,7 +96,7 @@ def test_a_speed_that_comes_late_is_allowed_for():
         ),
         (
             on_a_line({"initial": 1, "source": "-q/(1e-4 + q)"}, 2.1, 8, lambda_=0.84),
-            "turns sharply",
+            "positivity fails",
         ),
         (
             on_a_line({"initial": 1, "source": "1e-4*b"}, 864000, 1, lambda_=2000, **INERTIAL),

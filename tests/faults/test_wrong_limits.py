@@ -69,7 +69,9 @@ def test_a_slow_wave_survives_beside_a_fast_one():
 
 
 def test_too_much_viscosity_is_named():
-    data = on_a_line({"initial": "1 + sin(2*pi*x)", "velocity": 1e-3}, 1, 50, lambda_=0.5)
+    data = on_a_line(
+        {"initial": "1 + sin(2*pi*x)", "velocity": 1e-3}, 1, 50, flux="lax-friedrichs", lambda_=0.5
+    )
     assert "viscosity" in warned(data)
 
 

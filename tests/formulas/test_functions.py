@@ -53,7 +53,7 @@ def test_the_engines_evaluate_each_function(engine):
         f"c{index}": {"initial": "x", "source": re.sub(r"\bx\b", f"c{index}", formula)}
         for index, formula in enumerate(FUNCTIONS)
     }
-    scheme = {"lambda": 0.1, "engine": engine}
+    scheme = {"order": 1, "lambda": 0.1, "engine": engine}
     solution = nlclaw.solve(problem({}, components=components, scheme=scheme))
     for name, function in zip(components, FUNCTIONS.values(), strict=True):
         first, last = solution[name].to_numpy()[[0, -1]]

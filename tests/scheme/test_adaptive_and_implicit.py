@@ -41,7 +41,7 @@ def test_the_steps_follow_a_speed_that_changes(order, error):
 def test_adaptive_steps_keep_the_bounds_and_reach_the_same_limit(order, more):
     data = on_a_line({"initial": "0.8*(0.2 < x < 0.5)", **more}, 0.3, 100, kernels=AHEAD)
     adaptive = last(data | {"scheme": {"order": order, "cfl": 1}})
-    fixed = last(data | {"scheme": {"order": order, "flux": "godunov"}})
+    fixed = last(data | {"scheme": {"order": order, "flux": "godunov", "lambda": "auto"}})
     assert adaptive["q"].min() > -1e-12
     assert adaptive["mass"] == pytest.approx(float(fixed["mass"]), rel=1e-3)
     assert abs(adaptive["q"] - fixed["q"]).mean() < (0.07 if order == 1 else 0.015)
@@ -54,7 +54,7 @@ def test_the_longest_steps_carry_a_wave_at_its_speed_in_two_dimensions(integrato
     assert wave.error(nlclaw.solve(wave.data | {"mesh": {"cells": 32}, "scheme": scheme})) < 1e-3
 
 
-@pytest.mark.parametrize("scheme", [{}, {"cfl": 0.9}])
+@pytest.mark.parametrize("scheme", [{"lambda": "auto"}, {"cfl": 0.9}])
 @pytest.mark.parametrize(("longest", "steps"), [(0.001, [500, 500]), ("dx/100", [500, 1000])])
 def test_no_step_is_longer_than_the_file_allows(scheme, longest, steps):
     data = on_a_line({"initial": WAVE, "velocity": 1}, 0.5, 10, order=2)
@@ -63,9 +63,12 @@ def test_no_step_is_longer_than_the_file_allows(scheme, longest, steps):
 
 
 def test_a_shorter_step_adds_no_viscosity():
-    data = on_a_line({"initial": WAVE, "velocity": 1}, 0.5, 50)
-    shorter = last(data | {"scheme": {"longest_step": 1e-4}})
-    assert shorter["q"].max() == pytest.approx(float(last(data)["q"].max()), abs=0.02)
+    data = on_a_line({"initial": WAVE, "velocity": 1}, 0.5, 50, flux="lax-friedrichs")
+    short, shorter = (
+        last(data | {"scheme": data["scheme"] | {"longest_step": step}}) for step in (1e-3, 1e-4)
+    )
+    assert shorter["q"].max() == pytest.approx(float(short["q"].max()), abs=0.02)
+    assert shorter["q"].max() > 1.4
 
 
 def test_a_resumed_run_takes_the_same_steps():
@@ -129,6 +132,8 @@ def test_a_failed_implicit_solve_says_where_and_when():
     [
         ({"cfl": 0.5, "lambda": 0.1}, "either lambda or cfl"),
         ({"longest_step": 0.5, "lambda": 0.1}, "leave lambda out"),
+        ({"time_tolerance": 0.1, "lambda": 0.1}, "leave lambda out"),
+        ({"time_tolerance": 2}, "below 1"),
         ({"longest_step": "dx - 1"}, "must be positive"),
         ({"cfl": 1.5}, "at most 1"),
         ({"cfl": 0.5, "flux": {"formula": "nu*f(left)"}}, "own flux"),

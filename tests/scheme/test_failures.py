@@ -8,7 +8,7 @@ from support.problems import bump
     ("changes", "message"),
     [
         ({"components.a.velocity": "log(conv(k, a) - 0.5)"}, "a is not finite.*t = .*velocity"),
-        ({"components.a.velocity": "sqrt(0.1 - t)"}, r"a is not finite.*t = 0\.11.*velocity"),
+        ({"components.a.velocity": "sqrt(0.1 - t)"}, r"a is not finite.*t = 0\.1.*velocity"),
         ({"components.a.flux": "sqrt(u - 0.1)"}, "a is not finite.*flux is undefined"),
         ({"scheme.lambda": 3, "time.end": 30, "boundary": "periodic"}, "a blew up.*t = .*CFL"),
         ({"scheme.theta": 3, "time.end": 3}, "a blew up.*theta"),

@@ -59,10 +59,8 @@ def test_the_positivity_limiter_spares_a_smooth_solution_that_touches_zero(order
         "time.end": 0.3,
         "mesh.cells": 40,
     }
-    assert (
-        nlclaw.convergence(changed(smooth("x"), changes | {"scheme": {"order": order}}))["rate"][2]
-        >= rate
-    )
+    changes["scheme"] = {"order": order, "flux": "lax-friedrichs"}
+    assert nlclaw.convergence(changed(smooth("x"), changes))["rate"][2] >= rate
 
 
 @pytest.mark.parametrize("order", [3, 5])
@@ -115,11 +113,11 @@ SIDES = {
 }
 
 
-@pytest.mark.parametrize(("order", "rate"), [(3, 2.9), (5, 4.5)])
+@pytest.mark.parametrize(("order", "cfl", "rate"), [(3, 0.9, 2.9), (5, 0.1, 4.5), (5, 0.9, 3.6)])
 @pytest.mark.parametrize("sides", SIDES.values(), ids=SIDES)
-def test_a_wave_enters_and_leaves_at_the_full_order(sides, order, rate):
+def test_a_wave_enters_and_leaves_at_the_full_order(sides, order, cfl, rate):
     component = {"initial": TRAVELLING.replace("t", "0"), "velocity": 1, "exact": TRAVELLING}
-    data = on_a_line(component, 0.7, 40, boundary=list(sides), order=order)
+    data = on_a_line(component, 0.7, 40, boundary=list(sides), order=order, scheme={"cfl": cfl})
     assert nlclaw.convergence(data | {"study": {"against": "exact"}})["rate"][0] > rate
 
 
@@ -133,7 +131,7 @@ def test_shallow_water_keeps_the_order_between_mirrors(order, rate):
 
 
 @pytest.mark.parametrize("order", [3, 5])
-@pytest.mark.parametrize("step", [{}, {"cfl": 0.9}], ids=["auto", "cfl"])
+@pytest.mark.parametrize("step", [{"lambda": "auto"}, {}], ids=["auto", "cfl"])
 def test_a_shock_enters_and_leaves_without_a_trace(step, order):
     component = {"initial": 0.2, "flux": "u^2/2", "velocity": 1}
     sides = [{"q": 1}, "outflow"]

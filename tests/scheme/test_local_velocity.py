@@ -67,7 +67,8 @@ def test_it_is_the_same_as_a_flux(flux, order):
 def test_a_slow_local_velocity_with_fast_waves_gets_a_short_step():
     changes = {"components.rho.velocity": "0.5 + x^2/100 - 0.5*tanh(40*(rho - 0.7))"}
     density = nlclaw.solve(changed(SHOCK, changes | {"scheme.flux": "godunov", "time.end": 0.1}))
-    assert density.attrs["lambda"] < 1 / 80
+    # At ρ = 0.7, the waves' speed is |ν + ρν′| = 13.5.
+    assert density.attrs["lambda"] < 1 / 13.5
     assert 0.39 < density["rho"].min() < density["rho"].max() < 1.01
 
 

@@ -132,8 +132,8 @@ def test_integrators_have_their_order(name, order, coefficient):
         ({"order": 2, "integrator": {"a": [[0, 0], [1, 0]], "b": [0.5, 0.6]}}, "sum to 1.1"),
         ({"order": 2, "integrator": {"a": [[0]], "b": [0.5, 0.5]}}, "needs 2 rows"),
         ({"order": 2, "limiter": "minmode"}, "did you mean 'minmod'"),
-        ({"limiter": "minmod"}, "for order 2"),
-        ({"integrator": "rk4"}, "order 2 and up"),
+        ({"order": 1, "limiter": "minmod"}, "for order 2"),
+        ({"order": 1, "integrator": "rk4"}, "order 2 and up"),
         ({"lambda": "dx - 0.02"}, "must be positive.*level 2"),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import nlclaw
-from known import BURGERS, KNOWN, known_scalar
+from known import BURGERS, KNOWN, Known, known_scalar
 from nlclaw.analysis import jumps
 from support.commands import NLCLAW, run
 
@@ -99,3 +99,35 @@ def test_a_request_beyond_the_budget_is_refused_with_what_can_be_reached(monkeyp
     monkeypatch.setattr("nlclaw.support.limits.WORK", 1e9)
     with pytest.raises(nlclaw.InputError, match=r"about \S+ can be reached, in some"):
         nlclaw.solve(KNOWN["A shock and a fan"].data, accuracy=1e-9)
+
+
+def test_a_ripple_that_the_first_meshes_damp_is_found():
+    wave = "1 + 0.5*sin(2*pi*x) + 0.02*sin(2*pi*40*x)"
+    known = known_scalar({"initial": wave, "velocity": 1}, wave, end=1)
+    for accuracy in (8e-3, 1e-3):
+        assert known.error(nlclaw.solve(known.data, accuracy=accuracy)) <= accuracy
+
+
+def test_a_fast_oscillation_is_followed_and_not_damped():
+    components = {
+        "a": {"initial": "3 + sin(2*pi*x)", "velocity": 1, "source": "-12000*b"},
+        "b": {"initial": 0, "velocity": 1, "source": "12000*(a - 2)"},
+    }
+    data = known_scalar({}, "", end=1).data | {"components": components}
+    exact = {"a": "2 + (1 + sin(2*pi*x))*cos(12000)", "b": "(1 + sin(2*pi*x))*sin(12000)"}
+    assert Known(data, exact, ()).error(nlclaw.solve(data, accuracy=3e-2)) <= 3e-2
+
+
+def test_diffusion_forgets_where_in_its_cell_a_jump_was():
+    q = {"initial": "x < 0.01", "diffusion": 0.01}
+    known = known_scalar(q, "erfc((x - 0.01)/0.2)/2", end=1, domain={"x": [-1, 1]})
+    solution = nlclaw.solve(known.data | {"boundary": "outflow"}, accuracy=1e-5)
+    assert known.error(solution) <= 1e-5
+    assert solution["x"].size <= 4096
+
+
+def test_a_slanted_jump_is_smeared_once_and_not_along_each_axis():
+    profile = np.clip(np.arange(-20, 20) / 6 + 0.5, 0, 1)
+    slanted = np.array([np.roll(profile, row)[10:] for row in range(8)])
+    along_rows = sum(map(jumps.smearing, slanted))
+    assert along_rows <= jumps.smearing(slanted) < 1.3 * along_rows

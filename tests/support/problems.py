@@ -19,7 +19,7 @@ _BUMP = {
     },
     "components": {"a": {"initial": "0.8*(-0.5 < x < 0.3)", "velocity": "1 - conv(k, a)"}},
     "time": {"end": 0.2},
-    "scheme": {"lambda": "1/8"},
+    "scheme": {"flux": "lax-friedrichs", "lambda": "1/8"},
     "mesh": {"dx": 0.05, "levels": 3},
 }
 

@@ -64,9 +64,8 @@ def _step_against_waves(simulation: Simulation, sizes: Sizes) -> Iterator[str]:
     theta = level.parameters.theta_of(name)
     spacing = float(min(level.mesh.spacings))
     waves = cfl.Waves(theta, sizes.sigma, sizes.speeds, spacing_shares(level.mesh.spacings))
-    step = spacing * cfl.monotone_bound(level.method, waves)
-    response = simulation.records[records.WAVES_RESPONSE]
-    bound = cfl.with_response(level.method, step, response) / spacing
+    response = spacing * simulation.records[records.WAVES_RESPONSE]
+    bound = cfl.monotone_bound(level.method, waves, response)
     if ratio > bound * _CFL_SLACK:
         remedy = "lower scheme.lambda" if bound else "lower scheme.theta"
         yield (

@@ -209,8 +209,9 @@ def _width_in_cells(kernel: Kernel, mesh: Mesh) -> float:
     points = {}
     for axis, (low, high) in zip(mesh.axes, kernel.support, strict=True):
         middle = min(max(low, Fraction(0)), high)
-        ends = max(low, middle - 4 * axis.spacing), min(high, middle + 4 * axis.spacing)
-        points[axis.name] = midpoints(np.linspace(*map(float, ends), _KERNEL_SAMPLES + 1))
+        start = float(max(low, middle - 4 * axis.spacing))
+        stop = float(min(high, middle + 4 * axis.spacing))
+        points[axis.name] = midpoints(np.linspace(start, stop, _KERNEL_SAMPLES + 1))
     weights = np.nan_to_num(abs(at_points(kernel.formula, points)), posinf=0)
     grid = np.meshgrid(*points.values(), indexing="ij")
     if not weights.any():

@@ -148,7 +148,7 @@ def solution_attributes(run: Run) -> dict[str, Any]:
 
 
 def _choices(level: Level) -> dict[str, str]:
-    """The keys of `scheme` that repeat its run, whatever the defaults may become."""
+    """The keys of `scheme` that have a default, as its run took them."""
     scheme = level.scheme
     choices = {"order": str(scheme.order), "faces": scheme.faces}
     if isinstance(scheme.flux, str) and not scheme.step:

@@ -13,7 +13,7 @@ from nlclaw.analysis.theorem import CONSERVATION
 from nlclaw.output import mathml, tables
 from nlclaw.output.captions import error_definition, table_note
 from nlclaw.output.description import side_text
-from nlclaw.output.scheme_report import scheme_remarks, scheme_summary
+from nlclaw.output.scheme_report import scheme_remarks, scheme_summary, scheme_voids_the_theorem
 from nlclaw.problem.experiment import Experiment
 from nlclaw.version import __version__
 
@@ -77,6 +77,7 @@ def _environment() -> jinja2.Environment:
     environment.filters.update(formula=mathml.formula, name=mathml.name, side=side_text)
     environment.filters.update(indexed=mathml.indexed)
     environment.globals.update(scheme_summary=scheme_summary, scheme_remarks=scheme_remarks)
+    environment.globals.update(scheme_voids_the_theorem=scheme_voids_the_theorem)
     return environment
 
 

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from nlclaw.analysis.hypotheses import beyond_the_theorem
 from nlclaw.analysis.step_properties import change_of_constants, change_of_mass
 from nlclaw.errors import ComputationError, warn
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.printing import as_text
+from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.mesh import level_spacings, spacing_shares
 from nlclaw.problem.model import Discretisation, Problem
 from nlclaw.scheme import cfl, properties
@@ -53,6 +55,15 @@ def scheme_remarks(problem: Problem, scheme: Discretisation) -> list[str]:
     if scheme.has_implicit_sources:
         remarks.append("the sources and the ODEs are implicit")
     return remarks
+
+
+def scheme_voids_the_theorem(experiment: Experiment) -> bool:
+    """Whether the equation is the paper's, and `lambda: paper` would bring its checks back."""
+    scheme = experiment.discretisation
+    method = method_of(experiment.problem, scheme)
+    is_the_papers = method.is_split and method.names["flux"] in cfl.OF_THE_PAPER
+    has_its_step = scheme.follows_the_paper or scheme.mesh_ratio
+    return not (beyond_the_theorem(experiment.problem) or (is_the_papers and has_its_step))
 
 
 def scheme_report(problem: Problem, scheme: Discretisation) -> Iterator[str]:

@@ -62,16 +62,16 @@ def read_experiment(path: Path, as_it_ran: bool = True) -> tuple[str, Document, 
             return DataTable(edges, group["values"][:])
 
         data = replaced(json.loads(dataset.experiment), table)
-        if as_it_ran:
-            data["scheme"] = _recorded_scheme(dataset, data.get("scheme", {}))
+        if as_it_ran and "scheme" not in dataset.ncattrs():
+            data["scheme"] = _with_old_defaults(dataset, data.get("scheme", {}))
         return dataset.experiment_name, Document(data), int(dataset.level)
 
 
-def _recorded_scheme(dataset: "netCDF4.Dataset", given: dict[str, Any]) -> dict[str, Any]:
-    """The section `scheme`, with what the run took for the keys that the file left out."""
-    if "scheme" in dataset.ncattrs():
-        return dict(json.loads(dataset.scheme) | given)
-    # Release 0.1 noted no more than θ, which only Lax–Friedrichs has, and λ.
+def _with_old_defaults(dataset: "netCDF4.Dataset", given: dict[str, Any]) -> dict[str, Any]:
+    """The section `scheme` of a solution up to release 0.2, with what its run took by default.
+
+    It noted no more of that than θ, which only Lax–Friedrichs has, and λ.
+    """
     has_theta = "theta" in dataset.ncattrs()
     taken: dict[str, Any] = {"order": "1", "faces": "point"}
     if "step" not in given:

@@ -72,13 +72,18 @@ def positivity_bound(method: Method, waves: Waves) -> float:
     return min(*monotone, *(_over(room(method) - v, speed) for v, speed in together))
 
 
-def monotone_bound(method: Method, waves: Waves) -> float:
-    """The λ beyond which a user's own is warned of. At order 1, ν is taken as locally constant."""
+def monotone_bound(method: Method, waves: Waves, response: float) -> float:
+    """The λ beyond which a user's own is warned of. `response` is its rate times Δx.
+
+    That rate is an upper estimate, so half of it counts. Lax–Friedrichs has room for it beside
+    the waves, since its viscosity does not grow with them.
+    """
     if not (method.is_split and method.names["flux"] == "lax-friedrichs"):
-        return _longest_ratio(method, waves, may_overshoot=False)
+        return with_response(method, _longest_ratio(method, waves, False), response / 2)
     viscosities = [theta * waves.sigma for theta in waves.theta]
     rows = zip(viscosities, waves.speeds, waves.shares, strict=True)
-    return min(_over(v, speed * share) if v <= SLACK else 0.0 for v, speed, share in rows)
+    bounds = (_over(v, speed * share) if v <= SLACK else 0.0 for v, speed, share in rows)
+    return min(*bounds, _over(2, response))
 
 
 def longest_ratio(method: Method, waves: Iterable[Waves], may_overshoot: bool) -> float:

@@ -190,8 +190,11 @@ class Grid:
         return share
 
     def line(self, value: Expression, axis: int) -> Line:
-        """A cell and its neighbours. Behind a closed face the last cell repeats, as at a wall."""
-        is_open = self.open_faces(axis)
+        """A cell and its neighbours. Behind a closed face the last cell repeats, as at a wall.
+
+        So it does in a door, since a slope across the jump at its mouth would lower its capacity.
+        """
+        is_open = self.open_faces(axis) * (self.open_share(axis) > 1 - 1e-9)
         line = {0: value}
         for direction in (-1, 1):
             is_reached = ONE

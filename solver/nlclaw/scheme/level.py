@@ -36,8 +36,13 @@ from nlclaw.scheme.sensitivity import negligible_share
 from nlclaw.scheme.weights import Weights
 from nlclaw.support.arrays import Array, compact
 
-FEWEST_STEPS = 8
-"""On level 0, where nlclaw chooses them. So Δt shrinks with Δx even if nothing else limits it."""
+
+def fewest_steps(problem: Problem) -> int:
+    """On level 0, where nlclaw chooses them. So Δt shrinks with Δx even if nothing limits it.
+
+    A long step of diffusion takes only some third off a fast mode, so a steady state needs many.
+    """
+    return 64 if problem.diffuses else 8
 
 
 @dataclass(frozen=True)
@@ -113,7 +118,7 @@ class Level:
     @cached_property
     def longest_step(self) -> float:
         """Of those that adapt."""
-        step = self.problem.duration / FEWEST_STEPS / self.halving
+        step = self.problem.duration / fewest_steps(self.problem) / self.halving
         ratio = allowed_ratio(self.problem, self.scheme, self.mesh.level)
         return float(min(step, ratio * min(self.mesh.spacings)) if ratio else step)
 

@@ -17,7 +17,7 @@ from nlclaw.problem.mesh import level_spacings, spacing_shares
 from nlclaw.problem.model import DEFAULT_CFL, Discretisation, Problem
 from nlclaw.problem.profiles import profile_range
 from nlclaw.scheme import cfl
-from nlclaw.scheme.level import FEWEST_STEPS, Parameters
+from nlclaw.scheme.level import Parameters, fewest_steps
 from nlclaw.scheme.method import method_of
 from nlclaw.scheme.properties import monotonicity_fault, sampled_bound
 from nlclaw.scheme.ranges import data_ranges, formula_range
@@ -183,7 +183,7 @@ def _ratio_within(bound: float, problem: Problem, scheme: Discretisation, level:
     """A round λ within the bound, unless a short run or `scheme.longest_step` asks for less."""
     spacing = min(level_spacings(problem, scheme, 0))
     if not scheme.follows_the_paper or bound == math.inf:
-        bound = min(bound, float(problem.duration / FEWEST_STEPS / spacing))
+        bound = min(bound, float(problem.duration / fewest_steps(problem) / spacing))
     ratio = rounded_ratio(bound)
     return min(ratio, allowed_ratio(problem, scheme, level) or ratio)
 

@@ -35,7 +35,7 @@ def over_the_passage(
     way = places.pop(level.problem.axes[axis])
     parts = []
     for strip in itertools.product(*places.values()):
-        across = reduce(dict.__or__, (moved for moved, _ in strip), {})
+        across = {name: place for moved, _ in strip for name, place in moved.items()}
         speeds = (on_faces(velocity.substitute(across | moved)) for moved, _ in way)
         share = math.prod((share for _, share in strip), start=ONE)
         parts.append(on_faces(share) * reduce(minmod, speeds))
@@ -92,6 +92,8 @@ def _tables(
     for index, found in pieces.items():
         filler = [(found[0][0], 0.0)] * (count - len(found))
         positions[:, index], shares[:, index] = np.transpose(found + filler)
+    if is_the_way and problem.periodic[axis]:
+        positions[:, -1] = positions[:, 0]
 
     def formula_of(values: Array) -> Expression:
         cells = [bounds if a == own.name else np.array(ends) for a, ends in problem.box.items()]
@@ -112,7 +114,7 @@ def _pieces(
     length = ends[1] - ends[0]
     inside = points[(ends[0] <= points) & (points <= ends[1])]
     cuts = np.union1d(ends, inside)
-    insets = 1e-3 * np.diff(cuts)
+    insets = np.minimum(1e-11 * abs(ends).max() + 1e-10 * length, np.diff(cuts) / 2)
     positions = np.clip(middle, cuts[:-1] + insets, cuts[1:] - insets)
     candidates = [*zip(positions.tolist(), (np.diff(cuts) / length).tolist(), strict=True)]
     candidates = [piece for piece in candidates if piece[1] > 1e-9]

@@ -143,6 +143,6 @@ def error_limit(level: Level, changes: Changes, step: float, steps_taken: int) -
     excess = max(
         finer * changes.sources / allowed_change(order, steps_taken / finer),
         finer * changes.fluxes / allowed_change(order),
-        finer * changes.jumps / _JUMP,
+        finer * changes.jumps / min(_JUMP, allowed_change(order) ** 2),
     )
     return step / excess if excess else math.inf

@@ -20,7 +20,9 @@ _STEPS_PER_PULSE = {"source": 8, "rate": 8}
 _STEPS_PER_SAMPLED_PULSE = 16
 # A delay or a memory that is a smaller share of the run is as good as none.
 _NEGLIGIBLE_LAG = 1e-4
-# Away from a pulse, a step may be longer by this share of the distance. That resolves its tails.
+# A pulse has its own step for so many widths to each side. Further away, a step may be longer by
+# this share of the distance.
+_TAIL = 1.5
 _GRADING = 1 / 4
 
 
@@ -93,7 +95,11 @@ def time_scales(problem: Problem) -> list[TimeScale]:
             width = float(f"{stop - start:.2g}")
             start = max(start, whole_run[0])
             what = f"a pulse or cycle of {dotted(key)} near t = {start:.4g}, which lasts {width:g}"
-            span = whole_run if moves else (start, stop)
+            tails = (
+                max(start - _TAIL * width, whole_run[0]),
+                min(stop + _TAIL * width, whole_run[1]),
+            )
+            span = whole_run if moves else tails
             scales.append(TimeScale(what, width / steps, width / 2, span))
     for node in problem.nonlocals:
         lag = lag_of(problem, node)

@@ -55,13 +55,9 @@ class Controller:
     def advance(self, simulation: Simulation, goal: float, follow: Follower) -> None:
         """Takes a batch of steps towards a time, and lands on it if it is near."""
         level = simulation.level
-        table = timetable(level.problem)
-        goal = min(goal, table.next_switch(self.time))
+        goal = min(goal, timetable(level.problem).next_switch(self.time))
+        self.step = min(self.step, self._scheduled_step(level))
         while True:
-            self.step = min(
-                self.step, table.longest_step(self.time) / step_limits.refinement(level)
-            )
-            self.step = min(self.step, level.longest_step)
             simulation.expect_steps_of(self.step)
             before = simulation.copy()
             try:
@@ -121,8 +117,16 @@ class Controller:
         self.paths = step_limits.longer_paths(level, noted, time - self.time, self.paths)
         self.largest_share = max(self.largest_share, used)
         self.time = time
-        self._plan(simulation, min(share * waves, accurate, self.growth * self.step), count)
+        # The error's estimate scatters, so a step goes only half the way up to it.
+        accurate = min(accurate, math.sqrt(accurate * self.step))
+        wanted = min(share * waves, accurate, self._scheduled_step(level))
+        self._plan(simulation, min(wanted, self.growth * self.step), count)
         return True
+
+    def _scheduled_step(self, level: Level) -> float:
+        """The longest that is allowed now, whatever the state."""
+        resolving = timetable(level.problem).longest_step(self.time)
+        return min(resolving / step_limits.refinement(level), level.longest_step)
 
     def _plan(self, simulation: Simulation, step: float, taken: int) -> None:
         """Batches grow for as long as the step stays much the same."""
@@ -130,7 +134,7 @@ class Controller:
         most = min(
             _MOST_STEPS_AT_ONCE, max(8, _MOST_UPDATES_AT_ONCE // math.prod(level.mesh.shape))
         )
-        is_steady = 0.93 < step / self.step < 1.15
+        is_steady = 0.85 < step / self.step < 1.2
         self.count = min(most, 2 * self.count) if is_steady else max(1, self.count // 2)
         self.step = step
         self.growth = min(_MOST_GROWTH, self.growth**1.5)

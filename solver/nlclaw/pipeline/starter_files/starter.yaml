@@ -32,9 +32,7 @@ time:
   end: 1
   outputs: [0, 0.5, 1]
 
-scheme:
-  flux: godunov                 # or lax-friedrichs
-  lambda: auto                  # Δt/Δx, from the CFL condition
+# scheme: {lambda: paper}       # the scheme of the theorem, in place of Godunov's at order 2
 
 mesh:
   dx: 0.01
