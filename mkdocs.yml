@@ -23,4 +23,5 @@ nav:
   - Making a study: [studies.md, accuracy.md, measurements.md, figures.md, warnings.md]
   - Running it: [commands.md, api.md, pipeline.md, config/README.md, results.md]
   - Background: [method.md, theorem.md, paper.md, local-limit.md, performance.md]
+  - CHANGELOG.md
   - Developing it: [one-solve.md, development.md]

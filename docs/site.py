@@ -12,6 +12,7 @@ LINKED = (
     "config/*.json",
     "config/experiments/*.yaml",
     "results/expected/*.csv",
+    "CHANGELOG.md",
     "LICENSE",
     "CITATION.cff",
 )
@@ -29,4 +30,5 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     """In the repository, links lead into and out of docs/. On the site, that folder is the root."""
-    return re.sub(r"\]\(\.\./(config|results)/", r"](\1/", markdown).replace("](../docs/", "](../")
+    outside = re.sub(r"\]\(\.\./(config/|results/|CHANGELOG)", r"](\1", markdown)
+    return outside.replace("](../docs/", "](../")

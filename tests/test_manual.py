@@ -7,7 +7,7 @@ from nbclient import NotebookClient
 import nlclaw
 from support.problems import ROOT
 
-PAGES = [ROOT / "README.md", *ROOT.glob("[cr]*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("[cr]*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def examples(page):
@@ -59,3 +59,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_the_time_to_leave_the_manuals_room_converges(tmp_path):
+    text = next(text for text in examples("docs/models.md") if "leaving_time" in text)
+    (tmp_path / "room.yaml").write_text(text.replace("end: 20", "end: 40"))
+    times = [nlclaw.solve(tmp_path / "room.yaml", level)["leaving_time"][-1] for level in (0, 1)]
+    assert times[0] == pytest.approx(float(times[1]), rel=0.02)
+    # A walk of 4 m, and then 120 people through 2.4 m of door at the capacity 1.81 per m and s.
+    assert times[1] == pytest.approx(4 / 1.34 + 120 / (2.4 * 1.81), rel=0.1)
