@@ -66,7 +66,9 @@ def test_a_sweep_over_orders_has_one_measure_and_may_keep_a_limiter():
     assert (rates > [0.9, 1.9, 2.9]).all()
     assert not table_note(orders(1, 2, 3))
     assert not table_note(orders(1, 2))
-    assert "caps every rate" in table_note(nlclaw.load(ring(study={"difference": "exact"})))
+    assert "caps every rate" in table_note(
+        nlclaw.load(ring(order=2, study={"difference": "exact"}))
+    )
 
 
 def test_a_kernel_shrinks_with_the_mesh():

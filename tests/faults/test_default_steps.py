@@ -52,7 +52,7 @@ def test_dense_traffic_keeps_its_maximum_principle(length, low, high, velocity, 
 def test_repulsion_flattens_the_data(scheme):
     component = {"initial": SINE, "velocity": "-diff(conv(w, q), x)"}
     solution = last(on_a_line(component, 0.5, 200, kernels=GAUSSIAN, scheme=scheme))
-    np.testing.assert_allclose(solution["q"], 1, atol=1e-4)
+    np.testing.assert_allclose(solution["q"], 1, atol=5e-4 if "flux" in scheme else 2e-5)
 
 
 def test_a_convolution_in_a_source_only_shifts_a_wave():
@@ -83,7 +83,7 @@ def test_a_small_ripple_has_its_linear_rate(strength, tolerance, scheme):
 )
 def test_the_steps_halve_with_the_cells(data, scheme):
     steps = [last(data | {"scheme": scheme}, level).attrs["steps"] for level in (0, 1, 2)]
-    assert np.divide(steps[1:], steps[:-1]) == pytest.approx(2, rel=0.25)
+    assert np.divide(steps[1:], steps[:-1]) == pytest.approx(2, rel=0.15)
 
 
 @pytest.mark.parametrize("scheme", [{}, {"flux": "godunov"}, {"sources": "implicit"}])

@@ -67,7 +67,11 @@ EXACT = {
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("name", EXACT)
 def test_exact_solutions_are_reached_at_the_schemes_order(name, order):
-    table = nlclaw.convergence(changed(BASE, EXACT[name] | {"scheme.order": order}))
+    changes = EXACT[name] | {"scheme.order": order}
+    if order == 1:
+        # Where the errors in time and in space are alike they can cancel, and hide the rate.
+        changes["scheme.time_tolerance"] = 0.01
+    table = nlclaw.convergence(changed(BASE, changes))
     assert table["rate"][1] >= order - 0.17
     assert table["error"][2] < (0.05, 1e-3)[order - 1]
 

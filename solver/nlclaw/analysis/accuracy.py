@@ -151,7 +151,7 @@ def _ladder(experiment: Experiment, scheme: Scheme, accuracy: float) -> Ladder:
         cells = tuple(2 * count for count in cells)
     given = experiment.discretisation
     is_chosen = not (given.mesh_ratio or given.follows_the_paper)
-    tolerance = min(given.time_tolerance, accuracy) * cells[0] if is_chosen else None
+    tolerance = min(given.time_tolerance, 4 * accuracy) * cells[0] if is_chosen else None
     return Ladder(experiment, scheme, cells, tolerance)
 
 

@@ -151,21 +151,22 @@ class Gauges:
         """
         duration = self._listing.clock.step_length
         change = duration * change
+        formula = right_sides(self._problem)[name]
         if self._level.scheme.has_implicit_sources:
-            formula = right_sides(self._problem)[name]
             slope = self._slope_of_source(formula, region, derivative(formula, name))
             change = change / (1 + duration * _finite(maximum(-slope, 0))) ** 2
-        for axis in self._level.axes if region else ():
-            spacing = float(self._grid.mesh.spacings[axis])
-            courant = minimum(duration * (self._typical_speeds[axis] / spacing), 1)
-            if self._typical_speeds[axis]:
-                change = change - 0.5 * courant * self._rise(name, axis)
+        sees_fronts = region and not formula.variables.isdisjoint(self._problem.component_names)
+        for axis in self._level.axes if sees_fronts else ():
+            if speed := self._typical_speeds[axis]:
+                courant = minimum(duration * (speed / float(self._grid.mesh.spacings[axis])), 0.5)
+                change = change - courant * self._rise(name, axis)
         return change
 
     @cached_property
     def _typical_speeds(self) -> list[float]:
+        """Along each axis. One that the data do not bound counts as very large."""
         speeds = np.array([size.speeds for size in sizes_from_data(self._problem)])
-        return np.nan_to_num(speeds, posinf=0).max(axis=0).tolist()
+        return np.nan_to_num(speeds, nan=1e100, posinf=1e100).max(axis=0).tolist()
 
     def _rise(self, name: str, axis: int) -> Expression:
         """The result's larger difference to a neighbour."""

@@ -6,13 +6,17 @@ method of order p errs by zᵖ⁺¹/(p + 1)! in a step.
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
+from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.operations import SWITCHES
 from nlclaw.problem.mesh import spacing_shares
 from nlclaw.problem.model import DEFAULT_TIME_TOLERANCE, Discretisation, Problem
 from nlclaw.scheme import cfl, records
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.method import method_of
+from nlclaw.scheme.response import right_sides
 
 # Step n may err by the tolerance over n plus this, so the sum grows only as log n.
 _FIRST_STEPS = 30
@@ -80,18 +84,18 @@ class Changes(NamedTuple):
     """How much has changed in a step."""
 
     sources: float
-    """z of the sources and the ODEs."""
-    fluxes: float
-    """z of the velocities and of diffusion."""
+    """z of the sources and the ODEs, as far as they respond to themselves."""
+    driven: float
+    """z of the velocities, of diffusion, and of sources that t or another variable drives."""
     jumps: float
-    """Δt times a change of a source that its slopes do not explain, over its variable's size."""
+    """Δt times the jump of a source, over its variable's size."""
 
 
 def changes_in(level: Level, noted: Noted, step: float, paths: Mapping[str, float]) -> Changes:
     """For steps of this length. `paths` has the integral of each rate and flux over the past."""
     duration = float(level.problem.duration)
     explained = step * noted[records.SOURCES_RESPONSE]
-    sources = fluxes = jumps = 0.0
+    sources = driven = jumps = 0.0
     for name in (*level.problem.component_names, *level.problem.ode_names):
         scale = level.scale(name)
         key = records.rate(name)
@@ -101,16 +105,31 @@ def changes_in(level: Level, noted: Noted, step: float, paths: Mapping[str, floa
         seen = math.sqrt(change / (min(motion, size + _NOTHING * scale) + _ROUND_OFF * scale))
         # A smooth source cannot change faster than it responds.
         sources = max(sources, min(seen, explained))
-        if seen > 2 * explained:
-            jumps = max(jumps, change / max(size, scale))
+        unexplained = change / (size + _SHARE_OF_THE_RUN * scale) if seen > 2 * explained else 0.0
+        if name in _with_jumps(level.problem):
+            jumps = max(jumps, unexplained)
+        else:
+            driven = max(driven, math.sqrt(unexplained))
     for name in level.problem.component_names:
         key = records.flux(name)
         change = step * noted[records.flux_change(name)]
         motion = _motion(noted[key], change / step**2, paths.get(key, 0.0), duration)
         # Fluxes are summed over the cells, so their motion is a sum of values times a distance.
         noise = _ROUND_OFF * level.scale(name) * math.prod(level.mesh.shape)
-        fluxes = max(fluxes, math.sqrt(change / (motion + noise * float(min(level.mesh.spacings)))))
-    return Changes(sources, fluxes, jumps)
+        driven = max(driven, math.sqrt(change / (motion + noise * float(min(level.mesh.spacings)))))
+    return Changes(sources, driven, jumps)
+
+
+@lru_cache(maxsize=32)
+def _with_jumps(problem: Problem) -> set[str]:
+    """The variables whose source can jump within a step, however short that is."""
+
+    def may_jump(formula: Expression) -> bool:
+        formulas = (formula, *(node.operands[0] for node in formula.nonlocals))
+        switches = (node for own in formulas for node in own.nodes if node.operation in SWITCHES)
+        return any(not (s.symbols <= {*problem.axes} or s.symbols == {"t"}) for s in switches)
+
+    return {name for name, formula in right_sides(problem).items() if may_jump(formula)}
 
 
 def _motion(rate: float, slope: float, path: float, duration: float) -> float:
@@ -142,7 +161,7 @@ def error_limit(level: Level, changes: Changes, step: float, steps_taken: int) -
     # The error of a source adds up in growth and in an oscillation, so its share shrinks with n.
     excess = max(
         finer * changes.sources / allowed_change(order, steps_taken / finer),
-        finer * changes.fluxes / allowed_change(order),
-        finer * changes.jumps / min(_JUMP, allowed_change(order) ** 2),
+        finer * changes.driven / allowed_change(order),
+        finer * changes.jumps / _JUMP,
     )
     return step / excess if excess else math.inf

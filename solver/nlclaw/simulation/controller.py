@@ -20,6 +20,7 @@ from nlclaw.support import limits
 _MOST_STEPS_AT_ONCE = 256
 # Reports and checkpoints come between batches, so one has at most so many updates of a cell.
 _MOST_UPDATES_AT_ONCE = 2**24
+_BATCHES_SO_FAR = 24
 _MOST_GROWTH = 4.0
 _MOST_SHRINKING = 100.0
 # A step may exceed its share of the waves' limit by this factor, though never that limit itself.
@@ -121,6 +122,9 @@ class Controller:
         accurate = min(accurate, math.sqrt(accurate * self.step))
         wanted = min(share * waves, accurate, self._scheduled_step(level))
         self._plan(simulation, min(wanted, self.growth * self.step), count)
+        if wanted == accurate:
+            # A batch lags behind a limit that changes. So it does by the same share on each level.
+            self.count = min(self.count, 1 + simulation.step // _BATCHES_SO_FAR)
         return True
 
     def _scheduled_step(self, level: Level) -> float:

@@ -147,7 +147,7 @@ class _Flight:
         errors = [step_limits.local_error(order, change.sources) for change in changes]
         allowed = _SUM_OF_SHARES * level.scheme.time_tolerance
         excesses = [(level.steps * float(np.mean(errors)) / allowed) ** (1 / order)]
-        typical = float(np.mean([change.fluxes for change in changes]))
+        typical = float(np.mean([change.driven for change in changes]))
         excesses.append(typical / step_limits.allowed_change(order))
         if not level.scheme.has_implicit_sources:
             response = self._simulation.records[records.SOURCES_RESPONSE]
