@@ -275,6 +275,8 @@ class Discretisation:
     has_implicit_sources: bool = False
     time_tolerance: float = DEFAULT_TIME_TOLERANCE
     """About how large the relative error in time may be on level 0."""
+    has_viscosity_by_speed: bool = False
+    """Whether Lax–Friedrichs gives a slow component or axis a smaller θ."""
     faces: str = "passage"
     """Whether a face sees the whole `passage` between two centres, or one `point`."""
 

@@ -219,6 +219,9 @@ class SchemeSection(Section):
     cfl: Formula | None = Field(None, description="The share of the longest step; by default 0.9")
     longest_step: Formula | None = Field(None, description="No chosen Δt is longer; may use dx")
     time_tolerance: Formula | None = Field(None, description="The error in time on level 0")
+    viscosity: Annotated[Literal["equal", "by-speed"], _one_of("equal", "by-speed")] | None = Field(
+        None, description="Whether lax-friedrichs gives what is slow a smaller θ"
+    )
     faces: Annotated[Literal["passage", "point"], _one_of("passage", "point")] | None = Field(
         None, description="What a face sees of a gate or a door; point for the paper's scheme"
     )

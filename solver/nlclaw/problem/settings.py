@@ -110,6 +110,7 @@ def read_discretisation(reader: Reader) -> Discretisation:
         longest_step=_longest_step(reader),
         has_implicit_sources=scheme.sources == "implicit",
         time_tolerance=_time_tolerance(reader),
+        has_viscosity_by_speed=_is_viscosity_by_speed(reader, is_viscous),
         faces=scheme.faces
         or ("point" if is_viscous or follows_the_paper or scheme.step else "passage"),
     )
@@ -139,6 +140,15 @@ def _cfl(reader: Reader, is_viscous: bool) -> float | None:
     if share > 1:
         raise InputError(f"must be at most 1, not {share:g}", key)
     return share
+
+
+def _is_viscosity_by_speed(reader: Reader, is_viscous: bool) -> bool:
+    """By default it is where nlclaw chooses both θ and one λ."""
+    scheme = reader.file.scheme
+    if scheme.viscosity and not is_viscous:
+        raise InputError("this is for the flux lax-friedrichs", ("scheme", "viscosity"))
+    is_given = scheme.theta or scheme.cfl or (scheme.mesh_ratio and not _is_word(reader, "auto"))
+    return scheme.viscosity == "by-speed" if scheme.viscosity else is_viscous and not is_given
 
 
 def _longest_step(reader: Reader) -> Expression | None:

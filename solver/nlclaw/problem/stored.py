@@ -78,6 +78,14 @@ def _with_old_defaults(dataset: "netCDF4.Dataset", given: dict[str, Any]) -> dic
         taken["flux"] = "lax-friedrichs" if has_theta else "godunov"
     is_chosen = plain_word(given.get("lambda", "auto")) in ("auto", "paper")
     if is_chosen and "cfl" not in given:
+        is_auto = plain_word(given.get("lambda", "auto")) == "auto"
+        if (
+            has_theta
+            and is_auto
+            and "theta" not in given
+            and isinstance(given.get("flux", ""), str)
+        ):
+            taken["viscosity"] = "by-speed"
         given = {key: value for key, value in given.items() if key not in ("theta", "longest_step")}
         given["lambda"] = str(Fraction(dataset.getncattr("lambda")).limit_denominator(10**12))
         if has_theta and np.all(dataset.theta):

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from nlclaw.errors import InputError
+from nlclaw.errors import ComputationError, InputError
 from nlclaw.formulas.expression import Expression, maximum
 from nlclaw.formulas.round_off import has_an_edge
 from nlclaw.formulas.singular import may_be_unbounded
@@ -25,10 +26,11 @@ from nlclaw.scheme.response import decay_and_growth
 from nlclaw.scheme.sizes import Sizes, are_finite, sizes_from_data
 from nlclaw.scheme.step_limits import tightening
 from nlclaw.scheme.time_scales import time_scales
+from nlclaw.support.arrays import Array
 
 # A sampled bound is that of monotonicity itself, and ν differs from one face to the next.
 _SAMPLED_MARGIN = 1 / 2
-# A default θσ is at most this many times the Courant number, which is what a wave needs.
+# A wave needs θσ to be its Courant number. A default θ gives it at most this many times that.
 _MOST_VISCOSITY = 4
 
 
@@ -100,10 +102,11 @@ def estimated_parameters(problem: Problem, scheme: Discretisation, level: int) -
 
 def automatic_parameters(
     problem: Problem, scheme: Discretisation, level: int, expected: Expectation
-) -> Parameters | None:
-    """One λ for the whole run, and the θ to go with it. None if a speed has no bound."""
+) -> Parameters:
+    """One λ for the whole run, and the θ to go with it."""
     if not are_finite(expected.sizes):
-        return None
+        cause = "a flux is not Lipschitz, or a velocity is unbounded; give scheme.lambda a value"
+        raise ComputationError(f"no lambda meets the CFL condition: {cause}")
     method = method_of(problem, scheme)
     theta = default_theta(problem, scheme)
     stable = _stable_ratio(problem, scheme, expected)
@@ -118,9 +121,28 @@ def automatic_parameters(
     )
     if scheme.theta or scheme.follows_the_paper or method.names["flux"] != "lax-friedrichs":
         return Parameters(theta, ratio)
-    own = _theta_by_speed(problem, scheme, float(ratio), expected)
-    largest = tuple(np.max(list(own.values()), axis=0).tolist())
-    return Parameters(largest, ratio, own_theta=tuple(own.items()))
+    # The viscosity θ/(2λ) must not grow far beyond the fastest wave's need, however short Δt is.
+    needed = _MOST_VISCOSITY * float(ratio) * _courants(problem, scheme, expected.sizes).max()
+    return Parameters(tuple(min(own, needed / _largest_sigma(problem)) for own in theta), ratio)
+
+
+def with_theta_by_speed(
+    parameters: Parameters, problem: Problem, scheme: Discretisation, sizes: tuple[Sizes, ...]
+) -> Parameters:
+    """θσ is alike for all, but less along an axis with under a quarter of the greatest speed."""
+    courants = _courants(problem, scheme, sizes)
+    if not 0 < courants.max() < math.inf:
+        return parameters
+    factors = np.minimum(1, _MOST_VISCOSITY * courants / courants.max())
+    factors *= [[_largest_sigma(problem) / size.sigma] for size in sizes]
+    thetas = (tuple(row) for row in (factors * parameters.theta).tolist())
+    return replace(parameters, own_theta=tuple(zip(problem.component_names, thetas, strict=True)))
+
+
+def _courants(problem: Problem, scheme: Discretisation, sizes: tuple[Sizes, ...]) -> Array:
+    """Each component's Courant number along each axis, for λ = 1."""
+    shares = spacing_shares(level_spacings(problem, scheme, 0))
+    return np.multiply([size.speeds for size in sizes], shares)
 
 
 @lru_cache(maxsize=16)
@@ -151,26 +173,14 @@ def _stable_ratio(problem: Problem, scheme: Discretisation, expected: Expectatio
 
 
 def _waves(problem: Problem, scheme: Discretisation, expected: Expectation) -> list[cfl.Waves]:
-    """Of each component. Where nlclaw chooses θ, all have the same viscosity θσ."""
+    """Of each component. Where θ follows the speeds, the fastest have the same viscosity θσ."""
     shares = spacing_shares(level_spacings(problem, scheme, 0))
-    is_chosen = not (scheme.theta or scheme.follows_the_paper or scheme.adapts(problem))
     waves = []
     for size, seen in zip(expected.sizes, expected.speeds, strict=True):
-        factor = _largest_sigma(problem) / size.sigma if is_chosen else 1.0
+        factor = _largest_sigma(problem) / size.sigma if scheme.has_viscosity_by_speed else 1.0
         theta = [factor * value for value in default_theta(problem, scheme)]
         waves.append(cfl.Waves(theta, size.sigma, np.maximum(size.speeds, seen).tolist(), shares))
     return waves
-
-
-def _theta_by_speed(
-    problem: Problem, scheme: Discretisation, ratio: float, expected: Expectation
-) -> dict[str, tuple[float, ...]]:
-    """θσ ≤ 4λs, so that the viscosity θ/(2λ) wipes out no slow wave, however short the step is."""
-    found = {}
-    for name, waves in zip(problem.component_names, _waves(problem, scheme, expected), strict=True):
-        needed = ratio * np.multiply(waves.speeds, waves.shares) / waves.sigma
-        found[name] = tuple(np.minimum(waves.theta, _MOST_VISCOSITY * needed).tolist())
-    return found
 
 
 def _resolving_ratio(problem: Problem, scheme: Discretisation) -> float:

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
-from nlclaw.errors import ComputationError
 from nlclaw.problem.build import check_steps, on_level
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.model import Discretisation, Problem
 from nlclaw.scheme.level import Level, Parameters, initial_state
-from nlclaw.scheme.parameters import automatic_parameters, check_theta, estimated_parameters
+from nlclaw.scheme.parameters import (
+    automatic_parameters,
+    check_theta,
+    estimated_parameters,
+    with_theta_by_speed,
+)
 from nlclaw.simulation.pilot import expectation
 from nlclaw.simulation.workload import require_memory, state_bytes, workload
 from nlclaw.support.arrays import Array
@@ -39,12 +43,12 @@ def prepare(experiment: Experiment, mesh: Mesh, parameters: Parameters | None = 
 
 
 def choose_parameters(problem: Problem, scheme: Discretisation, level: int) -> Parameters:
-    """θ and λ. Only a λ that nlclaw chooses for the whole run needs a pilot run."""
+    """θ and λ. Whatever nlclaw chooses of them for the whole run needs a pilot run."""
     if scheme.mesh_ratio or scheme.adapts(problem):
-        return estimated_parameters(problem, scheme, level)
-    check_theta(problem, scheme)
-    parameters = automatic_parameters(problem, scheme, level, expectation(problem, scheme))
-    if not parameters:
-        cause = "a flux is not Lipschitz, or a velocity is unbounded; give scheme.lambda a value"
-        raise ComputationError(f"no lambda meets the CFL condition: {cause}")
-    return parameters
+        parameters = estimated_parameters(problem, scheme, level)
+    else:
+        check_theta(problem, scheme)
+        parameters = automatic_parameters(problem, scheme, level, expectation(problem, scheme))
+    if not scheme.has_viscosity_by_speed:
+        return parameters
+    return with_theta_by_speed(parameters, problem, scheme, expectation(problem, scheme).sizes)
