@@ -199,3 +199,15 @@ def test_random_problems_keep_their_maximum_principle_and_agree_with_short_steps
     usual = last(data)
     short = last(data | {"scheme": {"longest_step": usual.attrs["dt"] / 8, "cfl": 0.1}})
     assert abs(usual["q"] - short["q"]).mean() < 0.02 * (high - low)
+
+
+def test_the_error_of_a_fast_convolution_does_not_shorten_the_steps():
+    kernels = {"k": {"formula": "(1 - (x/0.2)^2)^4", "support": {"x": [-0.2, 0.2]}}}
+    component = {"initial": "0.4 < x < 0.42", "source": "conv(k, q) - q"}
+    data = on_a_line(component, 1, 20_000, boundary="wall", kernels=kernels)
+    fast, full = (
+        nlclaw.solve(data | {"scheme": {"engine": "compiled", "convolution_tolerance": tolerance}})
+        for tolerance in (1e-6, 0)
+    )
+    assert fast.attrs["convolution_error_bound"] > 1e-9
+    assert fast.attrs["steps"] == pytest.approx(full.attrs["steps"], abs=2)

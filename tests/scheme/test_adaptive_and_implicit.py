@@ -80,12 +80,14 @@ def test_a_resumed_run_takes_the_same_steps():
     def pause():
         if whole.simulation.step > 50 and not resumed.simulation.step:
             progress = whole.progress
-            resumed.resume(progress._replace(notes=progress.notes | {"series": [*whole.series]}))
+            resumed.resume(
+                progress._replace(notes=progress.notes | {"series": [*whole.series.rows]})
+            )
 
     final = [list(state) for _, state in whole.states(pause)][-1]
     assert resumed.simulation.step > 50
     np.testing.assert_array_equal([list(state) for _, state in resumed.states()][-1][0], final[0])
-    assert resumed.series == whole.series
+    assert resumed.series.rows == whole.series.rows
 
 
 @pytest.mark.parametrize("engine", ["numpy", "compiled"])

@@ -12,7 +12,8 @@ import numpy as np
 from nlclaw.analysis import theorem
 from nlclaw.analysis.diagnostics import Gauge
 from nlclaw.analysis.doubts import doubts
-from nlclaw.analysis.probe import Probe
+from nlclaw.analysis.probe import Probe, SweepSample
+from nlclaw.analysis.series import Series
 from nlclaw.analysis.unresolved import NOT_RESOLVED, unresolved
 from nlclaw.errors import ComputationError, InputError, warn
 from nlclaw.scheme import cfl
@@ -28,7 +29,6 @@ from nlclaw.support.arrays import Array
 from nlclaw.support.clock import off_the_clock, processor_seconds, working_seconds
 
 _MOST_RESTARTS = 8
-_SERIES_INTERVALS = 200
 
 
 class Run:
@@ -94,10 +94,7 @@ class Run:
             self._sampled = self._sampled[::-8][::-1]
         self._last_change = 0.0
         """z of the sources in the latest sampled step, if all steps have one length."""
-        followed = np.linspace(0, self.steps, _SERIES_INTERVALS + 1).round().astype(int)
-        self._followed = sorted(set(followed.tolist())) if experiment.series_names else []
-        self.series: list[list[float]] = []
-        """Rows of the time and each number that is followed."""
+        self.series = Series(experiment, self._followed_numbers)
         self._stored = 0
         self.seconds = 0.0
         """Of time stepping, without compiling or the theorem's checks."""
@@ -123,7 +120,7 @@ class Run:
         """All that it needs to go on from here."""
         notes = {
             "probe": self._probe.samples,
-            "series": self.series,
+            "series": self.series.rows,
             "seconds": self.seconds,
             "time_step": float(self.level.time_step),
             "mesh_ratio": str(self.level.parameters.mesh_ratio),
@@ -134,14 +131,13 @@ class Run:
 
     def resume(self, progress: Progress) -> None:
         """Goes on from where a run of the same problem was."""
-        self._probe.samples = progress.notes["probe"]
         step = self._step_of(progress)
         if step and not (self.controller or self.level.scheme.mesh_ratio):
             ratio = Fraction(step / min(self.mesh.spacings)).limit_denominator(10**9)
             self._start_again(Fraction(progress.notes.get("mesh_ratio", ratio)))
-            self._probe.samples = progress.notes["probe"]
+        self._probe.samples = progress.notes["probe"]
         self._stored = progress.stored
-        self.series = progress.notes["series"]
+        self.series.rows = progress.notes["series"]
         self.seconds = progress.notes["seconds"]
         self.resumed_from = progress.solvers
         if self.controller:
@@ -154,8 +150,9 @@ class Run:
 
     def _step_of(self, progress: Progress) -> float | None:
         """The one Δt that a checkpoint was made with. Format 1 tells it only in its samples."""
-        if self._probe.sweeps and "time_step" not in progress.notes:
-            first = self._probe.sweeps[0]
+        sweeps = progress.notes["probe"]["sweeps"]
+        if sweeps and "time_step" not in progress.notes:
+            first = SweepSample(*sweeps[0])
             return first.mesh_ratio * float(self.mesh.spacings[first.axis])
         return progress.notes.get("time_step")
 
@@ -209,7 +206,7 @@ class Run:
         """Takes the steps up to a stored time. False if the run had to start again."""
         goal = split_time(time - self.level.problem.start, self.level.time_step)[0]
         goal = self.steps if is_last else goal
-        self._follow()
+        self.series.follow(self._time)
         while not self._has_reached(goal, float(time)):
             started = working_seconds()
             processor_started = processor_seconds()
@@ -222,7 +219,7 @@ class Run:
                     return False
             self.seconds += working_seconds() - started
             self.processor_seconds += processor_seconds() - processor_started
-            self._follow()
+            self.series.follow(self._time)
             pause()
         return True
 
@@ -263,42 +260,23 @@ class Run:
         if self._gauge:
             yield from map(np.array, self._gauge.read(kept, time))
 
-    def _follow(self) -> None:
-        """Adds a row to the series, if one is due."""
+    def _followed_numbers(self, time: float) -> list[float]:
+        values = list(self._values_after(0.0, time))
+        return list(map(float, values[len(self.level.coefficients) :]))
+
+    @property
+    def _time(self) -> float:
+        if self.controller:
+            return self.controller.time
         problem = self.level.problem
         step = self.simulation.step
-        if self.controller:
-            self._follow_at(self.controller.time)
-        elif self._followed[len(self.series) : len(self.series) + 1] == [step]:
-            time = min(problem.start + step * self.level.time_step, problem.end)
-            self._add_row(float(problem.end if step == self.steps else time))
-
-    def _follow_at(self, time: float) -> float:
-        """The same where the steps adapt. Returns the time at which the next row is due."""
-        start, end = self.level.problem.box_with_time["t"]
-        if not self._followed:
-            return math.inf
-        # Rows from steps that were taken back are void.
-        while self.series and self.series[-1][0] > time:
-            self.series.pop()
-        interval = (end - start) / _SERIES_INTERVALS
-
-        def next_due() -> float:
-            intervals = math.floor((self.series[-1][0] - start) / interval + 1e-9) + 1
-            return min(end, start + intervals * interval)
-
-        if not self.series or self.series[-1][0] < time >= next_due() - 1e-9 * interval:
-            self._add_row(time)
-        return next_due()
-
-    def _add_row(self, time: float) -> None:
-        with off_the_clock():
-            numbers = list(self._values_after(0.0, time))[len(self.level.problem.components) :]
-        self.series.append([time, *map(float, numbers)])
+        return float(
+            problem.end if step == self.steps else problem.start + step * self.level.time_step
+        )
 
     def _take_a_batch(self, controller: Controller, goal: float) -> None:
         step = self.simulation.step
-        controller.advance(self.simulation, goal, self._follow_at)
+        controller.advance(self.simulation, goal, self.series.follow)
         left = (float(self.level.problem.end) - controller.time) / controller.step
         self.steps = self.simulation.step + math.ceil(left)
         if not left or step >= len(self._probe.extremes) * self.steps / len(self._sampled):
@@ -311,7 +289,8 @@ class Run:
         try:
             self._advance(goal)
         except ComputationError:
-            if not may_restart or self._restarts > 1:
+            # A breakdown that a step of a sixteenth does not cure is the problem's own.
+            if not may_restart or self._restarts >= 2:
                 raise
             return rounded_ratio(ratio / 4)
         share = self._share_of_the_limit() if self._is_guarded else 0.0
@@ -330,7 +309,7 @@ class Run:
         step = self.simulation.step
         next_sample = next(sample for sample in self._sampled if sample >= step)
         if step < next_sample:
-            self.simulation.advance(min(goal, next_sample, *self._followed[len(self.series) :][:1]))
+            self.simulation.advance_towards(self.series.follow(self._time), min(goal, next_sample))
         else:
             share = self._last_share if step == self.steps - 1 else 1.0
             noted = self.simulation.observed_step(share)

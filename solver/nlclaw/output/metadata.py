@@ -120,7 +120,7 @@ def solution_attributes(run: Run) -> dict[str, Any]:
     theta = level.parameters.theta
     time_step = experiment.problem.duration / run.steps if run.controller else level.time_step
     series = dict(
-        zip(["time", *experiment.series_names], zip(*run.series, strict=True), strict=False)
+        zip(["time", *experiment.series_names], zip(*run.series.rows, strict=True), strict=False)
     )
     return {
         **common_attributes(run.mesh.level),

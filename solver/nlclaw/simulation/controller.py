@@ -20,7 +20,10 @@ from nlclaw.support import limits
 _MOST_STEPS_AT_ONCE = 256
 # Reports and checkpoints come between batches, so one has at most so many updates of a cell.
 _MOST_UPDATES_AT_ONCE = 2**24
-_BATCHES_SO_FAR = 24
+# Where the error limits it, a batch is at most this share of the steps so far. It then lags behind
+# a limit that changes by as much on each level.
+_SHARE_SO_FAR = 1 / 24
+_MOST_OVERSHOOTS = 10
 _MOST_GROWTH = 4.0
 _MOST_SHRINKING = 100.0
 # A step may exceed its share of the waves' limit by this factor, though never that limit itself.
@@ -51,6 +54,8 @@ class Controller:
     """The integral of each rate and flux so far."""
     largest_share: float = 0.0
     """Of the waves' limit, over all the steps so far."""
+    overshoots: int = 0
+    """How many batches in a row have left a bound. After many, it is not for the step's length."""
     tiny_steps: int = 0
 
     def advance(self, simulation: Simulation, goal: float, follow: Follower) -> None:
@@ -88,8 +93,7 @@ class Controller:
         last = first + count - 1
         due = follow(self.time)
         while simulation.step < last:
-            wanted = (min(due, goal) - simulation.origin) / simulation.full_step
-            simulation.advance(min(last, max(simulation.step + 1, math.ceil(wanted))))
+            simulation.advance_towards(due, last)
             due = follow(simulation.time)
         # A lone step is cut short by its share, which leaves the viscosity θ/(2λ) as it is.
         simulation.observed_step(left / self.step if needed == 1 else 1.0)
@@ -101,9 +105,9 @@ class Controller:
         noted = simulation.records
         share = level.scheme.cfl or 1.0
         step = (time - self.time) / count
-        has_overshot = _overshoot(level, noted, earlier) > _ROUND_OFF
-        was_bold = self.may_overshoot and level.is_high_order
-        self.may_overshoot = self.may_overshoot and not (has_overshot and was_bold)
+        has_overshot = _has_overshot(simulation, earlier, time - self.time)
+        if has_overshot and level.is_high_order:
+            self.may_overshoot = False
         waves = step_limits.wave_limit(level, noted, self.may_overshoot)
         changes = step_limits.changes_in(level, noted, step, self.paths)
         accurate = step_limits.error_limit(level, changes, step, simulation.step)
@@ -112,9 +116,12 @@ class Controller:
             wanted = min(min(share, 0.99) * waves, accurate)
             self._shorten(simulation, max(wanted, self.step / _MOST_SHRINKING))
             return False
-        if has_overshot and level.method.keeps_bounds:
+        if has_overshot and level.method.keeps_bounds and self.overshoots < _MOST_OVERSHOOTS:
+            self.overshoots += 1
             self._after_a_failure(simulation)
             return False
+        if self.overshoots < _MOST_OVERSHOOTS:
+            self.overshoots = 0
         self.paths = step_limits.longer_paths(level, noted, time - self.time, self.paths)
         self.largest_share = max(self.largest_share, used)
         self.time = time
@@ -123,8 +130,7 @@ class Controller:
         wanted = min(share * waves, accurate, self._scheduled_step(level))
         self._plan(simulation, min(wanted, self.growth * self.step), count)
         if wanted == accurate:
-            # A batch lags behind a limit that changes. So it does by the same share on each level.
-            self.count = min(self.count, 1 + simulation.step // _BATCHES_SO_FAR)
+            self.count = min(self.count, 1 + int(_SHARE_SO_FAR * simulation.step))
         return True
 
     def _scheduled_step(self, level: Level) -> float:
@@ -159,8 +165,17 @@ class Controller:
         self.count = max(1, self.count // 4)
 
 
-def _overshoot(level: Level, noted: Records, earlier: Records) -> float:
-    """How much further than before any value is beyond its bounds, as a share of its size."""
-    keys = {name: records.overshoot(name) for name in level.bounded_names}
-    gains = ((noted[key] - max(0.0, earlier[key])) / level.scale(n) for n, key in keys.items())
-    return max(gains, default=0.0)
+def _has_overshot(simulation: Simulation, earlier: Records, duration: float) -> bool:
+    """Whether a value is further beyond its bounds than before.
+
+    Round-off does not count, nor what the error of a fast convolution can put into a source.
+    """
+    level = simulation.level
+    noted = simulation.records
+    error = max((own.error_bound for own in simulation.engine.summations.values()), default=0.0)
+    for name in level.bounded_names:
+        key = records.overshoot(name)
+        noise = _ROUND_OFF * level.scale(name) + 10 * error * duration * noted[records.rate(name)]
+        if noted[key] > max(0.0, earlier[key]) + noise:
+            return True
+    return False

@@ -177,6 +177,11 @@ class Simulation:
             for _ in range(steps):
                 self._count(1, self._attempt(self._one_step))
 
+    def advance_towards(self, time: float, last: int) -> None:
+        """The same, up to the first step that ends at that time or later, and at most the last."""
+        wanted = min(last, (time - self.origin) / self.full_step)
+        self.advance(max(self.step + 1, math.ceil(wanted)))
+
     def observed_step(self, share: float = 1.0) -> Records:
         """One step, with the observer looking on and the gauges after it. Returns its records."""
 
