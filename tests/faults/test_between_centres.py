@@ -80,6 +80,18 @@ def test_a_door_passes_its_width_times_the_capacity(kind, low, high, level):
     assert solution["mass"] == pytest.approx(0.45)
 
 
+def test_a_door_that_a_norm_describes_passes_its_width_too():
+    data = corridor(obstacle="max(abs(x - 1) - 0.1, 0.06 - abs(y - 0.52)) < 0")
+    data["components"]["q"]["initial"] = "0.5*(x < 0.9)"
+    assert last(data)["passed"] == pytest.approx(0.12 / 4, rel=0.02)
+
+
+def test_a_narrow_gate_that_an_ode_moves_is_named():
+    component = {"initial": "0.5*(x < 0.4)", "flux": "u*(1 - u)", "velocity": "abs(x - p) > 0.001"}
+    data = on_a_line(component, 1, 50, boundary="wall", odes={"p": {"initial": 0.503, "rate": 0}})
+    assert "narrower than a cell" in str(warned(data))
+
+
 def test_a_door_in_three_dimensions_passes_its_area():
     data = corridor(obstacle="0.9 < x < 1 and not (0.51 < y < 0.53 and 0.24 < z < 0.36)")
     data["domain"]["z"] = [0, 0.6]

@@ -82,6 +82,44 @@ def test_a_dam_breaks_onto_a_bed_that_is_nearly_dry(bed, order):
     assert solution.attrs["steps"] < 400
 
 
+@pytest.mark.parametrize(("scheme", "level"), [({}, 3), ({"lambda": "auto"}, 0)])
+def test_a_dam_breaks_onto_a_bed_that_is_quite_dry(scheme, level):
+    velocity = "where(q > 0, m/q, 0)"
+    momentum = {"initial": 0, "fluxes": [{"velocity": velocity}, {"flux": 1, "velocity": "q^2/2"}]}
+    depth = {"initial": "x < 0", "velocity": velocity}
+    data = on_a_line(depth, 0.3, 200, (-1, 1), "outflow", scheme=scheme, others={"m": momentum})
+    solution = last(data, level)
+    error = l1_distance(solution, lambda x: (2 - np.clip(x / 0.3, -1, 2)) ** 2 / 9)
+    assert error < 0.012 / 1.7**level
+    assert solution.attrs["steps"] < 400 * 2**level
+
+
+@pytest.mark.parametrize("speed", [2, 5])
+def test_a_gas_that_flies_apart_keeps_a_pressure(speed):
+    """Between the two fans the speed of sound is c − speed/5, or there is a vacuum."""
+    pressure = "0.4*(E - m^2/(2*q))"
+    carried = {"velocity": "m/q"}
+    others = {
+        "m": {
+            "initial": f"{speed}*sign(x)",
+            "fluxes": [carried, {"flux": 1, "velocity": pressure}],
+        },
+        "E": {
+            "initial": 1 + speed**2 / 2,
+            "fluxes": [carried, {"flux": 1, "velocity": f"{pressure}*m/q"}],
+        },
+    }
+    gas = last(on_a_line({"initial": 1, **carried}, 0.15, 400, (-1, 1), "outflow", others=others))
+    sound = np.sqrt(1.4 * 0.4)
+
+    def density(x):
+        in_the_fan = (5 * sound + np.abs(x) / 0.15 - speed) / 6
+        return (np.clip(in_the_fan, max(sound - speed / 5, 0), sound) / sound) ** 5
+
+    assert l1_distance(gas, density) < 0.025
+    assert (gas["E"] - gas["m"] ** 2 / (2 * gas["q"])).min() > 0
+
+
 @pytest.mark.parametrize("initial", ["exp(-200*(x - 0.5)^2)", "0.4 < x < 0.6"])
 def test_a_quotient_of_convolutions_is_that_of_a_plain_sum(initial):
     component = {"initial": initial, "velocity": "conv(k, x*q)/conv(k, q) - x"}

@@ -16,6 +16,7 @@ from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model import Problem
+from nlclaw.scheme.level import fewest_steps
 from nlclaw.scheme.parameters import stiffness_of_data
 from nlclaw.scheme.ranges import data_ranges, formula_range, is_balance_law
 from nlclaw.scheme.response import right_sides
@@ -149,10 +150,20 @@ def _ladder(experiment: Experiment, scheme: Scheme, accuracy: float) -> Ladder:
         wanted = min(3 / 8 / math.sqrt(accuracy), _CHEAP_CELLS ** (1 / len(cells)))
     while math.sqrt(2) * max(cells) < wanted:
         cells = tuple(2 * count for count in cells)
+    bounds = _bounds_on_the_steps(experiment, accuracy)
+    return Ladder(experiment, scheme, cells, {key: own * cells[0] for key, own in bounds.items()})
+
+
+def _bounds_on_the_steps(experiment: Experiment, accuracy: float) -> dict[str, float]:
+    """For the first mesh. There are none where the file gives the step."""
+    problem = experiment.problem
     given = experiment.discretisation
-    is_chosen = not (given.mesh_ratio or given.follows_the_paper)
-    tolerance = min(given.time_tolerance, 4 * accuracy) * cells[0] if is_chosen else None
-    return Ladder(experiment, scheme, cells, tolerance)
+    if given.mesh_ratio or given.follows_the_paper:
+        return {}
+    bounds = {"time_tolerance": min(given.time_tolerance, 4 * accuracy)}
+    if given.longest_step is None:
+        bounds["longest_step"] = float(problem.duration) / fewest_steps(problem)
+    return bounds
 
 
 def _promise(ladder: Ladder, accuracy: float) -> float:

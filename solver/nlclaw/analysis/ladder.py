@@ -3,7 +3,7 @@
 Let d be the difference between a run and that with half the cells along each axis, and r the ratio
 by which d falls when the cells are halved. The error of the run is then about d/(r − 1).
 
-The tolerance in time halves with the cells, so d holds the error in time too.
+The tolerance in time and the longest step halve with the cells, so d holds the error in time too.
 """
 
 import math
@@ -43,17 +43,15 @@ class Ladder:
     """The keys that are added to the file's."""
     cells: tuple[int, ...]
     """Of the next run."""
-    tolerance: float | None
-    """In time, times the cells along the first axis. None where the file gives the step."""
+    halved: dict[str, float]
+    """The keys that bound the steps, each times the cells along the first axis."""
     last: Result | None = None
     differences: list[Difference] = field(default_factory=list)
     seconds_per_update: float = 0.0
 
     def climb(self, threads: int) -> None:
         """Makes the next run."""
-        scheme = dict(self.scheme)
-        if self.tolerance:
-            scheme["time_tolerance"] = f"{self.tolerance / self.cells[0]:.3g}"
+        scheme = self.scheme | {k: f"{own / self.cells[0]:.3g}" for k, own in self.halved.items()}
         result = solved(self.experiment, self.cells, scheme, threads)
         if self.last:
             self.differences.append(difference_between(self.last, result))

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlclaw.errors import Key, dotted
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import ZERO, Expression, constant
+from nlclaw.formulas.expression import ZERO, Expression, constant, variable
 from nlclaw.formulas.separation import factors, separated
 from nlclaw.formulas.tables import SmoothTable, tables_in
 from nlclaw.problem.doors import open_shares
@@ -100,6 +100,11 @@ def _has_features(profile: Profile) -> bool:
 
 def _profiles(problem: Problem, formula: Expression) -> Iterator[Expression]:
     """Its largest parts that do not depend on the solution, at a few times."""
+    # An ODE variable is taken near its first value, and stands for what t does: a feature moves.
+    start, end = problem.box_with_time["t"]
+    drift = (variable("t") - start) / (end - start) / 8
+    odes = {ode.name: ode.initial + (ode.initial or 1.0) * drift for ode in problem.odes}
+    formula = formula.substitute(odes)
     known = {*problem.axes, "t"}
     mixed = (node for node in formula.nodes if not node.symbol and not node.symbols <= known)
     for part in dict.fromkeys([formula, *(part for node in mixed for part in node.operands)]):

@@ -61,6 +61,18 @@ def humps(formula: Expression, name: str, low: float, high: float) -> Iterator[t
             yield float(start), float(stop)
 
 
+def with_its_terms(formula: Expression) -> Iterator[Expression]:
+    """The formula and the terms of its sum, since a small pulse goes unnoticed in a large one."""
+    pending = [formula]
+    yield formula
+    while pending:
+        node = pending.pop()
+        if node.operation in ("add", "subtract"):
+            pending += node.operands
+        elif node != formula and node.symbols:
+            yield node
+
+
 def switches_along(formula: Expression, name: str) -> list[Expression]:
     """Its conditions, staircases and data that depend on this one variable."""
     return [node for node in formula.nodes if node.operation in SWITCHES and node.symbols == {name}]

@@ -10,7 +10,7 @@ import numpy as np
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.tables import SmoothTable
-from nlclaw.problem.obstacles import closed_faces, covered, touched_cells
+from nlclaw.problem.obstacles import Sides, closed_faces, covered, touched_cells
 from nlclaw.problem.profiles import at_points
 from nlclaw.support.arrays import Array, midpoints, on_axis
 
@@ -20,8 +20,6 @@ _IN_OBSTACLE = 1e-12
 _MOST_PARTS = 64
 _CELLS = {1: 4096, 2: 512, 3: 96}
 _FEWEST_ACROSS = {1: 1, 2: 64, 3: 16}
-
-Sides = tuple[tuple[str, tuple[float, float]], ...]
 
 
 def default_cells(sides: Sides) -> int:

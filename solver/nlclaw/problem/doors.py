@@ -12,11 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlclaw.formulas.expression import ZERO
-from nlclaw.formulas.features import jumps
-from nlclaw.formulas.tables import tables_in
 from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.model import Discretisation, Problem
-from nlclaw.problem.obstacles import closed_faces, covered
+from nlclaw.problem.obstacles import closed_faces, covered, straight_edges
 from nlclaw.support.arrays import Array, along, cell_of, midpoints, on_axis
 
 # A band of more cells than this has its width to a few per cent anyway.
@@ -79,9 +77,7 @@ def _lines(problem: Problem, mesh: Mesh, axis: int) -> _Lines:
     name = problem.axes[axis]
     own = mesh.axes[axis]
     edges = own.edges[: own.count + 1]
-    found = [jumps(problem.obstacle, name, *problem.box[name])]
-    found += [table.edges[axis] for table in tables_in(problem.obstacle)]
-    breaks = reduce(np.union1d, found)
+    breaks = straight_edges(problem.obstacle, tuple(problem.box.items()), name)
     cell = cell_of(edges, breaks)
     margin = np.minimum(breaks - edges[cell], edges[cell + 1] - breaks)
     breaks = breaks[margin > 1e-9 * float(own.spacing)]

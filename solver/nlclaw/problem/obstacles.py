@@ -1,16 +1,25 @@
 """What an obstacle closes on a grid: the cells whose centres it covers, and the ways between."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from nlclaw.formulas.expression import Expression, apply
+from nlclaw.formulas.extremes import Box
+from nlclaw.formulas.features import jumps
 from nlclaw.formulas.intervals import enclose, find_breaks
+from nlclaw.formulas.operations import COMPARISONS
 from nlclaw.formulas.tables import tables_in
 from nlclaw.problem.profiles import at_points
 from nlclaw.support.arrays import Array, along, halves, midpoints, on_axis
+
+Sides = tuple[tuple[str, tuple[float, float]], ...]
+
+# Along each of one or two other axes; and the pieces in which each is searched.
+_LINES = {1: 512, 2: 32}
+_PIECES = 13
 
 
 def covered(region: Expression, points: Mapping[str, Array]) -> Array:
@@ -51,6 +60,34 @@ def closed_faces(
         last = on_axis(axis, slice(-1, None))
         closed[first] = closed[last] = closed[first] | closed[last]
     return closed
+
+
+@lru_cache(maxsize=16)
+def straight_edges(obstacle: Expression, sides: Sides, name: str) -> Array:
+    """The values of one coordinate at which the obstacle has an edge or a face across that axis."""
+    box = dict(sides)
+    found = [jumps(obstacle, name, *box[name])]
+    found += [table.edges[list(box).index(name)] for table in tables_in(obstacle)]
+    for node in obstacle.nodes:
+        if node.operation in COMPARISONS and {name} < node.symbols and not tables_in(node):
+            found.append(_repeated_breaks(node, box, name))
+    return reduce(np.union1d, found)
+
+
+def _repeated_breaks(condition: Expression, box: Box, name: str) -> Array:
+    """Where a condition such as max(|x|, |y|) < 1 switches on several lines that are neighbours."""
+    others = sorted(condition.symbols - {name})
+    count = _LINES[len(others)]
+    lines = np.meshgrid(*(midpoints(np.linspace(*box[other], count + 1)) for other in others))
+    edges = np.linspace(*box[name], _PIECES + 1)
+    fixed = {other: own.ravel().repeat(_PIECES) for other, own in zip(others, lines, strict=True)}
+    starts, stops = (np.tile(ends, lines[0].size) for ends in (edges[:-1], edges[1:]))
+    pieces, points = find_breaks(condition, name, starts, stops, fixed)
+    length = edges[-1] - edges[0]
+    seen = set(zip((pieces // _PIECES).tolist(), (points / length).round(12).tolist(), strict=True))
+    # A curve that is symmetric has the same point on two neighbouring lines, but not on three.
+    repeated = {at for line, at in seen if {(line + 1, at), (line + 2, at)} <= seen}
+    return length * np.array(sorted(repeated))
 
 
 def touched_cells(region: Expression, edges: Mapping[str, Array]) -> Array:

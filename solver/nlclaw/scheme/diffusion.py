@@ -103,8 +103,9 @@ class Diffusion:
     def after_splitting(self, first: Stage, state: State) -> State:
         """At order 1, diffusion follows the sweeps that have made `state`."""
         rules = (rule for c in self._components for rule in rules_of(first.problem, c.name))
-        if any(rule.supply != ZERO for rule in rules):
-            # A step's whole inflow, put into one cell and diffused later, would leave a layer.
+        # A step's whole inflow, put into one cell and diffused later, would leave a layer. And
+        # splitting moves a steady state, which the long steps that adapt to it would not show.
+        if self._level.adapts or any(rule.supply != ZERO for rule in rules):
             return self.beside(first, first, state, 1.0, is_final=True)
         return self._solved(_Solve(first, first, state, {}, 1.0, is_final=True), state)
 

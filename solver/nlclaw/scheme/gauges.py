@@ -4,6 +4,7 @@ They change no value. Each notes records, which `records.py` describes.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 
@@ -20,6 +21,7 @@ from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.diffusion import Diffusion
 from nlclaw.scheme.flux_functions import FluxFunctions
 from nlclaw.scheme.grid import Place
+from nlclaw.scheme.records import FluxRecords
 from nlclaw.scheme.response import Response, fastest_rate, right_sides
 from nlclaw.scheme.sizes import sizes_from_data
 from nlclaw.scheme.stage import Stage
@@ -54,6 +56,7 @@ class Gauges:
         if not names:
             return
         after = sources.increment(self._later).rates
+        whole = sources.increment(self._later, may_hold_back=False).rates
         responses = dict(self._responses_of_sources(names))
         for region in (self._grid.cells, ()):
             own = [name for name in names if bool(self._first.state[name].extent) == bool(region)]
@@ -62,11 +65,20 @@ class Gauges:
             # An ODE's exchange with a component differs from cell to cell, and counts there.
             among = {pair: r for pair, r in responses.items() if region or pair[1] in own}
             maxima = {records.SOURCES_RESPONSE: _finite(fastest_rate(among, own))}
+            if self._problem.diffuses and region:
+                maxima[records.GROWTH] = _finite(
+                    fastest_rate(among | self._undamped(responses), own)
+                )
             for name in own:
                 change = abs(after[name] - before[name]) / self._later.part
+                # What keeps a sink from emptying a cell is an error in time too.
+                if whole[name] != after[name]:
+                    change = maximum(change, abs(after[name] - whole[name]))
                 maxima[records.rate(name)] = maximum(abs(before[name]), abs(after[name]))
                 maxima[records.rate_change(name)] = self._that_counts(change, name, region)
-                maxima[records.magnitude(name)] = abs(self._end.state[name].value)
+                ends = [stage.state[name].value for stage in (self._first, self._end)]
+                maxima[records.extreme(name, 1)] = maximum(*ends)
+                maxima[records.extreme(name, -1)] = -minimum(*ends)
             self._listing.write(Compute(region, maxima=maxima))
 
     def write_for_waves(self) -> None:
@@ -83,16 +95,31 @@ class Gauges:
 
     def write_for_fluxes(self, diffusion: Diffusion) -> None:
         """Notes each component's flux, and how much ν and diffusion change it in a step."""
-        statement = Compute(self._grid.cells)
-        for name, before, after in self._fluxes(diffusion):
-            parts = {
-                records.flux(name): maximum(abs(before), abs(after)),
-                records.flux_change(name): abs(after - before) / self._later.part,
-            }
-            for key, value in parts.items():
-                statement.sums[key] = statement.sums.get(key, ZERO) + _finite(value)
-        if statement.sums:
-            self._listing.write(statement)
+        sums: dict[str, Expression] = defaultdict(lambda: ZERO)
+        stages = self._first, self._later
+        for axis in self._level.axes:
+            early, late = (diffusion.fluxes_of(stage, axis).values for stage in stages)
+            for component in self._problem.components:
+                name = component.name
+                keys = records.fluxes(name)
+                carried = [self._transported(component, axis, stage) for stage in stages]
+                diffused = [early.get(name, ZERO), late.get(name, ZERO)]
+                if carried[0] != carried[1]:
+                    self._add_to(sums, keys, *carried)
+                if name in early:
+                    sums[keys.diffusive_change] += self._add_to(sums, keys, *diffused)
+                    sums[keys.net] += _finite(abs(carried[1] + diffused[1]))
+        if sums:
+            self._listing.write(Compute(self._grid.cells, sums=dict(sums)))
+
+    def _add_to(
+        self, sums: dict[str, Expression], keys: FluxRecords, before: Expression, after: Expression
+    ) -> Expression:
+        """Adds a flux's size and its change over a whole step, and returns that change."""
+        change = _finite(abs(after - before) / self._later.part)
+        sums[keys.size] += _finite(maximum(abs(before), abs(after)))
+        sums[keys.change] += change
+        return change
 
     def write_for_last_speeds(self) -> None:
         """Notes the speeds that no stage has seen: of the step's result, and of a drain."""
@@ -133,6 +160,19 @@ class Gauges:
             for other in formula.variables & formulas.keys():
                 yield (name, other), response.to(formula, other)
 
+    def _undamped(
+        self, responses: dict[tuple[str, str], Expression]
+    ) -> dict[tuple[str, str], Expression]:
+        """Each component's response to itself, in which its own slope ∂S/∂U has its sign."""
+        found = {}
+        for component in self._problem.components:
+            pair = component.name, component.name
+            if pair in responses:
+                slope = derivative(component.source, component.name)
+                slope = self._slope_of_source(component.source, self._grid.cells, slope)
+                found[pair] = responses[pair] + 2 * minimum(slope, 0)
+        return found
+
     def _slope_of_source(self, source: Expression, region: Region, slope: Expression) -> Expression:
         stage = self._later
         local = {name: field.value for name, field in stage.state.items()}
@@ -152,7 +192,8 @@ class Gauges:
         duration = self._listing.clock.step_length
         change = duration * change
         formula = right_sides(self._problem)[name]
-        if self._level.scheme.has_implicit_sources:
+        # Diffusion would spread the error of a layer that is passed over.
+        if self._level.scheme.has_implicit_sources and not self._problem.diffuses:
             slope = self._slope_of_source(formula, region, derivative(formula, name))
             change = change / (1 + duration * _finite(maximum(-slope, 0))) ** 2
         sees_fronts = region and not formula.variables.isdisjoint(self._problem.component_names)
@@ -189,22 +230,8 @@ class Gauges:
         )
         return where(self._grid.open_faces(axis), total(parts) / spacing, 0)
 
-    def _fluxes(self, diffusion: Diffusion) -> Iterator[tuple[str, Expression, Expression]]:
-        """Each flux at the two moments. f is that of one state, so a shock changes nothing."""
-        stages = self._first, self._later
-        steady = {*self._problem.axes, *self._problem.component_names}
-        for axis in self._level.axes:
-            for component in self._problem.components:
-                terms = transport_of(self._problem, component, axis).terms
-                if all(velocity.symbols <= steady for _, velocity in terms):
-                    continue
-                before, after = (self._transported(component, axis, stage) for stage in stages)
-                yield component.name, before, after
-            if self._problem.diffuses:
-                early, late = (diffusion.fluxes_of(stage, axis).values for stage in stages)
-                yield from ((name, early[name], late[name]) for name in early)
-
     def _transported(self, component: Component, axis: int, stage: Stage) -> Expression:
+        """f·ν with a stage's ν. f is that of one state, so that a shock changes nothing."""
         terms = transport_of(self._problem, component, axis).terms
         flux = total(
             self._carried(component, f) * self._on_faces(stage, axis, nu) for f, nu in terms

@@ -14,7 +14,7 @@ from nlclaw.scheme.bounds import certainly_non_negative
 from nlclaw.scheme.increments import Increment, Updater
 from nlclaw.scheme.monitors import UNSOLVED
 from nlclaw.scheme.ranges import data_ranges
-from nlclaw.scheme.response import right_sides
+from nlclaw.scheme.response import right_sides, with_jumps
 from nlclaw.scheme.stage import Stage, State
 from nlclaw.scheme.statements import Check, Compute, Region
 
@@ -108,17 +108,34 @@ class Relaxation:
         """An iterate that only nears 0, for a variable whose source cannot make it negative.
 
         With V ≥ 0 there is a root with U ≥ 0. Below 0 may lie a pole, and a false root beyond it.
+        A V below 0 is the error of the second stage. Where nlclaw chooses the steps that is cut
+        off, unless what the variable loses is another's gain.
         """
         if name not in certainly_non_negative(given.problem):
             return iterate
-        crosses = (iterate < 0) * (given.state[name].value >= 0)
+        crosses = iterate < 0
+        if given.level.scheme.mesh_ratio or self._feeds_another(name):
+            crosses = crosses * (given.state[name].value >= 0)
         return where(crosses, _TOWARDS_ZERO * last, iterate)
+
+    def _feeds_another(self, name: str) -> bool:
+        return any(name in own.variables for other, own in self._formulas.items() if other != name)
 
     def _slope(self, stage: Stage, name: str, by: str, region: Region) -> Expression:
         slope = stage.level.tolerant(derivative(with_step_means(self._formulas[name]), by))
         value = stage.mean(slope, is_source=True) if region else stage.at(slope, None, ())
         # A root has no slope at 0.
         return value if value.is_constant else where(abs(value) < 1e300, value, 0)
+
+    def _chatter(self, given: Stage, name: str) -> float:
+        """A source that jumps may have no root, as dry friction at rest has none.
+
+        The iterates then go to and fro, which is as good as a root if it is within the tolerance.
+        """
+        level = given.level
+        if level.scheme.mesh_ratio or name not in with_jumps(level.problem):
+            return 0.0
+        return level.scheme.time_tolerance * level.scale(name) / level.halving
 
     def _watch(self, given: Stage, before: State, after: State, count: int) -> None:
         """Asks for more iterations, or ends the run, if the last one still changed a value."""
@@ -129,7 +146,8 @@ class Relaxation:
             for name in names:
                 size = abs(after[name].value) + abs(given.state[name].value)
                 size += 1e-3 * max(map(abs, ranges[name])) + 1e-12 * given.level.scale(name)
-                is_solved = abs(after[name].value - before[name].value) <= _TOLERANCE * size
+                allowed = _TOLERANCE * size + self._chatter(given, name)
+                is_solved = abs(after[name].value - before[name].value) <= allowed
                 unsolved.append(1 - is_solved)
                 if count >= _MOST_ITERATIONS:
                     statement.checks.append(Check(is_solved, name, UNSOLVED))

@@ -5,11 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from nlclaw.formulas.expression import ZERO, Expression, Operand, where
+from nlclaw.formulas.expression import ZERO, Expression, Operand, constant, where
 from nlclaw.scheme.fluxes import Face
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.stage import Stage, State
 from nlclaw.scheme.statements import Compute, Field, shifted
+from nlclaw.scheme.terms import densities_of
+
+# Of a momentum and its density, each in the size of its data.
+_LARGEST_QUOTIENT = 1e10
 
 Values = Mapping[str, Expression]
 """An expression for each of some components and ODE variables."""
@@ -106,9 +110,9 @@ class Updater:
                 n: value for n, value in values.items() if bool(before[n].extent) == bool(region)
             }
             statement = Compute(region)
-            for name, value in own.items():
+            for name in own:
                 after[name] = self.listing.new(before[name].extent, name, is_finite=True)
-                statement.assigns[after[name].value] = self._without_negligible(name, value)
+                statement.assigns[after[name].value] = self._without_negligible(name, own)
             for field, value in (keep or {}).items():
                 if bool(field.extent) == bool(region):
                     statement.assigns[field.value] = value
@@ -124,10 +128,20 @@ class Updater:
         if update.statement.region:
             self.updates.append(update)
 
-    def _without_negligible(self, name: str, value: Expression) -> Expression:
-        """So that there are no subnormal numbers, and the support stays compact."""
-        if name not in self.listing.level.coefficients:
+    def _without_negligible(self, name: str, values: Values) -> Expression:
+        """So that there are no subnormal numbers, and the support stays compact.
+
+        Where a density goes, its tiny momentum goes too, or their quotient would be wild.
+        """
+        level = self.listing.level
+        value = values[name]
+        if name not in level.coefficients:
             return value
-        flushed = where(abs(value) < self.listing.level.negligible(name), 0, value)
+        least = constant(level.negligible(name))
+        for density in densities_of(level.problem, name):
+            if density in values:
+                is_empty = abs(values[density]) < level.negligible(density)
+                least = where(is_empty, _LARGEST_QUOTIENT * level.negligible(name), least)
+        flushed = where(abs(value) < least, 0, value)
         self.listing.flushed[flushed] = value
         return flushed

@@ -1,5 +1,20 @@
 """The names of what a run notes as it goes. Checkpoints keep the records under these names."""
 
+from typing import NamedTuple
+
+
+class FluxRecords(NamedTuple):
+    """Of a component's transport F and its diffusion G."""
+
+    size: str
+    """|F| + |G|."""
+    change: str
+    """What ν and diffusion changed these by in a step."""
+    net: str
+    """|F + G|."""
+    diffusive_change: str
+    """The change of G alone."""
+
 
 def outflow(name: str, axis: int) -> str:
     """The mass that left, less the mass that came in."""
@@ -46,9 +61,9 @@ def overshoot(name: str) -> str:
     return f"overshoot {name}"
 
 
-def magnitude(name: str) -> str:
-    """The greatest |U|."""
-    return f"magnitude {name}"
+def extreme(name: str, sign: int) -> str:
+    """The greatest U, or the greatest −U."""
+    return f"extreme {name} {sign}"
 
 
 def rate(name: str) -> str:
@@ -61,20 +76,17 @@ def rate_change(name: str) -> str:
     return f"rate change {name}"
 
 
-def flux(name: str) -> str:
-    """The sum of |F| over the faces."""
-    return f"flux {name}"
-
-
-def flux_change(name: str) -> str:
-    """The sum of what ν and diffusion changed it by in a step."""
-    return f"flux change {name}"
+def fluxes(name: str) -> FluxRecords:
+    """Each is a sum of sizes over the faces."""
+    return FluxRecords(*(f"flux {part} {name}" for part in FluxRecords._fields))
 
 
 SOURCES_RESPONSE = "response of the sources"
 """The fastest rate at which a source or an ODE responds to a change of the state."""
+GROWTH = "growth"
+"""The same without what damps a variable by itself."""
 WAVES_RESPONSE = "response of the waves"
-"""The same for transport, by what a change does to ν through its convolutions."""
+"""The fastest for transport, by what a change does to ν through its convolutions."""
 ITERATIONS = "iterations"
 """More than were taken, if Newton's method has not converged."""
 LONGEST_STEP = "longest step"

@@ -3,11 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ONE, ZERO, Expression, maximum, sqrt, total
 from nlclaw.formulas.integrals import integrals
+from nlclaw.formulas.operations import SWITCHES
 from nlclaw.formulas.separation import separated
 from nlclaw.problem.model import Problem
 from nlclaw.scheme.ranges import absolute_mass
@@ -22,6 +24,18 @@ def right_sides(problem: Problem) -> dict[str, Expression]:
     """S for each component, and R for each ODE variable."""
     sources = {component.name: component.source for component in problem.components}
     return sources | {ode.name: ode.rate for ode in problem.odes}
+
+
+@lru_cache(maxsize=32)
+def with_jumps(problem: Problem) -> set[str]:
+    """The variables whose right side can jump within a step, however short that is."""
+
+    def may_jump(formula: Expression) -> bool:
+        formulas = (formula, *(node.operands[0] for node in formula.nonlocals))
+        switches = (node for own in formulas for node in own.nodes if node.operation in SWITCHES)
+        return any(not (s.symbols <= {*problem.axes} or s.symbols == {"t"}) for s in switches)
+
+    return {name for name, formula in right_sides(problem).items() if may_jump(formula)}
 
 
 class Response(NamedTuple):

@@ -12,9 +12,12 @@ from nlclaw.scheme.manufactured import forcing
 from nlclaw.scheme.stage import Stage
 
 
-def increment(stage: Stage) -> Increment:
-    """The average of S over each cell, and R for each ODE."""
-    rates = {component.name: _source(stage, component) for component in stage.problem.components}
+def increment(stage: Stage, may_hold_back: bool = True) -> Increment:
+    """The average of S over each cell, and R for each ODE.
+
+    With `may_hold_back`, a sink that would run a cell dry takes at most half of it.
+    """
+    rates = {c.name: _source(stage, c, may_hold_back) for c in stage.problem.components}
     for ode in stage.problem.odes:
         rates[ode.name] = stage.at(with_step_means(stage.level.tolerant(ode.rate)), None, ())
     if stage.problem.manufactured:
@@ -23,7 +26,7 @@ def increment(stage: Stage) -> Increment:
     return Increment(rates={n: stage.listing.named(f"S_{n}", rate) for n, rate in rates.items()})
 
 
-def _source(stage: Stage, component: Component) -> Expression:
+def _source(stage: Stage, component: Component, may_hold_back: bool) -> Expression:
     level = stage.level
     formula = level.tolerant(component.source)
     if not stage.problem.manufactured:
@@ -32,8 +35,8 @@ def _source(stage: Stage, component: Component) -> Expression:
     if formula != ZERO and stage.grid.bounds(component).low == ZERO:
         spare = stage.state[component.name].value * (level.method.euler_steps / 2)
         emptying = -spare / stage.listing.clock.full_step.value
-        if level.adapts and _may_run_dry(level, component):
-            source = maximum(source, minimum(emptying, 0))
+        if _may_run_dry(level, component):
+            source = maximum(source, minimum(emptying, 0)) if may_hold_back else source
         elif level.is_high_order:
             # The correction from the centre to the average must not empty a cell.
             uncorrected = cell_mean(stage, formula, stage.grid.cells, {})
@@ -43,7 +46,12 @@ def _source(stage: Stage, component: Component) -> Expression:
 
 def _may_run_dry(level: Level, component: Component) -> bool:
     """Whether a sink such as −√U or −(U > 0) empties a cell within a step, however short."""
-    if level.scheme.has_implicit_sources or component.name not in level.bounded_names:
+    scheme = level.scheme
+    if (
+        scheme.mesh_ratio
+        or scheme.has_implicit_sources
+        or component.name not in level.bounded_names
+    ):
         return False
     own = (node for node in component.source.nodes if node.symbols == {component.name})
     return any(has_an_edge(node) or node.operation in SWITCHES for node in own)

@@ -72,8 +72,8 @@ def imex_step(equation: Equation, first: Stage, relaxation: Relaxation) -> State
     Uⁿ⁺¹ = Uⁿ + Δt (δ L(Uⁿ) + (1 − δ) L(U¹) + (1 − γ) S(U¹) + γ S(Uⁿ⁺¹)).
 
     It is L-stable, and its result is its last stage, so it keeps the limit of a stiff source.
-    Diffusion runs from Uⁿ beside the explicit terms. For order 2 it must see the whole source, so
-    γΔt S(U¹) stands in for the last term while it does.
+    Diffusion runs from Uⁿ beside the explicit terms. To keep a steady state it must see the whole
+    source, so the latest known S stands in for the implicit term while it does.
     """
     gamma = ARS_222.times[1]
     delta = ARS_222.weights[0]
@@ -87,24 +87,26 @@ def imex_step(equation: Equation, first: Stage, relaxation: Relaxation) -> State
         values = {name: base + share * changes[name] for name, base in bases.items()}
         return update(stage, stage.state, values, increment, weight)
 
+    def diffused(latest: Stage, state: State, stand_ins: Values, part: float) -> Stage:
+        stand_ins = {name: stand_ins[name] for name in equation.diffusion.names}
+        state = update(latest, state, {n: state[n].value + gain for n, gain in stand_ins.items()})
+        state = equation.diffusion.beside(first, latest, state, part, part == 1, is_bounded=False)
+        state = update(latest, state, {n: state[n].value - gain for n, gain in stand_ins.items()})
+        return Stage(listing, state, part, equation.history)
+
     moved = transported(first, {name: u.value for name, u in start.items()}, gamma, delta)
-    diffused = equation.diffusion.beside(first, first, moved, gamma, False, is_bounded=False)
-    given = Stage(listing, diffused, gamma, equation.history)
+    gains = equation.changes(sources.increment(first), [*start]) if first.problem.diffuses else {}
+    given = diffused(first, moved, {name: gamma * gain for name, gain in gains.items()}, gamma)
     middle = given.with_state(relaxation.solved(given, gamma, (1 - gamma) / gamma))
-    gains = {name: middle.state[name].value - diffused[name].value for name in start}
-    stand_ins = {name: gains[name] for name in equation.diffusion.names}
+    gains = {name: middle.state[name].value - given.state[name].value for name in start}
     bases = {
         name: u.value
         + delta / gamma * (moved[name].value - u.value)
         + (1 - gamma) / gamma * gains[name]
-        + stand_ins.get(name, ZERO)
         for name, u in start.items()
     }
     moved = transported(middle, bases, 1 - delta, 1 - delta)
-    diffused = equation.diffusion.beside(first, middle, moved, 1.0, True, is_bounded=False)
-    values = {name: diffused[name].value - gain for name, gain in stand_ins.items()}
-    given = Stage(listing, update(middle, diffused, values), 1.0, equation.history)
-    return relaxation.solved(given, gamma)
+    return relaxation.solved(diffused(middle, moved, gains, 1.0), gamma)
 
 
 def own_step(equation: Equation, first: Stage, step: OwnStep) -> State:

@@ -6,22 +6,19 @@ method of order p errs by zᵖ⁺¹/(p + 1)! in a step.
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import NamedTuple, Protocol
 
-from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.operations import SWITCHES
 from nlclaw.problem.mesh import spacing_shares
 from nlclaw.problem.model import DEFAULT_TIME_TOLERANCE, Discretisation, Problem
 from nlclaw.scheme import cfl, records
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.method import method_of
-from nlclaw.scheme.response import right_sides
+from nlclaw.scheme.response import with_jumps
+from nlclaw.scheme.state_scales import narrowest_window
 
 # Step n may err by the tolerance over n plus this, so the sum grows only as log n.
 _FIRST_STEPS = 30
-# What a source that jumps may put into the wrong step, as a share of its variable's size.
-_JUMP = 1e-2
+STEPS_PER_WINDOW = 8
 # A change is measured against the motion that it belongs to, plus this share of the whole run's.
 _SHARE_OF_THE_RUN = 1 / 30
 # Shares of the data's size, below which a value is as good as 0, and a change is round-off.
@@ -88,48 +85,73 @@ class Changes(NamedTuple):
     driven: float
     """z of the velocities, of diffusion, and of sources that t or another variable drives."""
     jumps: float
-    """Δt times the jump of a source, over its variable's size."""
+    """Δt times the jump of a source, over how far its variable goes."""
+    windows: float
+    """How far a source has moved its variable, over the narrowest window that it met."""
 
 
 def changes_in(level: Level, noted: Noted, step: float, paths: Mapping[str, float]) -> Changes:
     """For steps of this length. `paths` has the integral of each rate and flux over the past."""
-    duration = float(level.problem.duration)
+    problem = level.problem
+    names = (*problem.component_names, *problem.ode_names)
+    of_sources = [_of_a_source(level, noted, step, paths, name) for name in names]
+    of_fluxes = [_of_a_flux(level, noted, step, paths, name) for name in problem.component_names]
+    changes = Changes(*map(max, zip(*of_sources, *of_fluxes, strict=True)))
+    if not problem.diffuses:
+        return changes
+    # Where diffusion nearly balances growth or attraction, each alone has a far greater z than
+    # their sum. The sum's z then errs by the share (z alone)ᵖ/(p + 1).
+    order = order_in_time(problem, level.scheme)
+    alone = max(step * noted[records.GROWTH], *(_z_of_diffusion(noted, step, n) for n in names))
+    net = max(changes.sources, changes.driven)
+    balanced = (math.factorial(order) * net * alone**order) ** (1 / (order + 1))
+    return changes._replace(sources=max(changes.sources, balanced))
+
+
+def _of_a_source(
+    level: Level, noted: Noted, step: float, paths: Mapping[str, float], name: str
+) -> Changes:
+    problem = level.problem
+    duration = float(problem.duration)
+    scale = level.scale(name)
+    rate = noted[records.rate(name)]
+    path = paths.get(records.rate(name), 0.0)
+    change = max(0.0, noted[records.rate_change(name)])
+    low, high = -noted[records.extreme(name, -1)], noted[records.extreme(name, 1)]
+    size = max(-low, high)
+    motion = min(_motion(rate, change / step**2, path, duration), size + _NOTHING * scale)
+    seen = math.sqrt(change / (motion + _ROUND_OFF * scale))
+    # A source that responds only to itself cannot change faster than that.
     explained = step * noted[records.SOURCES_RESPONSE]
-    sources = driven = jumps = 0.0
-    for name in (*level.problem.component_names, *level.problem.ode_names):
-        scale = level.scale(name)
-        key = records.rate(name)
-        change = max(0.0, noted[records.rate_change(name)])
-        size = noted[records.magnitude(name)]
-        motion = _motion(noted[key], change / step**2, paths.get(key, 0.0), duration)
-        seen = math.sqrt(change / (min(motion, size + _NOTHING * scale) + _ROUND_OFF * scale))
-        # A smooth source cannot change faster than it responds.
-        sources = max(sources, min(seen, explained))
-        unexplained = change / (size + _SHARE_OF_THE_RUN * scale) if seen > 2 * explained else 0.0
-        if name in _with_jumps(level.problem):
-            jumps = max(jumps, unexplained)
-        else:
-            driven = max(driven, math.sqrt(unexplained))
-    for name in level.problem.component_names:
-        key = records.flux(name)
-        change = step * noted[records.flux_change(name)]
-        motion = _motion(noted[key], change / step**2, paths.get(key, 0.0), duration)
-        # Fluxes are summed over the cells, so their motion is a sum of values times a distance.
-        noise = _ROUND_OFF * level.scale(name) * math.prod(level.mesh.shape)
-        driven = max(driven, math.sqrt(change / (motion + noise * float(min(level.mesh.spacings)))))
-    return Changes(sources, driven, jumps)
+    whole_way = min(path + _SHARE_OF_THE_RUN * rate * duration, size + _SHARE_OF_THE_RUN * scale)
+    unexplained = change / (whole_way + _ROUND_OFF * scale) if seen > 2 * explained else 0.0
+    may_jump = name in with_jumps(problem)
+    return Changes(
+        sources=min(seen, explained),
+        driven=0.0 if may_jump else min(seen, math.sqrt(unexplained)),
+        jumps=unexplained if may_jump else 0.0,
+        windows=step * rate / narrowest_window(problem, name, low, high) if rate else 0.0,
+    )
 
 
-@lru_cache(maxsize=32)
-def _with_jumps(problem: Problem) -> set[str]:
-    """The variables whose source can jump within a step, however short that is."""
+def _of_a_flux(
+    level: Level, noted: Noted, step: float, paths: Mapping[str, float], name: str
+) -> Changes:
+    keys = records.fluxes(name)
+    change = step * noted[keys.change]
+    path = paths.get(keys.size, 0.0)
+    motion = _motion(noted[keys.size], change / step**2, path, float(level.problem.duration))
+    # Fluxes are summed over the cells, so their motion is a sum of values times a distance.
+    noise = _ROUND_OFF * level.scale(name) * math.prod(level.mesh.shape)
+    noise *= float(min(level.mesh.spacings))
+    return Changes(0.0, math.sqrt(change / (motion + noise)), 0.0, 0.0)
 
-    def may_jump(formula: Expression) -> bool:
-        formulas = (formula, *(node.operands[0] for node in formula.nonlocals))
-        switches = (node for own in formulas for node in own.nodes if node.operation in SWITCHES)
-        return any(not (s.symbols <= {*problem.axes} or s.symbols == {"t"}) for s in switches)
 
-    return {name for name, formula in right_sides(problem).items() if may_jump(formula)}
+def _z_of_diffusion(noted: Noted, step: float, name: str) -> float:
+    """ΔG/(F + G), which a velocity can balance only as far as it responds."""
+    keys = records.fluxes(name)
+    share = noted[keys.diffusive_change] / noted[keys.net] if noted[keys.net] else 0.0
+    return min(share, step * noted[records.WAVES_RESPONSE])
 
 
 def _motion(rate: float, slope: float, path: float, duration: float) -> float:
@@ -144,7 +166,7 @@ def longer_paths(
     """`paths`, after so long a time at these rates and fluxes."""
     problem = level.problem
     keys = [*map(records.rate, [*problem.component_names, *problem.ode_names])]
-    keys += map(records.flux, problem.component_names)
+    keys += [records.fluxes(name).size for name in problem.component_names]
     return {key: paths.get(key, 0.0) + time * noted[key] for key in keys}
 
 
@@ -152,6 +174,11 @@ def allowed_change(order: int, steps_taken: float = 0.0) -> float:
     """The z of level 0 with the default tolerance, after so many steps."""
     error = DEFAULT_TIME_TOLERANCE / (_FIRST_STEPS + steps_taken)
     return float((math.factorial(order + 1) * error) ** (1 / (order + 1)))
+
+
+def allowed_jump(scheme: Discretisation) -> float:
+    """On level 0. Half of what a jump brings in a step comes at the wrong time."""
+    return 2 * scheme.time_tolerance
 
 
 def error_limit(level: Level, changes: Changes, step: float, steps_taken: int) -> float:
@@ -162,6 +189,7 @@ def error_limit(level: Level, changes: Changes, step: float, steps_taken: int) -
     excess = max(
         finer * changes.sources / allowed_change(order, steps_taken / finer),
         finer * changes.driven / allowed_change(order),
-        finer * changes.jumps / _JUMP,
+        level.halving * changes.jumps / allowed_jump(level.scheme),
+        finer * changes.windows * STEPS_PER_WINDOW,
     )
     return step / excess if excess else math.inf

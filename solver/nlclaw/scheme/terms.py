@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import ONE, Expression, maximum, sqrt, total, variable
+from nlclaw.formulas.expression import ONE, ZERO, Expression, maximum, sqrt, total, variable
 from nlclaw.formulas.separation import factors
 from nlclaw.problem.model import Component, Problem, Term
 
@@ -77,21 +77,38 @@ def coupled_with(problem: Problem, component: Component, axis: int) -> list[Comp
     return [other for other in problem.components if other.name in names]
 
 
-def divisors(problem: Problem, component: Component, axis: int) -> list[Expression]:
-    """The formulas of the components alone that the velocities of its local system divide by."""
+def vanishing_in_a_vacuum(problem: Problem, component: Component, axis: int) -> list[Expression]:
+    """The formulas of the components alone that must keep away from 0 in its local system.
+
+    They are what the velocities divide by, as a density, and with those the variance of the wave
+    speeds, which is a multiple of the square of the speed of sound.
+    """
     if not transport_of(problem, component, axis).is_coupled:
         return []
-    terms = (
-        term for member in coupled_with(problem, component, axis) for term in member.terms[axis]
-    )
+    members = coupled_with(problem, component, axis)
+    velocities = (term.velocity for member in members for term in member.terms[axis])
     found = []
-    for node in (node for term in terms for node in term.velocity.nodes):
+    for node in (node for velocity in velocities for node in velocity.nodes):
         if node.operation == "divide":
             found.append(node.operands[1])
         elif node.operation == "power" and node.operands[1].value < 0:
             found.append(node.operands[0])
     names = {*problem.component_names}
-    return [divisor for divisor in dict.fromkeys(found) if set() < divisor.symbols <= names]
+    found = [divisor for divisor in found if set() < divisor.symbols <= names]
+    if found:
+        values = {member.name: variable(member.name) for member in members}
+        state = LocalState(values, values)
+        speeds = _speeds(members, axis, state, Expression.substitute, dict.fromkeys(values, ONE))
+        if set() < speeds.variance.symbols <= names:
+            found.append(speeds.variance)
+    return list(dict.fromkeys(found))
+
+
+def densities_of(problem: Problem, name: str) -> list[str]:
+    """The other components that the velocities of this one's local system divide by."""
+    axes = range(len(problem.axes))
+    formulas = (f for a in axes for f in vanishing_in_a_vacuum(problem, problem.component(name), a))
+    return sorted({next(iter(f.symbols)) for f in formulas if len(f.symbols) == 1} - {name})
 
 
 def wave_speed(
@@ -103,10 +120,32 @@ def wave_speed(
 ) -> Expression:
     """A bound on the eigenvalues of J, the Jacobian of the coupled fluxes by σU.
 
-    With m = tr J / n and s² = tr J² / n − m², real eigenvalues lie within s √(n − 1) of m
-    (Wolkowicz and Styan, 1980). That is exact for two components, and does not depend on their
-    units. The bound also covers each f′ν, which keeps the components non-negative.
+    Real eigenvalues lie within s √(n − 1) of their mean (Wolkowicz and Styan, 1980). That is exact
+    for two components, and does not depend on their units. The bound also covers each f′ν, which
+    keeps the components non-negative.
     """
+    mean, variance, carrying = _speeds(components, axis, state, bind, sigmas)
+    return maximum(abs(mean) + sqrt((len(components) - 1) * abs(variance)), *carrying)
+
+
+class _Speeds(NamedTuple):
+    """Of a local system of n components, whose fluxes have the Jacobian J."""
+
+    mean: Expression
+    """Of the eigenvalues: m = tr J / n."""
+    variance: Expression
+    """Of the eigenvalues: s² = tr J² / n − m²."""
+    carrying: list[Expression]
+    """Each component's |f′ν|."""
+
+
+def _speeds(
+    components: list[Component],
+    axis: int,
+    state: LocalState,
+    bind: Bind,
+    sigmas: Mapping[str, Expression],
+) -> _Speeds:
     jacobian: dict[tuple[str, str], Expression] = {}
     carrying_speeds = []
     for component in components:
@@ -127,10 +166,10 @@ def wave_speed(
     count = len(components)
     mean = total(jacobian[c.name, c.name] for c in components) / count
     if count == 1:
-        return maximum(abs(mean), *carrying_speeds)
+        return _Speeds(mean, ZERO, carrying_speeds)
     centred = {(i, j): entry - mean if i == j else entry for (i, j), entry in jacobian.items()}
     variance = total(entry * centred[j, i] for (i, j), entry in centred.items()) / count
-    return maximum(abs(mean) + sqrt((count - 1) * abs(variance)), *carrying_speeds)
+    return _Speeds(mean, variance, carrying_speeds)
 
 
 def pressure_of(problem: Problem, component: Component, axis: int) -> Term | None:

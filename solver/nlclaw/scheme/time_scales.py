@@ -9,7 +9,7 @@ import numpy as np
 
 from nlclaw.errors import Key, dotted
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.features import humps, jumps
+from nlclaw.formulas.features import humps, jumps, with_its_terms
 from nlclaw.formulas.separation import separated
 from nlclaw.problem.model import Problem
 from nlclaw.scheme.ranges import along_lines
@@ -134,21 +134,9 @@ def _in_time(problem: Problem, formula: Expression) -> Iterator[tuple[Expression
     if "t" not in formula.symbols:
         return
     for profile, rest in separated(formula, frozenset("t")):
-        yield from ((term, False) for term in _with_its_terms(profile))
+        yield from ((term, False) for term in with_its_terms(profile))
         if "t" in rest.symbols:
             yield from ((line, True) for line in along_lines(problem, rest, "t"))
             mixed = (node for node in rest.nodes if len(node.symbols) > 1)
             parts = (part for node in mixed for part in node.operands)
             yield from ((part, False) for part in parts if part.symbols == {"t"})
-
-
-def _with_its_terms(formula: Expression) -> Iterator[Expression]:
-    """A small pulse would go unnoticed beside a large term of a sum."""
-    pending = [formula]
-    yield formula
-    while pending:
-        node = pending.pop()
-        if node.operation in ("add", "subtract"):
-            pending += node.operands
-        elif node != formula and node.symbols:
-            yield node

@@ -38,7 +38,13 @@ from nlclaw.scheme.reconstructions import (
 )
 from nlclaw.scheme.stage import Stage, State
 from nlclaw.scheme.statements import Field, shifted
-from nlclaw.scheme.terms import LocalState, coupled_with, divisors, transport_of, wave_speed
+from nlclaw.scheme.terms import (
+    LocalState,
+    coupled_with,
+    transport_of,
+    vanishing_in_a_vacuum,
+    wave_speed,
+)
 from nlclaw.scheme.waves import needs_minmod_at_jumps
 
 Sides = tuple[Expression, Expression]
@@ -267,14 +273,14 @@ class Sweep:
         if not self._method.reconstruction.has_slopes or self._level.scheme.limiter is not None:
             return ONE
         shares = []
-        for divisor in divisors(problem, component, self._axis):
+        for formula in vanishing_in_a_vacuum(problem, component, self._axis):
             means, lows, highs = {}, {}, {}
-            for member in map(problem.component, sorted(divisor.symbols)):
+            for member in map(problem.component, sorted(formula.symbols)):
                 field = self._line_means(member, False)
                 edges = self._edges(member.name, field)
                 means[member.name] = field.value
                 lows[member.name], highs[member.name] = self._in_cells(member, ONE, field, edges)
-            mean, *ends = (divisor.substitute(values) for values in (means, lows, highs))
+            mean, *ends = (formula.substitute(values) for values in (means, lows, highs))
             shares.append(share_near_a_vacuum(mean, Edges(*ends)))
         return minimum(*shares) if shares else ONE
 

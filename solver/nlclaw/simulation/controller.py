@@ -31,6 +31,7 @@ _WAVE_LEEWAY = 1.1
 _ERROR_LEEWAY = 1.4
 # The limit on the number of steps is passed only after so many at a pace that would do so.
 _MOST_TINY_STEPS = 20_000
+_STEPS_OF_A_FAILURE = 20
 _ROUND_OFF = 1e-12
 
 Follower = Callable[[float], float]
@@ -87,8 +88,7 @@ class Controller:
         count = min(count, needed)
         simulation.full_step = left / needed if 1 < needed == count else self.step
         simulation.origin = self.time - first * simulation.full_step
-        names = level.coefficients
-        gauged = [*map(records.flux, names), *map(records.flux_change, names)]
+        gauged = (key for name in level.coefficients for key in records.fluxes(name))
         simulation.records = simulation.records.without_maxima(*gauged)
         last = first + count - 1
         due = follow(self.time)
@@ -148,12 +148,17 @@ class Controller:
         self.count = min(most, 2 * self.count) if is_steady else max(1, self.count // 2)
         self.step = step
         self.growth = min(_MOST_GROWTH, self.growth**1.5)
-        self.tiny_steps += taken * (step < float(level.problem.duration) / limits.STEPS)
+        self._count_if_tiny(simulation, taken)
+
+    def _count_if_tiny(self, simulation: Simulation, steps: int) -> None:
+        if self.step < float(simulation.level.problem.duration) / limits.STEPS:
+            self.tiny_steps += steps
         if self.tiny_steps > _MOST_TINY_STEPS:
             raise failures.stalled(simulation.place(simulation.step), simulation.records)
 
     def _after_a_failure(self, simulation: Simulation, error: Exception | None = None) -> None:
         self.growth = 1.1
+        self._count_if_tiny(simulation, _STEPS_OF_A_FAILURE)
         self._shorten(simulation, min(self.step, simulation.full_step) / 2, error)
 
     def _shorten(self, simulation: Simulation, step: float, error: Exception | None = None) -> None:

@@ -141,8 +141,9 @@ def stalled(place: Place, noted: Records) -> ComputationError:
     paces = {}
     for name, formula in right_sides(problem).items():
         key = "rate" if name in problem.ode_names else "source"
-        size = noted[records.magnitude(name)] or level.scale(name)
+        size = max(noted[records.extreme(name, sign)] for sign in (-1, 1)) or level.scale(name)
         cause = f"{_named(key, name, formula)} makes it grow without bound, or is too stiff"
+        cause += "" if level.scheme.has_implicit_sources else "; try scheme.sources: implicit"
         paces[name, cause] = noted[records.rate(name)] / size
     for name in level.coefficients:
         cause = "its speed has no bound: its flux is not Lipschitz, or its velocity has a pole"

@@ -18,6 +18,7 @@ from nlclaw.scheme import records, step_limits
 from nlclaw.scheme.level import Level, Parameters, initial_state
 from nlclaw.scheme.monitors import Speeds, WaveSpeeds
 from nlclaw.scheme.parameters import Expectation, estimated_parameters
+from nlclaw.scheme.response import with_jumps
 from nlclaw.scheme.sizes import Sizes, Wave, sizes_from_data
 from nlclaw.simulation.observed import observed_sizes
 from nlclaw.simulation.simulation import Simulation
@@ -32,7 +33,7 @@ _MARGIN = 1.25
 # The sampled steps may miss a brief moment, so Δt times the sources' response stays below this.
 _SOURCE_STEP = 1 / 4
 # The errors of all steps may add up to so many times the tolerance, as those of adaptive steps do.
-_SUM_OF_SHARES = 8
+_SUM_OF_SHARES = 4
 
 
 def expectation(problem: Problem, scheme: Discretisation) -> Expectation:
@@ -149,10 +150,23 @@ class _Flight:
         excesses = [(level.steps * float(np.mean(errors)) / allowed) ** (1 / order)]
         typical = float(np.mean([change.driven for change in changes]))
         excesses.append(typical / step_limits.allowed_change(order))
+        excesses += self._excesses_at_switches(paths)
         if not level.scheme.has_implicit_sources:
             response = self._simulation.records[records.SOURCES_RESPONSE]
             excesses.append(self._step * response / _SOURCE_STEP)
         return self._step / max(excesses) if max(excesses) else math.inf
+
+    def _excesses_at_switches(self, paths: dict[str, float]) -> list[float]:
+        """The sampled steps miss jumps and windows, so a source may jump by all of itself."""
+        level = self._level
+        noted = self._simulation.records
+        windows = step_limits.changes_in(level, noted, self._step, paths).windows
+        excesses = [windows * step_limits.STEPS_PER_WINDOW]
+        for name in with_jumps(level.problem):
+            size = max(noted[records.extreme(name, sign)] for sign in (-1, 1)) or level.scale(name)
+            jump = self._step * noted[records.rate(name)] / size
+            excesses.append(jump / step_limits.allowed_jump(level.scheme))
+        return excesses
 
 
 def _combined(data: Sizes, seen: Sizes) -> Sizes:
