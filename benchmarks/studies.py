@@ -84,7 +84,8 @@ def own_steps() -> None:
     print_heading("A step of one's own, time stepping", ["Case", "First", "Second", "Ratio"])
     cells = 20_000
     steps = 2000
-    sides = [ring(cells, 5 * steps, step=OF_THE_PAPER), ring(cells, 5 * steps)]
+    built_in = ring(cells, 5 * steps, flux="lax-friedrichs", theta="1/3")
+    sides = [ring(cells, 5 * steps, step=OF_THE_PAPER), built_in]
     print_ratio("Lax–Friedrichs as a step, and built in", *stepping_seconds(sides, 0, 5))
     stated = nlclaw.load(variant("central-scheme")).document.data["sweep"]["scheme"][-1]
     data = ring(cells, steps, **stated)
