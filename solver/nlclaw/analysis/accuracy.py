@@ -29,11 +29,9 @@ _FEWEST_CELLS = 16
 # On so few cells, a run is mostly its preparation.
 _CHEAP_CELLS = 100
 # A ladder leaps to a mesh that is at most this many times finer than its own; or, while its ratios
-# still rise, only a little.
+# are not settled, only a little.
 _LONGEST_LEAP = 32
 _SHORT_LEAP = 5
-_LEAP_TO_A_DEAR_RUN = 3
-_DEAR_WORK = 2e9
 # Below this, order 2 needs some fifty times the cells of order 5 for a smooth solution.
 _TIGHT = 1e-7
 # Order 5 is tried for as long as a run costs less than this share of what order 2 promises.
@@ -190,7 +188,7 @@ def _next(ladders: Sequence[Ladder], accuracy: float) -> Ladder:
 def _go_on(ladder: Ladder, accuracy: float, is_best: bool, threads: int, report: Report) -> None:
     """By one run; or by a leap, if the mesh that is needed is near enough to be told."""
     refinement = ladder.refinement(accuracy)
-    if is_best and 1 < refinement <= _longest_leap(ladder, refinement):
+    if is_best and 1 < refinement <= (_LONGEST_LEAP if ladder.is_settled else _SHORT_LEAP):
         if ladder.seconds(refinement / 2) > _LONG_SECONDS:
             _announce(ladder, refinement, report)
         ladder.leap(_half_of_the_aim(ladder, refinement), threads)
@@ -201,13 +199,6 @@ def _go_on(ladder: Ladder, accuracy: float, is_best: bool, threads: int, report:
         # Only the default keeps a solution within bounds that it touches.
         del ladder.scheme["integrator"]
         ladder.start_again()
-
-
-def _longest_leap(ladder: Ladder, refinement: float) -> float:
-    """Ratios scatter, and the runs on the way to a dear one add little to its cost."""
-    if ladder.work(refinement) > _DEAR_WORK:
-        return _LEAP_TO_A_DEAR_RUN
-    return _LONGEST_LEAP if ladder.is_settled else _SHORT_LEAP
 
 
 def _half_of_the_aim(ladder: Ladder, refinement: float) -> tuple[int, ...]:

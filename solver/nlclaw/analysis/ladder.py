@@ -29,7 +29,7 @@ _LEAST_REFINEMENT = 1.1
 # Differences fall regularly if each is at least this many times the next.
 _LEAST_RATIO = 1.2
 _SMOOTH_RATIO = 2.6
-# A ratio that is this many times the one before has not settled.
+# Ratios of which one is this many times the other have not settled.
 _RISE = 1.25
 _NEARLY = 1.05
 
@@ -108,9 +108,9 @@ class Ladder:
 
     @property
     def is_settled(self) -> bool:
-        """Whether the ratios have stopped rising."""
+        """Whether the last two ratios are much alike."""
         ratios = self._ratios
-        return bool(ratios) and ratios[1] <= _RISE * ratios[0]
+        return bool(ratios) and max(ratios) <= _RISE * min(ratios)
 
     @property
     def error(self) -> float:
@@ -120,7 +120,7 @@ class Ladder:
         return self._error_if(self.ratio) if self.ratio else self._error_without_a_ratio
 
     def refinement(self, accuracy: float) -> float:
-        """By how much the last mesh must be refined. Ratios that rise are expected to go on so."""
+        """By how much the last mesh must be refined. Ratios that are unsettled should rise."""
         if not self.ratio:
             return math.inf
         last = self._ratios[1]

@@ -6,6 +6,7 @@ method of order p errs by zᵖ⁺¹/(p + 1)! in a step.
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 from nlclaw.problem.mesh import spacing_shares
@@ -55,6 +56,7 @@ def response_rate(level: Level, noted: Noted) -> float:
     return noted[records.WAVES_RESPONSE] + level.halving * of_sources
 
 
+@lru_cache(maxsize=32)
 def order_in_time(problem: Problem, scheme: Discretisation) -> int:
     """p. The stages of diffusion are of order 2."""
     order = method_of(problem, scheme).integrator.order

@@ -107,11 +107,11 @@ class Plateaus:
         return np.flatnonzero(is_kept)
 
     def _size(self, axis: int, needed: int) -> int:
-        """The present one, as long as it fits."""
+        """The present one, as long as it fits and is not twice too large."""
         present = len(self._short.window[axis]) if self._short.window else 0
         roomy = max(_SPARE * needed, _FEWEST_CELLS ** (1 / len(self._cells)))
         new = round_up(int(roomy), CELLS_AT_ONCE if axis == len(self._cells) - 1 else 1)
-        return present if needed <= present <= _SPARE * new else min(new, self._whole.shape[axis])
+        return present if needed <= present <= 2 * new else min(new, self._whole.shape[axis])
 
     def _changes(self, axis: int, step: int) -> Array:
         """Whether each slice of cells differs from the next, in the state or in a coefficient."""
