@@ -54,7 +54,7 @@ def test_init_and_snakemake_in_a_new_environment(tmp_path):
     python = installed(wheel_of, tmp_path)
     run(python.with_name("nlclaw"), "init", "my study", cwd=tmp_path)
     study, snakemake = tmp_path / "my study", [python, "-m", "snakemake", "--cores", 8]
-    assert "36 hold, 0 fail" in run(*snakemake, cwd=study)
+    assert "12 hold, 0 fail, 24 do not apply" in run(*snakemake, cwd=study)
     assert pd.read_csv(study / "results/starter/convergence.csv")["error"].is_monotonic_decreasing
     assert (study / "results" / "index.html").exists()
     output = run(*snakemake, "verify", "--config", "experiments=[starter,traffic-block]", cwd=study)

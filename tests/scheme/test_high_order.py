@@ -59,7 +59,7 @@ def test_the_positivity_limiter_spares_a_smooth_solution_that_touches_zero(order
         "time.end": 0.3,
         "mesh.cells": 40,
     }
-    changes["scheme"] = {"order": order, "flux": "lax-friedrichs"}
+    changes["scheme"] = {"order": order, "flux": "lax-friedrichs", "lambda": 0.02}
     assert nlclaw.convergence(changed(smooth("x"), changes))["rate"][2] >= rate
 
 

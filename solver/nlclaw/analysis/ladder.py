@@ -32,6 +32,7 @@ _SMOOTH_RATIO = 2.6
 # Ratios of which one is this many times the other have not settled.
 _RISE = 1.25
 _NEARLY = 1.05
+_NEARLY_TWICE = 1.6
 
 
 @dataclass
@@ -48,6 +49,8 @@ class Ladder:
     last: Result | None = None
     differences: list[Difference] = field(default_factory=list)
     seconds_per_update: float = 0.0
+    is_paced_by_tolerance: bool = False
+    """Whether the tolerance in time has set the steps, so that they have not halved."""
 
     def climb(self, threads: int) -> None:
         """Makes the next run."""
@@ -55,6 +58,7 @@ class Ladder:
         result = solved(self.experiment, self.cells, scheme, threads)
         if self.last:
             self.differences.append(difference_between(self.last, result))
+            self.is_paced_by_tolerance = result.run.steps < _NEARLY_TWICE * self.last.run.steps
         self.seconds_per_update = seconds_per_update(self.last, result)
         self.last = result
         self.cells = tuple(2 * count for count in self.cells)
@@ -167,9 +171,9 @@ class Ladder:
 
     @property
     def _best_ratio(self) -> float:
-        """That of the order, or 2 if the solution jumps."""
+        """That of the order, or 2 if the solution jumps or the error in time only halves."""
         assert self.last
-        return 2.0 if self.last.has_jumps else 2.0**self.order
+        return 2.0 if self.last.has_jumps or self.is_paced_by_tolerance else 2.0**self.order
 
     @property
     def _ratios(self) -> list[float]:
