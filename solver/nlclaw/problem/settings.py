@@ -122,6 +122,11 @@ def _is_word(reader: Reader, word: str) -> bool:
     return text is not None and plain_word(text) == word and not reader.declares(text)
 
 
+def _fixes_lambda(reader: Reader) -> bool:
+    """Whether `scheme.lambda` is a formula or `paper`, so that nlclaw has no step to choose."""
+    return bool(reader.file.scheme.mesh_ratio) and not _is_word(reader, "auto")
+
+
 def _cfl(reader: Reader, is_viscous: bool) -> float | None:
     """None where one λ serves the whole run. A flux whose viscosity holds λ needs that."""
     scheme = reader.file.scheme
@@ -129,7 +134,7 @@ def _cfl(reader: Reader, is_viscous: bool) -> float | None:
     is_own = scheme.step or isinstance(scheme.flux, OwnFormula)
     if scheme.cfl is None:
         return None if scheme.mesh_ratio or is_own or is_viscous else DEFAULT_CFL
-    if scheme.mesh_ratio and not _is_word(reader, "auto"):
+    if _fixes_lambda(reader):
         raise InputError("give either lambda or cfl", key)
     if is_own:
         cause = (
@@ -147,7 +152,7 @@ def _is_viscosity_by_speed(reader: Reader, is_viscous: bool) -> bool:
     scheme = reader.file.scheme
     if scheme.viscosity and not is_viscous:
         raise InputError("this is for the flux lax-friedrichs", ("scheme", "viscosity"))
-    is_given = scheme.theta or scheme.cfl or (scheme.mesh_ratio and not _is_word(reader, "auto"))
+    is_given = scheme.theta or scheme.cfl or _fixes_lambda(reader)
     return scheme.viscosity == "by-speed" if scheme.viscosity else is_viscous and not is_given
 
 
@@ -173,7 +178,7 @@ def _time_tolerance(reader: Reader) -> float:
 
 
 def _require_a_chosen_step(reader: Reader, key: Key) -> None:
-    if reader.file.scheme.mesh_ratio and not _is_word(reader, "auto"):
+    if _fixes_lambda(reader):
         raise InputError("this bounds a step that nlclaw chooses, so leave lambda out", key)
 
 

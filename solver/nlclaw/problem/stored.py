@@ -76,15 +76,10 @@ def _with_old_defaults(dataset: "netCDF4.Dataset", given: dict[str, Any]) -> dic
     taken: dict[str, Any] = {"order": "1", "faces": "point"}
     if "step" not in given:
         taken["flux"] = "lax-friedrichs" if has_theta else "godunov"
-    is_chosen = plain_word(given.get("lambda", "auto")) in ("auto", "paper")
-    if is_chosen and "cfl" not in given:
-        is_auto = plain_word(given.get("lambda", "auto")) == "auto"
-        if (
-            has_theta
-            and is_auto
-            and "theta" not in given
-            and isinstance(given.get("flux", ""), str)
-        ):
+    word = plain_word(given.get("lambda", "auto"))
+    if word in ("auto", "paper") and "cfl" not in given:
+        is_built_in = isinstance(given.get("flux", ""), str)
+        if has_theta and is_built_in and word == "auto" and "theta" not in given:
             taken["viscosity"] = "by-speed"
         given = {key: value for key, value in given.items() if key not in ("theta", "longest_step")}
         given["lambda"] = str(Fraction(dataset.getncattr("lambda")).limit_denominator(10**12))

@@ -162,6 +162,11 @@ def _motion(rate: float, slope: float, path: float, duration: float) -> float:
     return own + _SHARE_OF_THE_RUN * (path + rate * duration)
 
 
+def size_reached(level: Level, noted: Noted, name: str) -> float:
+    """The greatest |U| of a variable with a source; or its data's size, if it has stayed at 0."""
+    return max(noted[records.extreme(name, sign)] for sign in (-1, 1)) or level.scale(name)
+
+
 def longer_paths(
     level: Level, noted: Noted, time: float, paths: Mapping[str, float]
 ) -> dict[str, float]:

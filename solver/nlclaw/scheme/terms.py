@@ -77,6 +77,7 @@ def coupled_with(problem: Problem, component: Component, axis: int) -> list[Comp
     return [other for other in problem.components if other.name in names]
 
 
+@lru_cache(maxsize=256)
 def vanishing_in_a_vacuum(problem: Problem, component: Component, axis: int) -> list[Expression]:
     """The formulas of the components alone that must keep away from 0 in its local system.
 

@@ -16,6 +16,7 @@ from nlclaw.scheme.monitors import EXPLOSIVE, NEGATIVE, STIFF, UNSOLVED
 from nlclaw.scheme.parameters import cfl_bounds
 from nlclaw.scheme.response import right_sides
 from nlclaw.scheme.statements import Cause, Check, Compute, Field, Span
+from nlclaw.scheme.step_limits import size_reached
 from nlclaw.simulation.observed import observed_sizes
 
 # A stable scheme with f(0) = 0 never increases the L¹ norm, apart from what enters.
@@ -141,7 +142,7 @@ def stalled(place: Place, noted: Records) -> ComputationError:
     paces = {}
     for name, formula in right_sides(problem).items():
         key = "rate" if name in problem.ode_names else "source"
-        size = max(noted[records.extreme(name, sign)] for sign in (-1, 1)) or level.scale(name)
+        size = size_reached(level, noted, name)
         cause = f"{_named(key, name, formula)} makes it grow without bound, or is too stiff"
         cause += "" if level.scheme.has_implicit_sources else "; try scheme.sources: implicit"
         paces[name, cause] = noted[records.rate(name)] / size

@@ -163,7 +163,7 @@ class _Flight:
         windows = step_limits.changes_in(level, noted, self._step, paths).windows
         excesses = [windows * step_limits.STEPS_PER_WINDOW]
         for name in with_jumps(level.problem):
-            size = max(noted[records.extreme(name, sign)] for sign in (-1, 1)) or level.scale(name)
+            size = step_limits.size_reached(level, noted, name)
             jump = self._step * noted[records.rate(name)] / size
             excesses.append(jump / step_limits.allowed_jump(level.scheme))
         return excesses
