@@ -90,10 +90,11 @@ def _check(options: argparse.Namespace) -> None:
 
 def _solve(options: argparse.Namespace) -> None:
     from nlclaw.output.solution_file import solve_accurately_to_file, solve_to_file
-    from nlclaw.problem.data_files import is_netcdf
+    from nlclaw.problem.files.labelled import is_netcdf
     from nlclaw.problem.loading import read_source
     from nlclaw.problem.mesh import build_mesh
     from nlclaw.problem.stored import read_experiment
+    from nlclaw.problem.uses import named_files
     from nlclaw.simulation.validation import validate
     from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
 
@@ -103,6 +104,9 @@ def _solve(options: argparse.Namespace) -> None:
     if level is None:
         level = read_experiment(options.file)[2] if is_netcdf(options.file) else 0
     validate(experiment, level)
+    if output.resolve() in {options.file.resolve(), *named_files(experiment.document)}:
+        cause = f"{output} is an input of this run, and is left alone; name another file"
+        raise InputError(cause, ("--output",))
     if (
         output.exists()
         and output.stat().st_size

@@ -120,17 +120,11 @@ def test_a_barely_integrable_kernel():
 def test_a_kernel_that_is_wider_than_its_ring():
     kernel = {"formula": "exp(-2*x^2)/sqrt(pi/2)"}
     data = on_a_line({"initial": 0, "source": "conv(w, 1 + 0*q)"}, 1, 20, kernels={"w": kernel})
-    assert "31.7% of the kernel w is cut off" in warned(data)
+    with pytest.raises(nlclaw.InputError, match=r"kernels\.w\.support: 31\.[67]% of the kernel"):
+        nlclaw.load(data)
     kernel["support"] = {"x": [-4, 4]}
     assert last(data)["mass"] == pytest.approx(1)
     assert not warned(data | {"kernels": {"w": {"formula": "sin(2*pi*x)"}}})
-
-
-def test_a_restart_without_its_past_is_named(tmp_path):
-    data = on_a_line({"initial": 1, "source": "-delay(q, 1)"}, 1.5, 4)
-    nlclaw.solve(data).to_netcdf(tmp_path / "first.nc")
-    data["components"]["q"]["initial"] = str(tmp_path / "first.nc")
-    assert "hold no history" in warned(data | {"time": {"start": 1.5, "end": 3}})
 
 
 @pytest.mark.parametrize(

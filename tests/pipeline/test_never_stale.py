@@ -99,3 +99,19 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.1)
+
+
+def test_a_result_that_is_named_as_an_input_is_kept(study):
+    solution = study.results / "level-1" / "solution.nc"
+    before = solution.read_bytes()
+    named = f"../../results/{study.name}/level-1/solution.nc"
+    later = study.file.with_name("later.yaml")
+    later.write_text(
+        f"extends: {study.file.name}\nstudy: {{against: reference, reference_file: {named}}}\n"
+    )
+    study.edit("eta: 0.2", "eta: 0.3")
+    both = f"experiments=[later,{study.name}]"
+    assert "copy it to another folder" in study.snakemake("--config", both, status=2)
+    study.edit("0.6*(0.5 < x < 0.8)", named)
+    assert "copy it to another folder" in study.snakemake(status=2)
+    assert solution.read_bytes() == before

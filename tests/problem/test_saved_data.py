@@ -145,5 +145,5 @@ def test_a_restart_keeps_the_clock(tmp_path):
     first.to_netcdf(path := str(tmp_path / "first.nc"))
     final = nlclaw.solve(accelerating(path, start=0.4, end=0.8))["rho"][-1]
     assert float((final * final["x"]).sum() / final.sum()) == pytest.approx(0.62, abs=5e-4)
-    with pytest.warns(nlclaw.NlclawWarning, match="time.start"):
+    with pytest.raises(nlclaw.InputError, match=r"time\.start: 0\.4"):
         nlclaw.solve(accelerating(path, end=0.4))

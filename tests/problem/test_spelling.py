@@ -58,9 +58,9 @@ def test_the_other_flux(tmp_path, written):
     assert solved(tmp_path, CLEAN.replace("godunov", written).encode()).attrs["theta"] == 1 / 3
 
 
-def test_another_code_page_is_not_misread_in_silence(tmp_path):
-    with pytest.warns(nlclaw.NlclawWarning, match=r"study\.yaml:1: read as .*a guess"):
-        solved(tmp_path, SMALL_FILE.replace("A small study", "Поток").encode("cp1251"))
+def test_another_code_page_changes_no_number(tmp_path):
+    solution = solved(tmp_path, SMALL_FILE.replace("A small study", "Поток").encode("cp1251"))
+    assert solution.equals(solved(tmp_path, CLEAN.encode()))
 
 
 def test_extends_merges_mappings_and_replaces_the_rest(tmp_path):

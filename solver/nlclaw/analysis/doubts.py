@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from nlclaw.analysis import theorem
+from nlclaw.analysis.densities import driven_by_the_source
 from nlclaw.analysis.fronts import unresolved_fronts
 from nlclaw.analysis.hypotheses import lost_mass
 from nlclaw.analysis.probe import Probe
 from nlclaw.formulas.expression import ZERO
-from nlclaw.formulas.extremes import largest_magnitude, value_range
 from nlclaw.problem.mesh import spacing_shares
 from nlclaw.scheme import cfl, records, step_limits
-from nlclaw.scheme.boundary_rules import rule_at, rules_of
+from nlclaw.scheme.boundary_rules import rules_of
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.own_sweep import can_weigh_mass
 from nlclaw.scheme.ranges import gains_mass
@@ -38,7 +38,7 @@ def doubts(
             yield f"{loss}; widen the domain if that is not meant"
         yield from _step_against_waves(simulation, sizes)
         yield from _own_step(simulation, sizes)
-        yield from _inflow_against_capacity(level, sizes)
+        yield from driven_by_the_source(level.problem, sizes)
         yield from _out_of_bounds(level, sizes, min(step[index].least for step in probe.extremes))
     yield from _step_against_sources(simulation, last_change)
     yield from unresolved_fronts(simulation)
@@ -100,26 +100,6 @@ def _own_step(simulation: Simulation, sizes: Sizes) -> Iterator[str]:
         start = simulation.initial_masses[name]
         if abs(simulation.masses()[name].total - start.total) > _OVERSHOOT * start.absolute_total:
             yield f"mass of {name} reaches the zero boundary, or scheme.step does not keep it"
-
-
-def _inflow_against_capacity(level: Level, sizes: Sizes) -> Iterator[str]:
-    problem = level.problem
-    name = sizes.component.name
-    invariants = level.coefficients[name].invariants
-    if not (invariants.is_jam and invariants.high):
-        return
-    for axis, waves in enumerate(sizes.waves):
-        densities = {"u": (0.0, invariants.high)}
-        capacity = sum(wave.magnitude * largest_magnitude(wave.flux, densities) for wave in waves)
-        for end in (0, 1):
-            inflow = rule_at(problem, name, axis, end).inflow or ZERO
-            if inflow.symbols <= {*problem.box_with_time}:
-                demand = value_range(inflow, problem.box_with_time)[1]
-                if demand > capacity * (1 + 1e-6) > 0:
-                    yield (
-                        f"the inflow of {name} reaches {demand:.4g}, which exceeds the capacity "
-                        f"{capacity:.4g}; an inflow is imposed, so give a state to let a queue form"
-                    )
 
 
 def _out_of_bounds(level: Level, sizes: Sizes, least: float) -> Iterator[str]:

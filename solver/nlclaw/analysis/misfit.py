@@ -20,7 +20,7 @@ from nlclaw.scheme.level import Level
 from nlclaw.simulation.preparation import prepare
 from nlclaw.support.arrays import Array, cell_of
 
-COLUMNS = ("level", "measurement", "points", "rms", "mean", "max")
+COLUMNS = ("level", "measurement", "points", "rms", "mean", "max", "left_out")
 
 
 class Comparison(NamedTuple):
@@ -77,23 +77,34 @@ def compare(
 def misfit_rows(
     comparisons: Sequence[Comparison], level: int, until: float = np.inf
 ) -> Iterator[tuple[object, ...]]:
-    """Of model − data, with `COLUMNS`. What lies after `until` has a row of its own."""
+    """Of model − data, with `COLUMNS`. What lies after `until` has a row of its own.
+
+    A measurement's first row counts the data that are gaps, or lie outside the domain or the run.
+    """
     for each in comparisons:
-        is_held_out = each.coordinates[-1] > until * (1 + np.sign(until) * 1e-9)
+        is_held_out = _is_after(each.coordinates[-1], until)
+        left_out = each.measurement.data.values.size - each.data.size
         for suffix, rows in (("", ~is_held_out), (" (after fit.until)", is_held_out)):
             gaps = (each.model - each.data)[rows]
             if gaps.size:
                 sizes = np.sqrt(np.mean(gaps**2)), gaps.mean(), abs(gaps).max()
-                yield level, each.measurement.name + suffix, gaps.size, *sizes
+                yield level, each.measurement.name + suffix, gaps.size, *sizes, left_out
+                left_out = 0
 
 
 def _rows_of(measurement: Measurement, experiment: Experiment, until: float) -> Comparison:
     data = measurement.data
     counts = counted_rows(data, experiment.problem)
-    rows = np.flatnonzero(counts & (data.coordinates[-1] <= until * (1 + np.sign(until) * 1e-9)))
-    rows = rows[np.argsort(data.coordinates[-1][rows], kind="stable")]
-    coordinates = [column[rows] for column in data.coordinates]
-    return Comparison(measurement, coordinates, data.readings[rows], np.full(rows.size, np.nan))
+    times = data.rows["t"]
+    rows = np.flatnonzero(counts & ~_is_after(times, until))
+    rows = rows[np.argsort(times[rows], kind="stable")]
+    coordinates = [column[rows] for column in data.rows.values()]
+    values = data.values.ravel()[rows]
+    return Comparison(measurement, coordinates, values, np.full(rows.size, np.nan))
+
+
+def _is_after(times: Array, until: float) -> Array:
+    return times > until * (1 + np.sign(until) * 1e-9)
 
 
 def _sampler(each: Comparison, level: Level) -> Callable[[list[Array], float, slice], Array]:
@@ -107,9 +118,8 @@ def _sampler(each: Comparison, level: Level) -> Callable[[list[Array], float, sl
     mesh = level.mesh
     box = list(level.problem.box.values())
     if measurement.over_cells:
-        cells = [
-            np.unique(e.clip(*ends)) for e, ends in zip(measurement.data.edges, box, strict=False)
-        ]
+        pairs = zip(measurement.data.grid, box, strict=False)
+        cells = [np.unique(axis.edges.clip(*ends)) for axis, ends in pairs]
         indices = list(map(cell_of, cells, places))
         own = [axis.edges.clip(*ends) for axis, ends in zip(mesh.axes, box, strict=True)]
         along_axes = list(map(_averaging, own, cells, level.axes))

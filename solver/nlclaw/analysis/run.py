@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from nlclaw.analysis import theorem
+from nlclaw.analysis.densities import inflows_above_capacity, jammed_inflows
 from nlclaw.analysis.diagnostics import Gauge
 from nlclaw.analysis.doubts import doubts
 from nlclaw.analysis.probe import Probe, SweepSample
@@ -49,6 +50,9 @@ class Run:
         self._is_one_of_many = is_one_of_many
         self._threads = threads
         self.experiment = prepared.experiment
+        # The misfit of a trial that jams still shows a fit the way.
+        is_trial = bool(self.experiment.fit) and not is_checked
+        self._heeds_jams = not (is_trial or self.experiment.document.has_run)
         self.mesh = prepared.level.mesh
         self.warnings = list(self.experiment.warnings)
         """All that is known to be wrong or doubtful about it."""
@@ -220,6 +224,8 @@ class Run:
             self.seconds += working_seconds() - started
             self.processor_seconds += processor_seconds() - processor_started
             self.series.follow(self._time)
+            if self._heeds_jams:
+                self._end_for(jammed_inflows(self.simulation))
             pause()
         return True
 
@@ -242,6 +248,9 @@ class Run:
         """Finds the verdicts and the warnings, once the run is at T."""
         simulation = self.simulation
         simulation.check()
+        for index in range(len(self.level.coefficients)):
+            sizes = theorem.sizes_met(simulation, self._probe, index)
+            self._end_for(inflows_above_capacity(self.level, sizes))
         largest_share = None
         if self.controller:
             largest_share = self.controller.largest_share
@@ -250,6 +259,13 @@ class Run:
         self.verdicts = theorem.verdicts(simulation, self._probe, largest_share)
         self._warn(() if self._is_checked else self._unresolved)
         self._warn(doubts(simulation, self._probe, self.verdicts, self._last_change))
+
+    def _end_for(self, causes: Iterable[str]) -> None:
+        """A stored solution must repeat, though an earlier release let it come about."""
+        if self.experiment.document.has_run:
+            self._warn(causes)
+        elif cause := next(iter(causes), None):
+            raise ComputationError(f"the problem has no solution: {cause}")
 
     def _values_after(self, share: float, time: float) -> Iterator[Array]:
         kept = []

@@ -11,7 +11,7 @@ from nlclaw.errors import Key, dotted
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression, constant, variable
 from nlclaw.formulas.separation import factors, separated
-from nlclaw.formulas.tables import SmoothTable, tables_in
+from nlclaw.formulas.tables import WalkingDistance, tables_in
 from nlclaw.problem.doors import open_shares
 from nlclaw.problem.mesh import Mesh, build_mesh
 from nlclaw.problem.model import Discretisation, Kernel, Problem
@@ -94,7 +94,7 @@ def _has_features(profile: Profile) -> bool:
     if not isinstance(profile, Expression):
         return True
     # A walking distance has been resolved on a grid of its own.
-    is_smooth = any(isinstance(table, SmoothTable) for table in tables_in(profile))
+    is_smooth = any(isinstance(table, WalkingDistance) for table in tables_in(profile))
     return not profile.is_constant and not is_smooth
 
 

@@ -62,10 +62,11 @@ class Names:
         """Gives the `dx` that a parameter may hold."""
         self.has_used_spacing = False
 
-    def expand_all(self) -> None:
+    def expand_all(self, but: Collection[str] = ()) -> None:
         """Reads every shorthand, so that a mistake in an unused one is found too."""
         for name in self._shorthands:
-            self._look_up(name, depth=0)
+            if name not in map(canonical_name, but):
+                self._look_up(name, depth=0)
 
     def extended(self, values: Mapping[str, Expression], calls: Mapping[str, Builder]) -> "Names":
         """With more names and functions. A user's number keeps its name."""

@@ -54,6 +54,13 @@ def canonical_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name).removeprefix(_ESCAPE)
 
 
+def names_in(text: str) -> set[str]:
+    """All the words of a text that a formula would take for names."""
+    plain = _SUPERSCRIPTS.sub(" ", text).translate(_TYPESET)
+    words = re.findall(rf"{_DECIMAL.pattern}|(\w+)", plain)
+    return {canonical_name(word) for *_, word in words}
+
+
 def syntax_tree(text: str, is_factor: IsFactor = lambda _name, _inside: False) -> ast.expr:
     """The tree of a formula, in whichever of the allowed spellings it is written."""
     limits.enforce(len(text), limits.FORMULA_CHARACTERS, "characters in a formula")

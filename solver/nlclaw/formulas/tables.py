@@ -1,10 +1,13 @@
-"""Functions of the axes that are known by numbers, and that a formula can look up."""
+"""Functions that are known by numbers, and that a formula can look up."""
 
 import hashlib
+import itertools
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,71 +40,119 @@ class Table(ABC):
     @cached_property
     def digest(self) -> str:
         """A checksum of its numbers, by which it is recognised."""
-        digest = hashlib.sha256(repr(self.values.shape).encode())
-        for array in (*self.edges, self.values):
-            digest.update(np.ascontiguousarray(array).data)
-        return digest.hexdigest()[:24]
+        return checksum(self.values.shape, [*self.edges, self.values])
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.digest})"
 
 
+class Coordinate(NamedTuple):
+    """An axis of a grid, or its times."""
+
+    name: str
+    points: Array
+    edges: Array
+    """Those of each point's own cell."""
+    is_linear: bool = False
+    """Whether values are joined by lines between the points. Otherwise each holds in its cell."""
+
+    def position(self, at: Array) -> Array:
+        """Where these lie, counted in points: with a fraction if it is linear."""
+        if self.is_linear:
+            return np.interp(at, self.points, np.arange(self.points.size))
+        return cell_of(self.edges, at)
+
+    def neighbours(self, at: Array) -> list[tuple[Array, Array | float]]:
+        """The indices of the points that give the values there, each with its weight."""
+        if not self.is_linear:
+            return [(self.position(at), 1.0)]
+        position = np.nan_to_num(self.position(at))
+        below = np.floor(position).astype(int)
+        above = np.minimum(below + 1, self.points.size - 1)
+        return [(below, 1 - (position - below)), (above, position - below)]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class DataTable(Table):
-    """A piecewise constant function: `values` on the cells between `edges`, continued outwards."""
+    """Values on a grid over the axes, over t, or over both. They continue beyond its ends."""
 
-    edges: tuple[Array, ...]
+    coordinates: tuple[Coordinate, ...]
     values: Array
-    time: float = 0.0
-    """The time that their source gives for them."""
+    known_times: tuple[float, float] | None = None
+    """The span of time in which no place lacks a measured value before it and one after it."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Those of its coordinates."""
+        return tuple(coordinate.name for coordinate in self.coordinates)
+
+    @property
+    def edges(self) -> tuple[Array, ...]:  # type: ignore[override]
+        """The edges of the cells; or the points, along a linear coordinate."""
+        return tuple(c.points if c.is_linear else c.edges for c in self.coordinates)
+
+    @property
+    def is_cellwise(self) -> bool:
+        """Whether it is a function of the axes alone that is constant in each of its cells."""
+        return not any(c.is_linear or c.name == "t" for c in self.coordinates)
 
     def __call__(self, *points: Array) -> Array:
-        return self.values[tuple(map(cell_of, self.edges, points))]
+        pairs = zip(self.coordinates, points, strict=True)
+        corners = itertools.product(*(c.neighbours(np.asarray(at)) for c, at in pairs))
+        terms = (zip(*corner, strict=True) for corner in corners)
+        return reduce(np.add, (self.values[index] * math.prod(weights) for index, weights in terms))
 
-    def derivative(self, axis: int) -> "Table":
-        """By central differences between the cells."""
-        return DataTable(
-            self.edges, np.gradient(self.values, midpoints(self.edges[axis]), axis=axis)
-        )
+    def derivative(self, axis: int) -> "DataTable":
+        """The table of the central differences between its points."""
+        points = self.coordinates[axis].points
+        if points.size == 1:
+            return replace(self, values=np.zeros_like(self.values))
+        return replace(self, values=np.gradient(self.values, points, axis=axis))
 
     def bounds(self, lows: Sequence[Array], highs: Sequence[Array]) -> tuple[Array, Array, Array]:
-        """Its least and greatest values on each box."""
-        several = np.False_
-        for edges, low, high in zip(self.edges, lows, highs, strict=True):
-            several = several | (cell_of(edges, low) != cell_of(edges, high))
+        """Its range; and a jump may lie in a box that spans cells of constant values."""
+        may_jump = varies = np.array(False)
+        for coordinate, low, high in zip(self.coordinates, lows, highs, strict=True):
+            if coordinate.is_linear:
+                varies = varies | (low != high)
+            else:
+                may_jump = may_jump | (coordinate.position(low) != coordinate.position(high))
         value = self(*lows)
-        (least, greatest, _) = super().bounds(lows, highs)
-        return (
-            np.where(several, least, value),
-            np.where(several, greatest, value),
-            np.array(several),
-        )
+        least = np.where(varies | may_jump, self.values.min(), value)
+        greatest = np.where(varies | may_jump, self.values.max(), value)
+        return least, greatest, np.array(may_jump)
+
+    def at_time(self, time: float) -> "DataTable":
+        """The function of the axes that it is at one time."""
+        *in_space, times = self.coordinates
+        slices = (self.values[..., k] * weight for k, weight in times.neighbours(np.array(time)))
+        return DataTable(tuple(in_space), reduce(np.add, slices))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SmoothTable(Table):
-    """Linear between the centres of the cells, with slopes of its own where they are known."""
+class WalkingDistance(DataTable):
+    """A distance, which comes with the unit direction in which it rises."""
 
-    edges: tuple[Array, ...]
-    values: Array
-    slopes: tuple[Array, ...] = ()
+    direction: tuple[Array, ...] = ()
 
-    def __call__(self, *points: Array) -> Array:
-        from scipy.ndimage import map_coordinates
+    def derivative(self, axis: int) -> DataTable:
+        """A part of the direction; and further derivatives by central differences."""
+        if self.direction:
+            return WalkingDistance(self.coordinates, self.direction[axis])
+        return super().derivative(axis)
 
-        indices = [
-            np.interp(point, midpoints(edges), np.arange(edges.size - 1))
-            for edges, point in zip(self.edges, points, strict=True)
-        ]
-        shape = np.broadcast_shapes(*map(np.shape, indices))
-        flat = [np.broadcast_to(index, shape).ravel() for index in indices]
-        return map_coordinates(self.values, flat, order=1, mode="nearest").reshape(shape)
 
-    def derivative(self, axis: int) -> "Table":
-        """From the slopes that it was given, or else by central differences."""
-        if self.slopes:
-            return SmoothTable(self.edges, self.slopes[axis])
-        return SmoothTable(self.edges, DataTable(self.edges, self.values).derivative(axis).values)
+def cells_between(edges: Mapping[str, Array], is_linear: bool = False) -> tuple[Coordinate, ...]:
+    """The coordinates of the cells between each axis's edges."""
+    return tuple(Coordinate(name, midpoints(own), own, is_linear) for name, own in edges.items())
+
+
+def checksum(description: object, arrays: Iterable[Array]) -> str:
+    """A short hash of some arrays, and of what describes them."""
+    digest = hashlib.sha256(repr(description).encode())
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()[:24]
 
 
 def tables_in(formula: Expression) -> list[Table]:

@@ -11,6 +11,7 @@ from nlclaw.problem.measurements import counted_rows
 from nlclaw.problem.model import Component, Extent, Problem, Side
 from nlclaw.problem.profiles import Profile
 from nlclaw.problem.references import reference_tables
+from nlclaw.problem.uses import unused_names
 from nlclaw.problem.variants import reference_of, sweep_cases
 from nlclaw.scheme.boundary_rules import RULES
 from nlclaw.simulation.preparation import choose_parameters
@@ -33,9 +34,13 @@ def describe(experiment: Experiment) -> Iterator[str]:
     for each in experiment.measurements:
         count = counted_rows(each.data, experiment.problem).sum()
         yield f"\nMeasurement {each.name}: {as_text(each.model)}, against {count:,} values"
+        if left_out := each.data.values.size - count:
+            yield f"  {left_out:,} more are gaps, or lie outside the domain or the run"
     if fit := experiment.fit:
         for name, low, high, start in zip(fit.names, fit.lows, fit.highs, fit.start, strict=True):
             yield f"The fit seeks {name} in [{low:g}, {high:g}], from {start:g}"
+    if unused := unused_names(experiment.document):
+        yield f"\nNever used: {', '.join(f'{section}.{name}' for section, name in unused)}"
     if experiment.shrinks:
         yield "\nA parameter holds dx. The formulas above are those of level 0."
     if experiment.samples:

@@ -8,10 +8,11 @@ import numpy as np
 
 from nlclaw.analysis.run import Run
 from nlclaw.formulas.expression import ZERO
-from nlclaw.formulas.tables import Table
+from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.document import replaced
 from nlclaw.problem.doors import solid_cells
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.reader import SOLID
 from nlclaw.problem.stored import FORMAT_VERSION
@@ -165,16 +166,16 @@ def labels(experiment: Experiment) -> dict[str, str]:
     return {"title": experiment.title, "experiment_name": experiment.name, "experiment": data}
 
 
-def input_tables(experiment: Experiment) -> dict[str, Table]:
+def input_tables(experiment: Experiment) -> dict[str, DataTable | Readings]:
     """The data that the experiment read, by the name of the group that holds each."""
     found: list[object] = []
     replaced(experiment.document.data, lambda _, value: found.append(value))
-    return {_group_name(table): table for table in found if isinstance(table, Table)}
+    return {_group_name(each): each for each in found if isinstance(each, DataTable | Readings)}
 
 
-def _group_name(table: Table) -> str:
+def _group_name(table: DataTable | Readings) -> str:
     return f"table_{table.digest}"
 
 
-def _table_marker(table: Table) -> dict[str, str]:
+def _table_marker(table: DataTable | Readings) -> dict[str, str]:
     return {"group": f"input/{_group_name(table)}"}

@@ -14,10 +14,10 @@ import netCDF4
 import numpy as np
 
 from nlclaw.analysis.run import Run
-from nlclaw.formulas.readings import Readings
-from nlclaw.formulas.tables import Table
+from nlclaw.formulas.tables import DataTable
 from nlclaw.output import metadata
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.mesh import Axis, Mesh
 from nlclaw.problem.reader import SOLID
 from nlclaw.problem.stored import opened
@@ -161,19 +161,18 @@ def relabel(path: Path, experiment: Experiment) -> None:
         os.utime(draft, ns=(dates.st_atime_ns, dates.st_mtime_ns))
 
 
-def _table_variables(table: Table) -> dict[str, metadata.Variable]:
-    if isinstance(table, Readings):
-        columns = {"readings": metadata.Variable(("row",), table.readings, {})}
-        for name, column, is_linear in zip(
-            table.names, table.coordinates, table.is_linear, strict=True
-        ):
-            way = "linear" if is_linear else "constant"
-            columns[name] = metadata.Variable(("row",), column, {"interpolate": way})
-        return columns
-    cells = tuple(f"{axis}_cell" for axis in "xyz"[: table.values.ndim])
-    variables = {"values": metadata.Variable(cells, table.values, {"long_name": "input data"})}
-    for axis, edges in zip("xyz", table.edges, strict=False):
-        variables[f"{axis}_edge"] = metadata.Variable(
-            (f"{axis}_edge",), edges, {"long_name": "cell edge"}
-        )
+def _table_variables(data: DataTable | Readings) -> dict[str, metadata.Variable]:
+    if isinstance(data, Readings):
+        edges = data.edges
+        variables = {"readings": metadata.Variable(("row",), data.values.ravel(), {})}
+        for name, column in data.rows.items():
+            way = "linear" if name in data.linear else "constant"
+            variables[name] = metadata.Variable(("row",), column, {"interpolate": way})
+    else:
+        edges = dict(zip(data.names, data.edges, strict=True))
+        cells = tuple(f"{axis}_cell" for axis in data.names)
+        variables = {"values": metadata.Variable(cells, data.values, {"long_name": "input data"})}
+    for axis, own in edges.items():
+        name = f"{axis}_edge"
+        variables[name] = metadata.Variable((name,), own, {"long_name": "cell edge"})
     return variables

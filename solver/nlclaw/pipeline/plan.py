@@ -26,7 +26,7 @@ from nlclaw.pipeline.resources import Resources
 from nlclaw.pipeline.settings import read_settings
 from nlclaw.pipeline.shipped import SHIPPED, note_conda_prefix
 from nlclaw.pipeline.tasks import DRAWN, FIGURES, FITS, SOLVED, TABLES, Input, Tasks
-from nlclaw.pipeline.tidying import untidy
+from nlclaw.pipeline.tidying import refuse_results_as_inputs, untidy
 
 Wildcards = Any
 
@@ -79,6 +79,10 @@ class Plan:
         # As a module, the workflow may have a prefix before all its paths.
         self._root = Path(str(rules.tidy.output[0]).removesuffix(TIDIED))
         self._receipts = Receipts(self._root / "results")
+        try:
+            refuse_results_as_inputs(self._catalog, self._receipts, self._planned_files)
+        except InputError as error:
+            sys.exit(fail(str(error), WRONG_INPUT))
         (self._root / TIDIED).parent.mkdir(parents=True, exist_ok=True)
         if not (self._root / TIDIED).exists():
             (self._root / TIDIED).touch()
@@ -227,6 +231,11 @@ class Plan:
             return shlex.join([sys.executable, "-P", "-m", "nlclaw.pipeline", job, *flags])
 
         return command
+
+    def _planned_files(self) -> list[Path]:
+        runs = self._catalog.runs(self._catalog.names)
+        of_levels = (f"results/{run}/{name}.nc" for run in runs for name in ("mesh", "solution"))
+        return [self._root / file for file in (*self.everything(), *of_levels)]
 
     @cached_property
     def _is_untidy(self) -> bool:

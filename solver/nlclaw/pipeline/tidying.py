@@ -1,9 +1,31 @@
 """Makes every file that the pipeline has written true of today's experiments, or removes it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
+from nlclaw.errors import InputError
+from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.receipts import Receipt, Receipts
 from nlclaw.pipeline.tasks import Tasks
+from nlclaw.problem.uses import named_files
+
+
+def refuse_results_as_inputs(
+    catalog: Catalog, receipts: Receipts, planned: Callable[[], list[Path]]
+) -> None:
+    """An experiment must not read a file that this run may remove or write anew."""
+    folders = [(receipts.results / name).resolve() for name in catalog.names]
+    for name in catalog.names:
+        document = catalog.entries[name].experiment.document
+        for path, key in named_files(document).items():
+            if not any(map(path.is_relative_to, folders)):
+                continue
+            made = (f for each in receipts.of_experiments(catalog.names) for f in each.files)
+            results = [*(receipts.results / file for file in made), *planned()]
+            if path in map(Path.resolve, results):
+                cause = f"{path} is a result of this very run, which could remove it; copy it to "
+                with document.locating():
+                    raise InputError(f"{cause}another folder, and name the copy", key)
 
 
 def untidy(tasks: Tasks, receipts: Receipts) -> Iterator[Receipt]:

@@ -1,11 +1,12 @@
 """The `boundary` key."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from nlclaw.errors import InputError, Key, at_key, suggestion
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.functions import AXES
-from nlclaw.problem.model import Boundary, Condition, Side
+from nlclaw.problem.model import Boundary, Condition, Problem, Side
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import BOUNDARY_KEYS, BOUNDARY_WORDS, choice, plain_word
 
@@ -26,10 +27,21 @@ def periodic_axes(reader: Reader) -> list[bool]:
     return [plain_word(low) == "periodic" for _, (low, _high) in _pairs(reader)]
 
 
+def axes_without_a_rule(rules: Any, problem: Problem) -> list[str]:
+    """Those that take the default, given the key `boundary` or None."""
+    if rules is None or _is_by_axis(rules, problem.component_names):
+        return [axis for axis in problem.axes if axis not in (rules or ())]
+    return []
+
+
+def _is_by_axis(rules: Any, components: Iterable[str]) -> bool:
+    return isinstance(rules, dict) and bool(set(rules) & (set(AXES) - set(components)))
+
+
 def _pairs(reader: Reader) -> list[tuple[Key, list[Any]]]:
     rules = reader.file.boundary
     entries: list[tuple[Key, Any]]
-    if isinstance(rules, dict) and set(rules) & (set(AXES) - set(reader.file.components)):
+    if _is_by_axis(rules, reader.file.components):
         entries = reader.per_axis(("boundary",), dict.fromkeys(reader.axes, "zero") | rules)
     else:
         entries = [(("boundary",), rules)] * len(reader.axes)

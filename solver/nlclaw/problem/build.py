@@ -8,22 +8,22 @@ from fractions import Fraction
 
 import numpy as np
 
-from nlclaw.errors import InputError, Key, collecting_warnings, warn
+from nlclaw.errors import InputError, Key, collecting_warnings
 from nlclaw.formulas.expression import MEASURES, Expression, constant
-from nlclaw.formulas.tables import DataTable
 from nlclaw.problem import settings
 from nlclaw.problem.boundaries import read_boundary
 from nlclaw.problem.components import first_values, read_component, read_ode
-from nlclaw.problem.data_in_time import check_coverage
 from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.figures import Figure, Quantities, read_figures
-from nlclaw.problem.inputs import Inputs
-from nlclaw.problem.kernels import read_kernel, warn_of_cut_kernels
+from nlclaw.problem.files.grids import check_coverage
+from nlclaw.problem.inputs import Inputs, measured_fields
+from nlclaw.problem.kernels import read_kernel
 from nlclaw.problem.measurements import read_fit, read_measurement
 from nlclaw.problem.mesh import level_shape, level_spacings
 from nlclaw.problem.model import Discretisation, Kernel, Problem
 from nlclaw.problem.reader import Reader
+from nlclaw.problem.restarts import check_restart, continued_odes
 from nlclaw.problem.schema import validate_structure
 from nlclaw.problem.study import read_exact, read_samples, read_study
 from nlclaw.support import limits
@@ -36,8 +36,6 @@ def build_experiment(name: str, document: Document, level: int = 0) -> Experimen
     """
     with collecting_warnings() as messages:
         experiment = _experiment(name, document, level)
-        _warn_of_a_restart(experiment)
-        warn_of_cut_kernels(experiment)
     return replace(experiment, warnings=tuple(dict.fromkeys(messages)))
 
 
@@ -59,16 +57,18 @@ def _experiment(name: str, document: Document, level: int) -> Experiment:
         file = validate_structure(document.data)
         inputs = Inputs(document)
         reader = Reader(file, inputs.field, level)
-        reader.names.expand_all()
+        reader.names.expand_all(but=measured_fields(file))
         domain = reader.domain
         scheme = settings.read_discretisation(reader)
         start = reader.start
         times = settings.read_times(reader)
-        kernels = [read_kernel(reader, kernel) for kernel in sorted(file.kernels)]
+        kernels = [read_kernel(reader, inputs, kernel) for kernel in sorted(file.kernels)]
         exact = read_exact(reader)
         manufactured = exact if file.study.manufactured else {}
         defaults = first_values(manufactured, start)
         components = tuple(read_component(reader, inputs, c, defaults) for c in file.components)
+        continued = continued_odes(inputs.earlier, float(start), float(times[-1]))
+        continued = {ode: continued[ode] for ode in file.odes if ode in continued}
         problem = Problem(
             reader.axes,
             domain,
@@ -77,7 +77,7 @@ def _experiment(name: str, document: Document, level: int) -> Experiment:
             (),
             start,
             times[-1],
-            tuple(read_ode(reader, ode, defaults) for ode in file.odes),
+            tuple(read_ode(reader, ode, defaults, continued) for ode in file.odes),
             inputs.obstacle(reader),
             tuple(sorted(manufactured.items())),
         )
@@ -86,6 +86,9 @@ def _experiment(name: str, document: Document, level: int) -> Experiment:
             read_measurement(reader, inputs, m, problem, kernels) for m in file.measurements
         )
         measured = tuple(measurements)
+        standing_alone = inputs.with_data()
+        for ode, value in continued.items():
+            standing_alone = standing_alone.with_value(f"odes.{ode}.initial", repr(value), ())
         experiment = Experiment(
             name,
             " ".join((file.title or name).split()),
@@ -95,7 +98,7 @@ def _experiment(name: str, document: Document, level: int) -> Experiment:
             study,
             _diagnostics(reader, kernels),
             read_figures(reader, document, times, study.levels),
-            inputs.with_data(),
+            standing_alone,
             read_samples(reader),
             float(reader.positive(("accuracy",), file.accuracy)) if file.accuracy else None,
             measured,
@@ -107,6 +110,7 @@ def _experiment(name: str, document: Document, level: int) -> Experiment:
         ]
         others += [(("measurements", m.name, "model"), m.model) for m in measured]
         check_coverage(problem.box_with_time, [*problem.formulas, *others])
+        check_restart(experiment, inputs.earlier)
         check_size(experiment, 0, ("mesh", "dx" if file.mesh.dx else "cells"))
         check_size(experiment, study.levels - 1, ("mesh", "levels"))
     return experiment
@@ -129,8 +133,10 @@ def quantities_for(figure: Figure, experiment: Experiment, level: int = 0) -> Qu
 
 def kernels_for(formula: Expression, experiment: Experiment, level: int) -> tuple[Kernel, ...]:
     """Those of the file's kernels that a figure's formula uses."""
-    reader = Reader(validate_structure(experiment.document.data), level=level)
-    return _used([read_kernel(reader, name) for name in sorted(reader.file.kernels)], [formula])
+    inputs = Inputs(experiment.document)
+    reader = Reader(validate_structure(experiment.document.data), inputs.field, level)
+    kernels = [read_kernel(reader, inputs, name) for name in sorted(reader.file.kernels)]
+    return _used(kernels, [formula])
 
 
 def check_size(experiment: Experiment, level: int, key: Key = ()) -> None:
@@ -205,25 +211,3 @@ def _diagnostics(reader: Reader, kernels: list[Kernel]) -> Diagnostics:
         for name, text in reader.file.diagnostics.items()
     }
     return Diagnostics(tuple(formulas.items()), _used(kernels, formulas.values()))
-
-
-def _warn_of_a_restart(experiment: Experiment) -> None:
-    problem = experiment.problem
-    data = (c for c in problem.components if isinstance(c.initial, DataTable) and c.initial.time)
-    component = next(data, None)
-    if component is None or not isinstance(component.initial, DataTable):
-        return
-    time = component.initial.time
-    origin = f"the data of {component.name} are from t = {time:g}"
-    formulas = [*(formula for _, formula in problem.formulas), *experiment.study.exact.values()]
-    is_timed = any("t" in formula.variables for formula in formulas)
-    if is_timed and "start" not in experiment.document.data["time"]:
-        warn(
-            f"{origin}, but the formulas of t start again at 0; to go on from there, give "
-            f"time.start: {time!r}"
-        )
-    if problem.has_history:
-        warn(
-            f"{origin}, and hold no history, so the delay or memory takes the past to be constant; "
-            "this does not continue the earlier run, which needs a later time.end instead"
-        )

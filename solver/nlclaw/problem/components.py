@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from nlclaw.errors import InputError, Key
-from nlclaw.formulas.expression import ZERO, Expression, constant, variable
+from nlclaw.formulas.expression import ONE, ZERO, Expression, constant, variable
 from nlclaw.formulas.extremes import Box, value_range
 from nlclaw.formulas.integrals import integrals
 from nlclaw.formulas.singular import may_be_unbounded
@@ -39,7 +39,8 @@ def read_component(
             f"σ must be positive and bounded, but it reaches {greatest if least > 0 else least:g}"
         )
         raise InputError(cause, (*key, "sigma"))
-    terms = [_per_axis(reader, *entry) for entry in _term_sections(reader, name)]
+    sections = _term_sections(reader, name)
+    terms = [_per_axis(reader, *entry, _own_name(name, sigma)) for entry in sections]
     allowed = ["u", name, *reader.axes, *reader.numbers]
     diffusion = reader.formula((*key, "diffusion"), section.diffusion, list(dict.fromkeys(allowed)))
     if diffusion.is_constant and diffusion.value < 0:
@@ -47,6 +48,8 @@ def read_component(
     past = [node for node in diffusion.nodes if node.operation in ("delay", "memory")]
     if any(not is_number(node, reader.file.odes) for node in past):
         raise InputError("only a number can be delayed in D", (*key, "diffusion"))
+    if name != "u" and "u" in reader.file.components and not inputs.document.has_run:
+        _refuse_the_other_u(reader, name, diffusion, sections)
     return Component(
         name,
         initial=_initial(reader, inputs, name, defaults),
@@ -57,10 +60,15 @@ def read_component(
     )
 
 
-def read_ode(reader: Reader, name: str, defaults: Mapping[str, Expression]) -> Ode:
-    """One ODE. `defaults` has the initial values that follow from `exact`."""
+def read_ode(
+    reader: Reader, name: str, defaults: Mapping[str, Expression], continued: Mapping[str, float]
+) -> Ode:
+    """One ODE. `defaults` follow from `exact`; `continued` are a solution's values, which win."""
     section = reader.file.odes[name]
     key = ("odes", name)
+    rate = reader.formula((*key, "rate"), section.rate, reader.numbers)
+    if name in continued:
+        return Ode(name, continued[name], rate)
     if section.initial is None and name not in defaults:
         raise InputError("this key is required", (*key, "initial"))
     initial = (
@@ -68,7 +76,7 @@ def read_ode(reader: Reader, name: str, defaults: Mapping[str, Expression]) -> O
         if section.initial is None
         else float(reader.number((*key, "initial"), section.initial))
     )
-    return Ode(name, initial, reader.formula((*key, "rate"), section.rate, reader.numbers))
+    return Ode(name, initial, rate)
 
 
 def _initial(
@@ -97,18 +105,46 @@ def _term_sections(reader: Reader, name: str) -> list[tuple[Key, TermSection]]:
             raise InputError("this takes the place of 'flux' and 'velocity'", (*key, "fluxes"))
         return [((*key, "fluxes", index), term) for index, term in enumerate(section.fluxes)]
     if section.velocity is not None:
-        return [(key, TermSection(flux=section.flux or "u", velocity=section.velocity))]
+        given = {"flux", "velocity"} & section.model_fields_set
+        return [(key, TermSection.model_validate(section.model_dump(include=given)))]
     if section.flux not in (None, "u"):
         cause = "a flux moves nothing without a velocity; for the flux f alone, give 'velocity: 1'"
         raise InputError(cause, (*key, "flux"))
     return []
 
 
-def _per_axis(reader: Reader, key: Key, section: TermSection) -> list[Term]:
+def _own_name(name: str, sigma: Profile) -> list[str]:
+    """The argument of f is σU, so the component's name can stand for it only where σ = 1."""
+    return [name] if name != "u" and isinstance(sigma, Expression) and sigma == ONE else []
+
+
+def _refuse_the_other_u(
+    reader: Reader, name: str, diffusion: Expression, sections: list[tuple[Key, TermSection]]
+) -> None:
+    """In f and in D, u is the component itself, though the system has another of that name."""
+    formulas: list[tuple[Key, Expression]] = [(("components", name, "diffusion"), diffusion)]
+    for key, section in sections:
+        is_written = "flux" in section.model_fields_set
+        fluxes: list[tuple[Key, str]] = reader.per_axis((*key, "flux"), section.flux)
+        formulas += [(own, reader.names.parse(text)) for own, text in fluxes if is_written]
+    for own_key, formula in formulas:
+        if "u" in formula.symbols:
+            raise InputError(
+                f"u may mean {name} itself or the component u; write {name} for the one, or give "
+                "components.u another name. Only a velocity or a source can hold another component",
+                own_key,
+            )
+
+
+def _per_axis(reader: Reader, key: Key, section: TermSection, own: list[str]) -> list[Term]:
+    """`own` is the name that may stand for u."""
     fluxes: list[tuple[Key, str]] = reader.per_axis((*key, "flux"), section.flux)
     velocities: list[tuple[Key, str]] = reader.per_axis((*key, "velocity"), section.velocity)
     terms = [
-        Term(reader.formula(*flux, ["u"]), reader.formula(*velocity, reader.anything))
+        Term(
+            reader.formula(*flux, ["u", *own]).substitute(dict.fromkeys(own, variable("u"))),
+            reader.formula(*velocity, reader.anything),
+        )
         for flux, velocity in zip(fluxes, velocities, strict=True)
     ]
     if len(terms) > 1 and isinstance(section.velocity, str) and terms[0].velocity != ZERO:

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.tables import SmoothTable
+from nlclaw.formulas.tables import WalkingDistance, cells_between
 from nlclaw.problem.obstacles import Sides, closed_faces, covered, touched_cells
 from nlclaw.problem.profiles import at_points
 from nlclaw.support.arrays import Array, midpoints, on_axis
@@ -40,7 +40,7 @@ def most_cells(sides: Sides) -> int:
 @lru_cache(maxsize=8)
 def walking_distance(
     goal: Expression, obstacle: Expression, sides: Sides, periodic: tuple[bool, ...], cells: int
-) -> SmoothTable:
+) -> WalkingDistance:
     """The distance, with the unit direction in which it rises as its slopes."""
     from scipy import ndimage
 
@@ -68,7 +68,8 @@ def walking_distance(
     moving = nearest_outside(np.isinf(distance) | targets)
     length = np.maximum(np.sqrt(sum(slope**2 for slope in slopes)), 1e-6)
     directions = tuple((slope / length)[inner][moving] for slope in slopes)
-    return SmoothTable(tuple(edges.values()), distance[inner][reachable], directions)
+    grid = cells_between(edges, is_linear=True)
+    return WalkingDistance(grid, distance[inner][reachable], direction=directions)
 
 
 def _free_cells(obstacle: Expression, edges: dict[str, Array], periodic: tuple[bool, ...]) -> Array:

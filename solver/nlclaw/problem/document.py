@@ -1,12 +1,13 @@
 """An experiment as plain data: read from a file or a dict, merged with what it extends."""
 
+import datetime
 import numbers
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,34 @@ _RIVALS: dict[Key, str] = {
 }
 
 
+class Origin(NamedTuple):
+    """Data that have been read, and what from."""
+
+    data: Any
+    options: Any = None
+    """The keys that named them, unless they were given as they are."""
+    settings: object = None
+    """The values that the reading depended on."""
+
+
 @dataclass(frozen=True)
 class Document:
     """Nested dicts and lists of text and arrays, and where each key was written."""
 
     data: dict[str, Any]
     places: Mapping[Key, Place] = field(default_factory=dict)
+    origins: Mapping[Key, Origin] = field(default_factory=dict)
+    has_run: bool = False
+    """Whether it is a solution's copy, which keeps the meaning that it had for that run."""
+
+    def as_written(self) -> dict[str, Any]:
+        """With the keys that named some data in place of those data."""
+
+        def written(key: Key, value: Any) -> Any:
+            origin = self.origins.get(key)
+            return origin.options if origin and origin.data is value else value
+
+        return dict(replaced(self.data, written))
 
     def place_of(self, key: Key) -> Place | None:
         """The line of the key, or of the nearest section around it."""
@@ -71,7 +94,7 @@ class Document:
         places = {k: place for k, place in self.places.items() if k[: len(key)] != key}
         if place := self.place_of(origin):
             places[key] = place
-        return Document(_merged({}, root), places)
+        return replace(self, data=_merged({}, root), places=places)
 
 
 def document_from_file(path: Path, children: tuple[Path, ...] = ()) -> Document:
@@ -133,7 +156,7 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 def _plain(value: Any, key: Key) -> Any:
     """Python values as the YAML reader would give them; arrays of data pass through."""
     limits.enforce(len(key), limits.FILE_DEPTH, "levels of nesting", key[:3])
-    if may_hold_data(key) and _is_data(value):
+    if _is_data(value) and may_hold_data(key[:-1] if key[-1:] == ("file",) else key):
         return np.asarray(value, object) if isinstance(value, list | tuple) else value
     if isinstance(value, Mapping):
         return {str(name): _plain(item, (*key, str(name))) for name, item in value.items()}
@@ -143,7 +166,7 @@ def _plain(value: Any, key: Key) -> Any:
         return [_plain(item, (*key, index)) for index, item in enumerate(value)]
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
-    if isinstance(value, str | numbers.Real | os.PathLike):
+    if isinstance(value, str | numbers.Real | os.PathLike | datetime.date | np.datetime64):
         return str(value)
     if value is None:
         return None
@@ -155,19 +178,20 @@ def may_hold_data(key: Key) -> bool:
     match key:
         case ("obstacle",) | ("fields", _) | ("components", _, "initial" | "sigma"):
             return True
-        case ("measurements", _, "data"):
+        case ("measurements" | "kernels", _, "data"):
             return True
     return False
 
 
-def replaced(data: Any, replace: Callable[[Key, Any], Any], key: Key = ()) -> Any:
-    """A copy in which `replace` has had its say on every value that may be data."""
+def replaced(data: Any, change: Callable[[Key, Any], Any], key: Key = ()) -> Any:
+    """A copy in which `change` has had its say on every value that may be data."""
     if may_hold_data(key):
-        return replace(key, data)
+        return change(key, data)
     if not isinstance(data, dict):
         return data
-    return {name: replaced(value, replace, (*key, name)) for name, value in data.items()}
+    return {name: replaced(value, change, (*key, name)) for name, value in data.items()}
 
 
 def _is_data(value: Any) -> bool:
-    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    is_dataset = hasattr(value, "data_vars")
+    return is_dataset or isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0

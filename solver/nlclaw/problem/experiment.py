@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import ClassVar
 
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.readings import Readings
 from nlclaw.problem.document import Document
 from nlclaw.problem.figures import Figure
+from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.model import Discretisation, Kernel, Problem
 from nlclaw.support.fingerprints import fingerprint
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from nlclaw.errors import InputError, suggestion
-from nlclaw.formulas.expression import MEASURES, Expression, variable
-from nlclaw.formulas.readings import Readings
+from nlclaw.formulas.expression import MEASURES, variable
 from nlclaw.problem.experiment import Fit, Measurement
-from nlclaw.problem.inputs import Inputs
+from nlclaw.problem.files.readings import Readings
+from nlclaw.problem.inputs import Inputs, measured_fields
 from nlclaw.problem.model import Kernel, Problem
 from nlclaw.problem.reader import Reader
 from nlclaw.support.arrays import Array
@@ -20,20 +20,22 @@ def read_measurement(
     """One entry of `measurements`."""
     section = reader.file.measurements[name]
     key = ("measurements", name)
-    found = inputs.read(reader, (*key, "data"), section.data, [name, section.model])
-    data = found.detail if isinstance(found, Expression) else found
-    is_whole = not isinstance(found, Expression) or all(o.symbol for o in found.operands)
-    if not (isinstance(data, Readings) and "t" in data.names and is_whole):
+    field = section.data.strip() if isinstance(section.data, str) else ""
+    if field in measured_fields(reader.file):
+        data = inputs.read(reader, ("fields", field), reader.file.fields[field], [field])
+    else:
+        data = inputs.read(reader, (*key, "data"), section.data, [name, section.model])
+    if not (isinstance(data, Readings) and "t" in data.coordinates):
         cause = "expected data with a column t or time, or the name of a field of such data"
         raise InputError(cause, (*key, "data"))
     allowed = [name for name in reader.anything if name != "delay(...)"]
     text = section.model
-    if data.names == ("t",):
+    if len(data.coordinates) == 1:
         allowed = [*(f"{name}(...)" for name in ("integral", *MEASURES)), "t", *reader.file.odes]
         text = reader.file.diagnostics.get(text.strip(), text)
         if section.over == "cells":
             raise InputError("data of t alone have no cells", (*key, "over"))
-    elif section.over == "cells" and any(points.size < 2 for points in data.points[:-1]):
+    elif section.over == "cells" and any(axis.points.size < 2 for axis in data.grid[:-1]):
         raise InputError("data at a single place have no cells", (*key, "over"))
     model = reader.formula((*key, "model"), text, allowed)
     if not counted_rows(data, problem).any():
@@ -47,11 +49,11 @@ def read_measurement(
 def counted_rows(data: Readings, problem: Problem) -> Array:
     """Whether each row has a value, and lies inside the domain, after the start and up to T."""
     slack = 1e-9 * float(problem.duration)
-    times = data.coordinates[-1]
+    *places, times = data.rows.values()
     counts = (times > float(problem.start) + slack) & (times <= float(problem.end) + slack)
-    for (low, high), column in zip(problem.box.values(), data.coordinates[:-1], strict=False):
+    for (low, high), column in zip(problem.box.values(), places, strict=False):
         counts &= (low <= column) & (column <= high)
-    return counts & ~np.isnan(data.readings)
+    return counts & ~np.isnan(data.values.ravel())
 
 
 def read_fit(reader: Reader, problem: Problem) -> Fit | None:

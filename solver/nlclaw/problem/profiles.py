@@ -1,7 +1,6 @@
 """Functions of position, given as a formula or as data."""
 
 from collections.abc import Iterable, Mapping
-from functools import reduce
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from nlclaw.formulas.averages import cell_averages
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.extremes import Box, value_range
 from nlclaw.formulas.round_off import size_of_terms, tolerating
-from nlclaw.formulas.tables import DataTable, tables_in
+from nlclaw.formulas.tables import DataTable, WalkingDistance, tables_in
 from nlclaw.support.arrays import Array, along, cell_of, remap
 
 Profile = Expression | DataTable
@@ -37,11 +36,8 @@ def over_cells(profile: Profile, edges: Mapping[str, Array]) -> Array:
     if isinstance(profile, DataTable):
         pieces = profile.edges
         values = profile.values
-    elif data := [table for table in tables_in(profile) if isinstance(table, DataTable)]:
-        pieces = tuple(
-            _cut(cells, reduce(np.union1d, (table.edges[axis] for table in data)))
-            for axis, cells in enumerate(edges.values())
-        )
+    elif cuts := _edges_of_data(profile):
+        pieces = tuple(_cut(cells, cuts.get(axis, cells)) for axis, cells in edges.items())
         values = cell_averages(profile, dict(zip(edges, pieces, strict=True)))
     else:
         return cell_averages(profile, edges)
@@ -50,6 +46,16 @@ def over_cells(profile: Profile, edges: Mapping[str, Array]) -> Array:
     for axis, (old, new) in enumerate(zip(pieces, edges.values(), strict=True)):
         values = remap(values, old, new, axis)
     return values.clip(least, greatest)
+
+
+def _edges_of_data(formula: Expression) -> dict[str, Array]:
+    """Along each axis, where the data that it looks up may jump or bend."""
+    found: dict[str, Array] = {}
+    for table in tables_in(formula):
+        if isinstance(table, DataTable) and not isinstance(table, WalkingDistance):
+            for axis, edges in zip(table.names, table.edges, strict=True):
+                found[axis] = np.union1d(edges, found.get(axis, ()))
+    return found
 
 
 def _cut(edges: Array, cuts: Array) -> Array:

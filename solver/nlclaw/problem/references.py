@@ -1,14 +1,15 @@
 """`study.reference_file`: the data that a study's levels are held against."""
 
-import math
-from functools import lru_cache, partial
-from pathlib import Path
-
-from nlclaw.errors import at_key
+from nlclaw.errors import InputError
 from nlclaw.formulas.tables import DataTable
-from nlclaw.problem.data_files import table_from_file
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.grids import Domain
+from nlclaw.problem.inputs import Inputs
+from nlclaw.problem.reader import Reader
+from nlclaw.problem.schema import DataFile, validate_structure
+
+_KEY = ("study", "reference_file")
+_latest: dict[object, dict[str, DataTable]] = {}
+"""The cases of a sweep share one reading."""
 
 
 def reference_tables(experiment: Experiment) -> dict[str, DataTable]:
@@ -20,27 +21,30 @@ def reference_tables(experiment: Experiment) -> dict[str, DataTable]:
     if path is None:
         return {}
     problem = experiment.problem
+    data = experiment.document.data
     date = path.stat().st_mtime_ns if path.is_file() else 0
-    outline = (*problem.box.items(),), (*problem.periodic,), float(problem.end)
-    names = problem.component_names
-    with experiment.document.locating(), at_key("study", "reference_file"):
-        return {name: _table(path, date, name, len(names) > 1, *outline) for name in names}
+    outline = problem.domain, problem.periodic, problem.component_names, problem.end
+    identity = repr((path.absolute(), date, data["study"][_KEY[1]], data["time"], outline))
+    if identity not in _latest:
+        _latest.clear()
+        with experiment.document.locating():
+            _latest[identity] = {name: _table(experiment, name) for name in problem.component_names}
+    return _latest[identity]
 
 
-@lru_cache(maxsize=8)
-def _table(
-    path: Path,
-    _date: int,
-    name: str,
-    must_be_named: bool,
-    box: tuple[tuple[str, tuple[float, float]], ...],
-    periodic: tuple[bool, ...],
-    end: float,
-) -> DataTable:
-    """The cases of a sweep share one reading."""
-    read = partial(table_from_file, path, name if must_be_named else None, [name])
-    domain = Domain(dict(box), periodic)
-    last = read(None, domain)
-    return (
-        read(end, domain) if last.time and not math.isclose(last.time, end, rel_tol=1e-6) else last
-    )
+def _table(experiment: Experiment, name: str) -> DataTable:
+    """In a system, each component must be there under its own name."""
+    reader = Reader(validate_structure(experiment.document.data))
+    source = reader.file.study.reference_file
+    if not isinstance(source, DataFile):
+        source = DataFile.model_validate({"file": source})
+    if len(experiment.problem.components) > 1:
+        if source.variable:
+            raise InputError(
+                "in a system, each component is found by its name", (*_KEY, "variable")
+            )
+        source = source.model_copy(update={"variable": name})
+    table = Inputs(experiment.document).read(reader, _KEY, source, [name])
+    if not isinstance(table, DataTable):
+        raise InputError("a reference is constant in each of its cells", (*_KEY, "interpolate"))
+    return table

@@ -24,6 +24,18 @@ BOUNDARY_WORDS = ("zero", "outflow", "wall", "even", "odd")
 """The conditions that are written as a word."""
 BOUNDARY_KEYS = ("inflow", "gradient")
 """The conditions that are written as {key: formula}. A bare formula has the key `value`."""
+SPREADSHEETS = (".xlsx", ".xlsm")
+SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
+_TIME_UNITS = {
+    1e-9: "ns|nanoseconds?",
+    1e-6: "us|µs|microseconds?",
+    1e-3: "ms|milliseconds?",
+    1: "s|secs?|seconds?",
+    60: "mins?|minutes?",
+    3600: "h|hrs?|hours?",
+    86400: "d|days?",
+}
+_MARKS = {"point": ".", "comma": ",", "semicolon": ";", "space": " ", "tab": "\t", "\\t": "\t"}
 _SHAPES: dict[type, str] = {str: "<text>", dict: "<mapping>", list: "<list>"}
 
 
@@ -54,11 +66,34 @@ def _by_shape(*others: str) -> Discriminator:
     return Discriminator(shape)
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _character(allowed: str) -> BeforeValidator:
+    """One character, or its name."""
+
+    def character(text: object) -> str:
+        found = _MARKS.get(str(text).lower(), str(text))
+        if not re.fullmatch(allowed, found):
+            raise InputError(f"'{shortened(text)}' is no character that can stand here")
+        return found
+
+    return BeforeValidator(character)
+
+
 Formula = Annotated[str, WithJsonSchema({"type": ["string", "number"]})]
 Interval = Annotated[list[Formula], Field(min_length=2, max_length=2)]
 _Text = Annotated[Formula, Tag("<text>")]
 _Mapping = Annotated[dict[str, Formula], Tag("<mapping>")]
 PerAxis = Annotated[_Text | _Mapping, _by_shape("<text>", "<mapping>")]
+_SCALAR = {"type": ["string", "number"]}
+AnyNumberOf = Annotated[
+    list[Formula],
+    BeforeValidator(_listed),
+    WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}),
+]
+OneOrMore = Annotated[AnyNumberOf, Field(min_length=1)]
 
 
 class Section(BaseModel):
@@ -82,10 +117,29 @@ class Section(BaseModel):
 class DataFile(Section):
     """Data from a file, with what to take from it."""
 
-    file: str = Field(description="A table, a NetCDF file or a picture, relative to this one")
+    file: Annotated[Any, WithJsonSchema({"type": "string"})] = Field(
+        description="A table, a NetCDF file or a picture, relative to this one"
+    )
     variable: str | None = Field(None, description="The column or variable")
     time: Formula | None = Field(None, description="Which one of the stored times to take")
-    columns: list[str] | None = Field(None, description="Names for the columns of a table")
+    columns: (
+        Annotated[
+            Annotated[list[str], Tag("<list>")] | Annotated[dict[str, str], Tag("<mapping>")],
+            _by_shape("<list>", "<mapping>"),
+        ]
+        | None
+    ) = Field(None, description="Names for all the columns; or the file's name: ours")
+    places: dict[str, OneOrMore] = Field({}, description="A station's name: its position")
+    select: dict[str, OneOrMore] = Field({}, description="Column: the value of the rows to keep")
+    combine: Annotated[Literal["sum", "mean"], _one_of("sum", "mean")] | None = Field(
+        None, description="What to make of the rows that share their coordinates"
+    )
+    missing: AnyNumberOf | None = Field(None, description="The codes that stand for a gap")
+    separator: Annotated[str, _character(r'[^\w"\n]')] | None = None
+    decimal: Annotated[str, _character("[.,]")] | None = None
+    thousands: Annotated[str, _character("[.,'’ ]")] | None = None
+    date_format: str | None = Field(None, description="As for strptime, such as %d/%m/%Y %H:%M")
+    sheet: Formula | None = Field(None, description="The name of a spreadsheet's sheet")
     matrix: dict[str, Interval] | None = Field(
         None, description="For a bare matrix: [first, last] of its rows, and of its columns"
     )
@@ -123,7 +177,8 @@ FieldEntry = Annotated[
 class KernelSection(Section):
     """A kernel in space, or one in time for a memory."""
 
-    formula: Formula = Field(description="A formula of the axes; or of t, for a memory")
+    formula: Formula | None = Field(None, description="Of the axes; or of t, for a memory")
+    data: Profile | None = Field(None, description="In place of formula; it gives the support too")
     support: dict[str, Interval] | None = Field(
         None, description="Axis (or t): [low, high]; zero outside this box"
     )
@@ -176,6 +231,15 @@ class TimeSection(Section):
     start: Formula | None = Field(None, description="The first time; by default 0")
     end: Formula = Field(description="The final time T")
     outputs: Outputs | None = Field(None, description="The times to store; T always is")
+    origin: str | None = Field(None, description="The date of t = 0, for data that hold dates")
+    unit: Annotated[Literal["s", "min", "h", "d"], _one_of(*SECONDS_IN)] | None = None
+
+    def units_in(self, word: str) -> float:
+        """How many of `unit` the one that a file names has; 1 if either is not known."""
+        for seconds, spellings in _TIME_UNITS.items():
+            if self.unit and re.fullmatch(spellings, word.lower()):
+                return seconds / SECONDS_IN[self.unit]
+        return 1.0
 
 
 class OwnFormula(Section):
@@ -259,10 +323,6 @@ class PublishedSection(Section):
     rate: list[Formula | None] = []
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
 class StudySection(Section):
     """How the errors are measured."""
 
@@ -277,7 +337,13 @@ class StudySection(Section):
     reference_level: Formula | None = Field(
         None, description="One level for all to be held against"
     )
-    reference_file: str | None = Field(None, description="A solution.nc or data, as the reference")
+    reference_file: (
+        Annotated[
+            Annotated[str, Tag("<text>")] | Annotated[DataFile, Tag("<mapping>")],
+            _by_shape("<text>", "<mapping>"),
+        ]
+        | None
+    ) = Field(None, description="A solution.nc or data, as the reference")
     difference: (
         Annotated[Literal["exact", "repeat", "averaged"], _one_of("exact", "repeat", "averaged")]
         | None
@@ -314,15 +380,6 @@ class SamplesSection(Section):
     count: Formula = Field(description="The number of samples; best a power of 2")
     seed: Formula = "0"
     parameters: dict[str, Distribution] = Field(min_length=1)
-
-
-_SCALAR = {"type": ["string", "number"]}
-OneOrMore = Annotated[
-    list[Formula],
-    BeforeValidator(_listed),
-    Field(min_length=1),
-    WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]}),
-]
 
 
 class FigureSection(Section):

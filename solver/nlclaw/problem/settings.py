@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from nlclaw.errors import InputError, Key
+from nlclaw.errors import InputError, Key, at_key
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.grammar import plain_call
 from nlclaw.problem.cell_counts import cell_counts
@@ -25,6 +25,11 @@ def read_times(reader: Reader) -> tuple[Fraction, ...]:
     """The stored times, of which the last is T."""
     section = reader.file.time
     key = ("time", "outputs")
+    if section.origin:
+        from nlclaw.problem.files.dates import origin_of
+
+        with at_key("time", "unit"):
+            origin_of(section, section.origin)
     start = reader.start
     end = reader.number(("time", "end"), section.end)
     if not float(end - start) > 0:

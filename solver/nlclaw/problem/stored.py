@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nlclaw.errors import InputError
-from nlclaw.formulas.readings import Readings
-from nlclaw.formulas.tables import DataTable
+from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.problem.document import Document, replaced
+from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.schema import plain_word
 
 if TYPE_CHECKING:
@@ -52,19 +52,23 @@ def read_experiment(path: Path, as_it_ran: bool = True) -> tuple[str, Document, 
         def table(_key: object, marker: Any) -> Any:
             if not isinstance(marker, dict) or "group" not in marker:
                 return marker
-            group = dataset[marker["group"]]
-            if "readings" in group.variables:
-                names = tuple(name for name in "xyzt" if name in group.variables)
-                is_linear = tuple(group[name].interpolate == "linear" for name in names)
-                coordinates = tuple(group[name][:] for name in names)
-                return Readings(names, coordinates, group["readings"][:], is_linear)
-            edges = tuple(group[f"{axis}_edge"][:] for axis in "xyz"[: group["values"].ndim])
-            return DataTable(edges, group["values"][:])
+            return _stored_data(dataset[marker["group"]])
 
         data = replaced(json.loads(dataset.experiment), table)
         if as_it_ran and "scheme" not in dataset.ncattrs():
             data["scheme"] = _with_old_defaults(dataset, data.get("scheme", {}))
-        return dataset.experiment_name, Document(data), int(dataset.level)
+        return dataset.experiment_name, Document(data, has_run=True), int(dataset.level)
+
+
+def _stored_data(group: "netCDF4.Group") -> DataTable | Readings:
+    """Rows of readings, or values in cells."""
+    stored = {name: variable[:] for name, variable in group.variables.items()}
+    edges = {name: stored[f"{name}_edge"] for name in "xyzt" if f"{name}_edge" in stored}
+    if "readings" not in stored:
+        return DataTable(cells_between(edges), stored["values"])
+    rows = {name: stored[name] for name in "xyzt" if name in stored}
+    linear = frozenset(name for name in rows if group[name].interpolate == "linear")
+    return Readings(rows, stored["readings"], linear, edges)
 
 
 def _with_old_defaults(dataset: "netCDF4.Dataset", given: dict[str, Any]) -> dict[str, Any]:

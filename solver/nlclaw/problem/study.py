@@ -48,7 +48,9 @@ def read_study(reader: Reader, document: Document, exact: dict[str, Expression])
         key = ("study", "reference_level")
         reference_level = reader.whole(key, section.reference_level, 0, limits.LEVELS - 1)
     if section.reference_file is not None:
-        reference_file = document.path_at(("study", "reference_file"), section.reference_file)
+        source = section.reference_file
+        path = source if isinstance(source, str) else str(source.file)
+        reference_file = document.path_at(("study", "reference_file", "file"), path)
     return Study(
         levels=reader.whole(("mesh", "levels"), file.mesh.levels, 1, limits.LEVELS),
         against=section.against or ("exact" if section.manufactured else "next"),

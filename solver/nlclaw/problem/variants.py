@@ -50,7 +50,7 @@ class Case:
         """The study that this case is."""
         title = {"title": f"{parent.title} ({self.label})"}
         with self.blamed():
-            document = Document(self.document.data | title, self.document.places)
+            document = replace(self.document, data=self.document.data | title)
             return build_experiment(f"{parent.name}/{self.folder}", document)
 
     @contextmanager

@@ -9,8 +9,8 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from nlclaw.errors import InputError, Key
-from nlclaw.problem.text import read_text
 from nlclaw.support import limits
+from nlclaw.support.files import read_text
 
 _STANDARD_TAG = re.compile(r"tag:yaml.org,2002:(map|seq|str|int|float|bool|null|timestamp|value)")
 _OPTIONAL_SECTIONS = (

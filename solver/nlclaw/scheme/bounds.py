@@ -175,7 +175,7 @@ def _jam_density(
     """The σU at which all its fluxes vanish, unless a source or diffusion could pass it."""
     transports = (transport_of(problem, component, axis) for axis in range(len(problem.axes)))
     fluxes = {term.flux for transport in transports for term in transport.terms}
-    jams = {_first_zero(f, start - 1e-12 * abs(start), sigmas[1] * scale) for f in fluxes}
+    jams = {first_zero(f, start - 1e-12 * abs(start), sigmas[1] * scale) for f in fluxes}
     jam = jams.pop() if len(jams) == 1 else None
     if not jam or problem.manufactured:
         return None
@@ -186,7 +186,7 @@ def _jam_density(
 
 
 @lru_cache(maxsize=64)
-def _first_zero(flux: Expression, start: float, scale: float) -> float | None:
+def first_zero(flux: Expression, start: float, scale: float) -> float | None:
     """The first value from `start` on at which f vanishes, perhaps at the edge of its domain."""
     if not any(n.operation in ("subtract", "negative", "log", "sin", "cos") for n in flux.nodes):
         return None

@@ -7,7 +7,7 @@ supplies where its start and its end lie among those times.
 import numpy as np
 
 from nlclaw.formulas.expression import Expression, constant, floor, maximum, minimum
-from nlclaw.formulas.readings import Readings
+from nlclaw.formulas.tables import DataTable
 from nlclaw.scheme.grid import Place
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.statements import Region
@@ -18,18 +18,17 @@ def looked_up(
     listing: Listing, lookup: Expression, time: Expression, place: Place, region: Region
 ) -> Expression:
     """Gₖ + (p − k)(Gₖ₊₁ − Gₖ), where p counts the data's times up to `time`, and k = ⌊p⌋."""
-    readings: Readings = lookup.detail
-    times = readings.points[-1]
+    table: DataTable = lookup.detail
+    in_time = table.coordinates[-1]
+    times = in_time.points
     clock = listing.clock
 
     def position_after(part: float) -> Expression:
         def positions(starts: Array, length: float) -> Array:
             # A value that is constant in time is taken from the middle of the step.
-            return readings.position(
-                -1, starts + (part if readings.is_linear[-1] else 0.5) * length
-            )
+            return in_time.position(starts + (part if in_time.is_linear else 0.5) * length)
 
-        return clock.supply((readings.digest, part), positions, "position in the data")
+        return clock.supply((table.digest, part), positions, "position in the data")
 
     def make() -> Array:
         if lookup.symbols == {"t"}:
@@ -40,7 +39,7 @@ def looked_up(
     where = (place, region) if lookup.symbols != {"t"} else (None, ())
     field = listing.grid.given((lookup, where[0]), where[1], make, "data", times.size)
     position = position_after(0.0)
-    if not readings.is_linear[-1]:
+    if not in_time.is_linear:
         return field.slot(position)
     if time != clock.time(0.0):
         part = (time - clock.time(0.0)) / maximum(clock.step_length, 1e-300)

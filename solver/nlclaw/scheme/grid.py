@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 
 from nlclaw.formulas.expression import ONE, ZERO, Expression, constant, total, where
-from nlclaw.formulas.readings import Readings
-from nlclaw.formulas.tables import DataTable, SmoothTable
+from nlclaw.formulas.tables import DataTable, WalkingDistance
 from nlclaw.problem.doors import open_shares
 from nlclaw.problem.mesh import lattice
 from nlclaw.problem.model import Component
@@ -292,14 +291,14 @@ class Grid:
 
         def visit(node: Expression, operands: list[Expression]) -> Expression:
             plain = node.rebuilt(operands) if operands else node
-            if isinstance(node.detail, DataTable | Readings) and node.operands[axis].symbols:
-                # Data that jump on a face have the mean of their two sides there.
-                return self._two_sided(plain, axis, 1e-7 * spacing)
-            if isinstance(node.detail, SmoothTable):
+            if isinstance(node.detail, WalkingDistance):
                 # The shortest way grazes a corner, and has no part across a face that does so too.
                 # Those in the cell behind the corner must still get through that face.
                 between_centres = self._two_sided(plain, axis, spacing / 2)
                 return where(abs(plain) < abs(between_centres) / 2, between_centres, plain)
+            if isinstance(node.detail, DataTable) and node.operands[axis].symbols:
+                # Data that jump on a face have the mean of their two sides there.
+                return self._two_sided(plain, axis, 1e-7 * spacing)
             return plain
 
         return formula.fold(visit)

@@ -13,7 +13,7 @@ import numpy as np
 
 from nlclaw.formulas.expression import ONE, Expression, total
 from nlclaw.formulas.features import jumps, switches_along
-from nlclaw.formulas.tables import DataTable
+from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.model import Problem
 from nlclaw.scheme.level import Level
@@ -97,7 +97,8 @@ def _tables(
 
     def formula_of(values: Array) -> Expression:
         cells = [bounds if a == own.name else np.array(ends) for a, ends in problem.box.items()]
-        return DataTable(tuple(cells), along(values, axis, len(cells))).of(problem.axes)
+        grid = cells_between(dict(zip(problem.axes, cells, strict=True)))
+        return DataTable(grid, along(values, axis, len(cells))).of(problem.axes)
 
     return [(formula_of(p), formula_of(s)) for p, s in zip(positions, shares, strict=True)]
 

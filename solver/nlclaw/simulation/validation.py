@@ -17,6 +17,7 @@ from nlclaw.scheme.parameters import default_theta, estimated_parameters
 from nlclaw.scheme.properties import check_consistency
 from nlclaw.scheme.sizes import sizes_from_data
 from nlclaw.scheme.terms import pressure_of
+from nlclaw.simulation.ambiguities import refuse_two_meanings
 
 
 def validate(experiment: Experiment, level: int | None = None) -> Experiment:
@@ -27,6 +28,7 @@ def validate(experiment: Experiment, level: int | None = None) -> Experiment:
     with experiment.document.locating():
         check_size(experiment, level)
         check_samples(experiment)
+        refuse_two_meanings(experiment)
         method = method_of(problem, scheme)
         check_step(problem, scheme)
         _refuse_pressure_on_walls(problem)

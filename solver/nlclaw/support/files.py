@@ -1,9 +1,32 @@
-"""Writing files so that a failure never harms the previous version."""
+"""Reading text, and writing files so that a failure never harms the previous version."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from charset_normalizer import from_bytes
+
+from nlclaw.errors import InputError
+from nlclaw.support import limits
+
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """A file's text with plain newlines."""
+    try:
+        limits.enforce(path.stat().st_size, most_bytes, f"bytes in {path}")
+        with path.open("rb") as file:
+            # A pipe has no size, and may have no end.
+            raw = file.read() if path.is_file() else file.read(most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    limits.enforce(len(raw), most_bytes, f"bytes or more in {path}")
+    match = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1).best()
+    if match is None:
+        raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    return str(match).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 @contextmanager

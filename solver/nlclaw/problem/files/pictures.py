@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from nlclaw.errors import InputError, warn
-from nlclaw.formulas.tables import DataTable
-from nlclaw.problem.grids import Domain
+from nlclaw.formulas.extremes import Box
+from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.support import limits
 from nlclaw.support.arrays import Array
 
@@ -18,13 +18,14 @@ _LEAST_CONTRAST = 1 / 8
 _NOTICEABLE = 0.002
 
 
-def table_from_picture(path: Path, domain: Domain) -> DataTable:
+def table_from_picture(path: Path, box: Box) -> DataTable:
     """It fills the domain, as a viewer shows it, with y upwards."""
-    if len(domain.box) != 2:
+    if len(box) != 2:
         raise InputError("a picture needs a domain with the two axes x and y")
     values = _dark_pixels(path, *_shades_and_opacity(path))[::-1].T.astype(float)
-    sides = zip(domain.box.values(), values.shape, strict=True)
-    return DataTable(tuple(np.linspace(*ends, count + 1) for ends, count in sides), values)
+    sides = zip(box.items(), values.shape, strict=True)
+    edges = {axis: np.linspace(*ends, count + 1) for (axis, ends), count in sides}
+    return DataTable(cells_between(edges), values)
 
 
 def _shades_and_opacity(path: Path) -> tuple[Array, Array]:

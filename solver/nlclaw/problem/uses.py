@@ -1,0 +1,61 @@
+"""Which of its own names an experiment uses, and which files it names."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from nlclaw.errors import Key
+from nlclaw.formulas.syntax import canonical_name, names_in
+from nlclaw.problem.document import Document
+
+_DECLARING = ("parameters", "define", "fields", "kernels")
+"""The sections whose entries count only where another formula names them."""
+_NO_FORMULAS = {"title", "xlabel", "ylabel", "labels", "abscissa", "columns", "published"}
+"""Keys of the file, of a figure or of the study."""
+
+
+def unused_names(document: Document, ignored: Iterable[str] = ()) -> list[tuple[str, str]]:
+    """The section and the name of each entry that no other section leads to, bar the `ignored`."""
+    data = document.as_written()
+    waiting = {
+        canonical_name(name): (section, name)
+        for section in _DECLARING
+        for name in data.get(section, {})
+    }
+    passed_over = {*_DECLARING, *ignored}
+    reached = [
+        text
+        for key, text in _texts(data)
+        if key[0] not in passed_over
+        and not (key[0] in ("title", "figures", "study") and _NO_FORMULAS.intersection(key))
+    ]
+    for text in reached:
+        for name in names_in(text) & waiting.keys():
+            section, written = waiting.pop(name)
+            reached += [inner for _, inner in _texts(data[section][written])]
+    return list(waiting.values())
+
+
+def named_files(document: Document) -> dict[Path, Key]:
+    """Each existing file that some key names, a sweep's too, and the experiment's own files."""
+    found: dict[Path, Key] = {place.path.resolve(): () for place in document.places.values()}
+    for key, text in _texts(document.as_written()):
+        path = document.path_at(key, text)
+        if os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises on an overlong name
+            found[path.resolve()] = key
+    return found
+
+
+def _texts(value: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:
+    if isinstance(value, str):
+        yield key, value
+    elif isinstance(value, BaseModel | dict):
+        entries: Mapping[str, Any] = dict(value)
+        for name, inner in entries.items():
+            yield from _texts(inner, (*key, name))
+    elif isinstance(value, list):
+        for index, inner in enumerate(value):
+            yield from _texts(inner, (*key, index))
