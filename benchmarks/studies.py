@@ -1,4 +1,4 @@
-"""What a study asks for beyond one solve: own steps, loops, samples and fits.
+"""What a study asks for beyond one solve: own steps, loops, samples, fits and their data.
 
 python benchmarks/studies.py [SECTION ...]
 """
@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.fft import irfft, rfft
 
 import nlclaw
@@ -17,6 +18,7 @@ from measuring import (
     Data,
     call_seconds,
     command_seconds,
+    local_traffic,
     medians,
     print_heading,
     print_ratio,
@@ -141,5 +143,21 @@ def fits() -> None:
         )
 
 
+def tables() -> None:
+    print_heading("A million rows", ["Table", "`nlclaw.load`", "`pandas.read_csv`", "Ratio"])
+    station, second = np.tile(np.arange(100), 10_000), 30 * np.repeat(np.arange(10_000), 100)
+    numbers = pd.DataFrame({"x": station / 99, "t": second, "q": np.sin(second + station) ** 2})
+    dated = numbers.assign(x=np.char.add("S", station.astype(str)), t=second.astype("M8[s]"))
+    places = {"places": {f"S{index}": index / 99 for index in range(100)}}
+    time = {"end": 100, "origin": "1970-01-01", "unit": "s"}
+    with tempfile.TemporaryDirectory() as folder:
+        for label, table, keys in (("Numbers", numbers, {}), ("Dates and names", dated, places)):
+            table.to_csv(path := Path(folder, "loops.csv"), index=False)
+            measured = {"q": {"data": {"file": path, **keys}, "model": "rho"}}
+            data = local_traffic(10, 1) | {"time": time, "measurements": measured}
+            sides = partial(nlclaw.load, data), partial(pd.read_csv, path)
+            print_ratio(label, *medians(5, *(partial(call_seconds, side) for side in sides)))
+
+
 if __name__ == "__main__":
-    run_sections(own_steps, loops, fits)
+    run_sections(own_steps, loops, fits, tables)

@@ -109,6 +109,7 @@ def test_bounds_hold_in_time_too_and_in_the_solutions_copy(tmp_path):
         np.testing.assert_allclose(last(source)["q"], [1, 0, 0, 0], atol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:the errors do not fall")
 @pytest.mark.parametrize("suffix", ["csv", "nc"])
 @pytest.mark.parametrize("times", [[0.31], [0], [0.3], [0.3, 0.6]], ids=str)
 def test_a_reference_is_taken_at_the_end(tmp_path, suffix, times):
@@ -129,3 +130,9 @@ def test_a_reference_is_taken_at_the_end(tmp_path, suffix, times):
         np.testing.assert_allclose(
             errors({"file": path, "time": times[0]})["error"], abs(times[0] - 0.3)
         )
+
+
+def test_a_damaged_first_row_is_no_title(tmp_path):
+    (tmp_path / "g.txt").write_text("about 0,0,0\n0.5,0.5,0.5\n1,1,1\n")
+    with pytest.raises(nlclaw.InputError, match=r"g\.txt:1: 'about 0'"):
+        integral_of({"file": tmp_path / "g.txt", "matrix": OVER})

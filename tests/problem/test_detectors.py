@@ -231,3 +231,14 @@ def test_any_dialect_gives_the_numbers_that_were_written(saved, seed):
     title = random.choice(["", "Flow over time, 2024\n\n", "# road 66\n"])
     file = saved(title + text + random.choice(["", "\n\n", "# end\n"]))
     np.testing.assert_allclose(means(str(file)), np.trapezoid(flows, MINUTES) / 45)
+
+
+@pytest.mark.parametrize("text", ["t ,g \n0,1\n  \n45,3\n", "t,g\n0,1\nt,g\n\t\n45,3\n,\n"])
+def test_blanks_and_a_repeated_header(saved, text):
+    np.testing.assert_allclose(means(str(saved(text))), 2)
+
+
+def test_a_word_far_down_a_long_file_changes_no_other_number(saved):
+    rows = "".join(f"{t};0,5\n" for t in range(300_000))
+    file = saved(f"t;g\n{rows}300000;lost\n300001;1.000\n")
+    np.testing.assert_allclose(means({"file": file, "missing": "lost"}), 0.5)

@@ -86,10 +86,11 @@ def times_since(values: Array, units: str, calendar: str, time: TimeSection) -> 
 def _dates(texts: "pd.Series[str]", day: pd.Timestamp | None, remedy: str) -> "pd.Series[Any]":
     """`day` is that of a time which has none."""
     if re.match(r"\d{4}-\d\d-\d\d", texts.iloc[0]):
+        is_named = texts.iloc[0].endswith(" UTC")
         with suppress(ValueError):
-            return _in_format(texts.str.replace(" UTC", "Z"), "ISO8601")
+            return _in_format(texts.str.replace(" UTC", "Z") if is_named else texts, "ISO8601")
     parts = texts.str.extract(_DAY_AND_TIME)
-    if (parts[0] == "").all() and day is not None:
+    if (parts[0] == "").all() and not parts[1].hasnans and day is not None:
         return day + _since_midnight(parts)
     indices, days = pd.factorize(parts[0])
     return _days(pd.Series(days), remedy).take(indices).set_axis(parts.index) + _since_midnight(
@@ -117,7 +118,7 @@ def _days(texts: "pd.Series[str]", remedy: str) -> "pd.Series[Any]":
     """In the one spelling that reads them all. Points always put the day before the month."""
     dashed = texts.str.replace(r"[-/., ]+", "-", regex=True)
     has_points = re.fullmatch(r"[\d.]+", texts.iloc[0])
-    worst = np.ones(texts.size, bool)
+    worst = (texts != "").to_numpy() | (texts == "").all()
     for forms in _WITH_POINTS if has_points else _DAYS:
         readings = [pd.to_datetime(dashed, format=form, errors="coerce") for form in forms]
         whole = [days for days in readings if not days.hasnans]

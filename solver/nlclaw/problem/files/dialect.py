@@ -67,12 +67,13 @@ class Head:
                     headers.append((number, line, own, labels, count))
         for separator in self._separators if headers else ():
             rows = self._rows(separator)
-            fitting = {}
+            fitting: dict[tuple[int, int, int], Layout] = {}
             for number, line, own, labels, count in headers:
                 below = {other: cells for other, cells in rows.items() if other > number}
                 if below and _fits(labels, list(below.values())[:20], own == separator):
                     # A title may hold such names too, so the line nearest to the data wins.
-                    fitting[min(below), -count, -number] = Layout(labels, separator, below, line)
+                    rank = min(below), -count, -number
+                    fitting.setdefault(rank, Layout(labels, separator, below, line))
             if fitting:
                 return fitting[min(fitting)]
         if not headers:
@@ -128,6 +129,11 @@ def cells_of(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in _split(line, separator)]
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number, in any notation."""
+    return bool(re.fullmatch(_NUMBER, cell))
+
+
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number, a date or a time of day."""
     return bool(_VALUE.fullmatch(cell))
@@ -172,7 +178,7 @@ def _fits(labels: list[str], rows: list[list[str]], has_same_separator: bool) ->
 
 
 def _is_title(cells: list[str], usual: list[str]) -> bool:
-    """Whether it has words where a row has values: first of all, or for the most part."""
-    pairs = list(zip(cells, usual, strict=False))[span_of(usual).start :]
-    words = [is_value(other) and not (is_value(cell) or is_gap(cell)) for cell, other in pairs]
-    return any(words[:1]) or 2 * sum(words) >= len(words) > 2
+    """Whether it mostly has words where a row has values. A row with one word is damaged data."""
+    pairs = zip(cells, usual, strict=False)
+    words = [not is_value(cell) for cell, other in pairs if is_value(other) and not is_gap(cell)]
+    return 2 * sum(words) + any(words[:1]) > len(words)

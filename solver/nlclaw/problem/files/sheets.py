@@ -2,10 +2,11 @@
 
 import io
 import re
+import warnings
 import zipfile
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,16 @@ import numpy as np
 import pandas as pd
 
 from nlclaw.errors import InputError, shortened, suggestion
-from nlclaw.problem.files.dialect import COMMENT, GAPS, SPACES, Head, Layout, cells_of, is_gap
+from nlclaw.problem.files.dialect import (
+    COMMENT,
+    GAPS,
+    SPACES,
+    Head,
+    Layout,
+    cells_of,
+    is_gap,
+    is_number,
+)
 from nlclaw.problem.files.request import matching
 from nlclaw.problem.schema import SPREADSHEETS, DataFile
 from nlclaw.support import limits
@@ -75,9 +85,10 @@ class Sheet:
         if not self.text:
             cell = self.frame[column].iloc[row]
             return InputError(f"{self.place}, row {line}: '{shortened(cell)}' {cause}")
-        cells = cells_of(self.text.split("\n", line)[line - 1], self.separator)
-        cell = cells[column] if column < len(cells) else ""
-        return InputError(f"{self.place}:{line}: '{shortened(cell)}' {cause}")
+        written = self.text.split("\n", line)[line - 1]
+        cell = "".join(cells_of(written, self.separator)[column : column + 1])
+        subject = f"'{shortened(cell)}'" if cell else f"an empty cell of '{shortened(written)}'"
+        return InputError(f"{self.place}:{line}: {subject} {cause}")
 
     def _in_plain_form(self, texts: "pd.Series[str]") -> "pd.Series[str]":
         decimal = self._decimal_mark
@@ -114,7 +125,9 @@ class Sheet:
 def distinct(cells: "pd.Series[Any]") -> tuple[Array, "pd.Series[str]"]:
     """For each row an index, or −1 if it is empty; and the distinct cells as text."""
     indices, found = pd.factorize(cells)
-    return indices, pd.Series(found, dtype=object).map(str).astype(object).str.strip()
+    return indices, pd.Series(
+        [str(cell).strip() for cell in np.asarray(found, object)], dtype=object
+    )
 
 
 def table_text(path: Path, options: DataFile) -> str:
@@ -154,23 +167,25 @@ def sheet_of_text(text: str, path: Path, layout: Layout, options: DataFile) -> S
     separator = layout.separator
     width = max(len(layout.labels), *map(len, layout.rows.values()))
     decimal = _known_mark(layout, options)
-    # A date without separators must keep its leading zeros.
-    first_row = layout.rows[layout.first_line] if options.date_format else []
-    compact = [column for column, cell in enumerate(first_row) if re.fullmatch(r"\d{4,}", cell)]
+    read: Callable[..., Any] = partial(
+        pd.read_csv,
+        sep=r"\s+" if separator == SPACES else separator,
+        decimal=decimal or _NO_MARK,
+        names=range(width),
+        dtype=_types_of_text(layout, options),
+        skiprows=layout.first_line - 1,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        na_values=["\t", *GAPS, *map(str.lower, GAPS)],
+        keep_default_na=False,
+    )
+    body = _body(text, layout)
     try:
-        frame = pd.read_csv(
-            _body(text, layout),
-            sep=r"\s+" if separator == SPACES else separator,
-            decimal=decimal or _NO_MARK,
-            names=range(width),
-            dtype=dict.fromkeys(compact, object),
-            skiprows=layout.first_line - 1,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            na_values=[*GAPS, *map(str.lower, GAPS)],
-            keep_default_na=False,
-            low_memory=False,
-        )
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = read(io.BytesIO(body))
+        # A long file is read in pieces, and a word in one must make the whole column text.
+        if any(kind == np.dtype(object) for kind in frame.dtypes):
+            frame = read(io.BytesIO(body), low_memory=False)
     except pd.errors.ParserError as error:
         raise InputError(f"{path} is no table: {str(error).rpartition(': ')[2].strip()}") from None
     frame.index += layout.first_line
@@ -191,19 +206,30 @@ def sheet_of_frame(frame: "pd.DataFrame | pd.Series[Any]", options: DataFile) ->
     return Sheet("the table", labels, frame, options, decimal=_stated_mark(options))
 
 
-def _body(text: str, layout: Layout) -> io.BytesIO:
+def _types_of_text(layout: Layout, options: DataFile) -> dict[int, str]:
+    """Words that repeat are quicker as categories. A compact date must keep its leading zeros."""
+    types = {}
+    for column, cells in enumerate(zip(*layout.rows.values(), strict=False)):
+        if options.date_format and re.fullmatch(r"\d{4,}", cells[0]):
+            types[column] = "str"
+        elif not (is_number(cells[0]) or is_gap(cells[0])) and len(set(cells)) < len(cells):
+            types[column] = "category"
+    return types
+
+
+def _body(text: str, layout: Layout) -> bytes:
     """The text, with blank lines for its titles, its comments and repeats of its header."""
     titles = re.match(rf"(?:[^\n]*\n){{{layout.first_line - 1}}}", text)
     assert titles
     body = text.encode()
     if any(text.find(mark, titles.end()) >= 0 for mark in "#%!/"):
         body = re.sub(rf"\n{COMMENT}[^\n]*".encode(), b"\n", body)
-    if layout.header:
+    if layout.header and text.find(layout.header[0], titles.end()) >= 0:
         body = body.replace(f"\n{layout.header}\n".encode(), b"\n\n")
     # A quote in a title must not reach into the rows.
     if '"' in titles[0]:
         body = b"\n" * (layout.first_line - 1) + body.split(b"\n", layout.first_line - 1)[-1]
-    return io.BytesIO(body)
+    return body
 
 
 def _stated_mark(options: DataFile) -> str | None:

@@ -167,7 +167,7 @@ class _Table:
 
     def _keep_selected_rows(self) -> None:
         frame = self._sheet.frame
-        is_kept = frame.notna().any(axis="columns").to_numpy()
+        is_kept = np.logical_or.reduce([cells.notna().to_numpy() for _, cells in frame.items()])
         for name, wanted in self._options.select.items():
             column = self._column(name)
             indices, texts = distinct(frame[column])
@@ -216,11 +216,11 @@ class _Table:
         return {axis: self._coordinate(column, remedy) for axis, column in columns.items()}
 
     def _places_of_stations(self, column: int | None) -> dict[str, Array]:
-        """By the names in this column, or else in the only one that holds them all."""
+        """By the names in this column, or else in the only one that begins with one."""
         frame = self._sheet.frame
         positions = {_key(name): position for name, position in self._stations.items()}
         if column is None:
-            holders = [c for c in self._free if _keys(frame[c]) >= positions.keys()]
+            holders = [c for c in self._free if _key(frame[c].iloc[0]) in positions]
             if len(holders) != 1:
                 raise InputError(
                     f"it is not clear which column of {self._sheet.place} holds the stations of "
@@ -319,10 +319,6 @@ def _key(cell: object) -> float | str:
     """What a name is known by: 7 is 07 and 7.0, and North is north."""
     number = as_number(cell)
     return str(cell).strip().casefold() if number is None else number
-
-
-def _keys(cells: "pd.Series[Any]") -> set[float | str]:
-    return set(map(_key, cells.unique()))
 
 
 def _combined(readings: Readings, how: str) -> Readings:
