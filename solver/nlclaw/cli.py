@@ -95,6 +95,7 @@ def _solve(options: argparse.Namespace) -> None:
     from nlclaw.problem.mesh import build_mesh
     from nlclaw.problem.stored import read_experiment
     from nlclaw.problem.uses import named_files
+    from nlclaw.simulation.checkpoints import folder_for
     from nlclaw.simulation.validation import validate
     from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
 
@@ -104,9 +105,10 @@ def _solve(options: argparse.Namespace) -> None:
     if level is None:
         level = read_experiment(options.file)[2] if is_netcdf(options.file) else 0
     validate(experiment, level)
-    if output.resolve() in {options.file.resolve(), *named_files(experiment.document)}:
-        cause = f"{output} is an input of this run, and is left alone; name another file"
-        raise InputError(cause, ("--output",))
+    for path in (options.file.resolve(), *named_files(experiment.document)):
+        if path == output.resolve() or path.is_relative_to(folder_for(output).resolve()):
+            cause = f"{path} is an input of this run, and would be lost; name another file"
+            raise InputError(cause, ("--output",))
     if (
         output.exists()
         and output.stat().st_size

@@ -35,10 +35,10 @@ def test_the_misfit_is_that_of_the_exact_solution(over):
     data = measured().where(measured()["t"] != 0.5)
     model = decay(data, parameters={"a": 2, "k": 0.7}, lambda_=0.01)
     model["measurements"]["q"]["over"] = over
-    ((_, _, count, *sizes),) = misfit_rows(compare(nlclaw.load(model), 0)[0], 0)
+    ((_, _, count, *sizes, left_out),) = misfit_rows(compare(nlclaw.load(model), 0)[0], 0)
     gaps = (2 * data["x"] * np.exp(-0.7 * data["t"]) - data).to_numpy()
     wanted = np.sqrt(np.nanmean(gaps**2)), np.nanmean(gaps), np.nanmax(abs(gaps))
-    assert count == 35
+    assert (count, left_out) == (35, data.size - 35)
     np.testing.assert_allclose(sizes, wanted, atol=1e-6)
 
 
@@ -55,7 +55,8 @@ def test_bounds_loose_parameters_and_held_out_data_are_named():
     fit = {"parameters": {"a": [0.1, 5], "k": [0, 0.5], "idle": [0.5, 2]}, "until": 0.5}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        table = nlclaw.fit(decay(measured(), fit, mesh={"levels": 1}))
+        unseen = {"r": {"initial": "idle"}}
+        table = nlclaw.fit(decay(measured(), fit, mesh={"levels": 1}, others=unseen))
     said = " ".join(str(warning.message) for warning in caught)
     assert "k sits on its bound" in said
     assert "idle is hardly determined" in said

@@ -40,7 +40,7 @@ def test_every_level_is_held_against_one_reference(tmp_path):
     for name in ("fine.nc", "fine.csv"):
         study = {"against": "reference", "reference_file": tmp_path / name}
         np.testing.assert_allclose(nlclaw.convergence(ring(study=study))["error"], wanted)
-    with pytest.raises(nlclaw.InputError, match=r"has no time 0\.2"):
+    with pytest.raises(nlclaw.InputError, match=r"have no time 0\.2"):
         nlclaw.load(ring(study=study | {"reference_file": tmp_path / "fine.nc"}, time={"end": 0.2}))
 
 

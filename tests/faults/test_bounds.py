@@ -51,7 +51,8 @@ def test_an_inflow_above_the_capacity_is_named(demand, far_side):
     component = {"initial": 20, "flux": "u*(1 - u/120)", "velocity": 60}
     sides = [{"q": {"inflow": demand}}, far_side]
     data = on_a_line(component, 0.55, 20, (0, 5), sides, flux="godunov", lambda_=1e-4)
-    assert "capacity" in warned(data)
+    with pytest.raises(nlclaw.ComputationError, match="capacity"):
+        nlclaw.solve(data)
 
 
 def test_a_failed_cfl_condition_and_lost_positivity_are_named():

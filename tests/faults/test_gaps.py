@@ -136,3 +136,15 @@ def test_a_damaged_first_row_is_no_title(tmp_path):
     (tmp_path / "g.txt").write_text("about 0,0,0\n0.5,0.5,0.5\n1,1,1\n")
     with pytest.raises(nlclaw.InputError, match=r"g\.txt:1: 'about 0'"):
         integral_of({"file": tmp_path / "g.txt", "matrix": OVER})
+
+
+def test_a_first_row_of_declared_words_is_no_title(tmp_path):
+    (tmp_path / "g.txt").write_text("ERR,ERR\n0,0\n1,1\n")
+    matrix = {"file": tmp_path / "g.txt", "matrix": OVER | {"t": [-1, 1]}, "missing": "ERR"}
+    np.testing.assert_allclose(integral_of(matrix), 0.5)
+
+
+def test_a_value_holds_within_its_bounds_in_time():
+    series = xr.Dataset({"g": ("t", [1.0, 3]), "ends": (("t", "two"), [[0, 0.5], [0.5, 1]])})
+    series = series.assign_coords(t=("t", [0.5, 1], {"bounds": "ends"}))
+    np.testing.assert_allclose(integral_of({"file": series, "interpolate": {"t": "constant"}}), 2)

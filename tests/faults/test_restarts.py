@@ -96,3 +96,28 @@ def test_solve_leaves_its_inputs_alone(tmp_path, capsys, role):
     assert main(["solve", str(source), "--level", "1", "--output", str(kept)]) == 2
     assert "is an input" in capsys.readouterr().err
     assert kept.read_bytes() == before
+
+
+def test_those_in_a_door_go_on_too():
+    def room(initial, **time):
+        return {
+            "domain": {"x": [0, 2], "y": [0, 1]},
+            "boundary": "wall",
+            "obstacle": "1 < x < 1.2 and abs(y - 0.5) > 0.13",
+            "components": {"q": {"initial": initial, "velocity": {"x": "1 - q", "y": 0}}},
+            "time": time,
+            "mesh": {"dx": 0.1},
+            "scheme": {"lambda": 0.2},
+        }
+
+    half = nlclaw.solve(room("0.5*(x < 1)", end=0.5))
+    runs = room(half, start=0.5, end=1), room("0.5*(x < 1)", end=1)
+    np.testing.assert_allclose(*(nlclaw.solve(run)["q"][-1] for run in runs), atol=1e-12)
+
+
+def test_a_solution_on_another_clock():
+    clock = {"origin": "2024-05-01 08:00", "unit": "min"}
+    earlier = nlclaw.solve(on_a_line({"initial": 0, "source": 1}, 10, 2, time=clock))
+    for changes in ({"origin": "2024-05-01 08:10"}, {"unit": "s", "start": 10}):
+        with pytest.raises(nlclaw.InputError, match="another clock"):
+            nlclaw.load(on_a_line({"initial": earlier}, 20, 2, time=clock | changes))

@@ -130,6 +130,19 @@ def test_an_inflow_above_the_capacity_ends_the_run(data):
         nlclaw.solve(data)
 
 
+@pytest.mark.parametrize(
+    ("flux", "velocity"), [("u", "1 - conv(w, q)"), ("u", "exp(-q)"), ("min(u, 0.25)", 1)]
+)
+def test_the_capacity_of_other_models(flux, velocity):
+    def road(inflow):
+        component = {"initial": 0, "flux": flux, "velocity": velocity}
+        return fed(inflow, end=3, kernels=AHEAD) | {"components": {"q": component}}
+
+    assert last(road(0.2))["q"][0] < 0.3
+    with pytest.raises(nlclaw.ComputationError, match="exceeds the capacity"):
+        nlclaw.solve(road(0.4))
+
+
 def test_an_inflow_at_the_capacity_comes_in():
     assert last(fed(0.25, end=0.5))["mass"] == pytest.approx(0.125)
 

@@ -51,6 +51,7 @@ def test_the_page_is_whole_and_needs_no_network(study):
 def test_brackets_are_explained_only_where_they_stand(initial, has_brackets):
     data = {
         "domain": {"x": [0, 1]},
+        "boundary": "zero",
         "components": {"rho": {"initial": initial, "velocity": 1}},
         "time": {"end": 1},
         "mesh": {"dx": 0.1, "levels": 2},

@@ -242,3 +242,52 @@ def test_a_word_far_down_a_long_file_changes_no_other_number(saved):
     rows = "".join(f"{t};0,5\n" for t in range(300_000))
     file = saved(f"t;g\n{rows}300000;lost\n300001;1.000\n")
     np.testing.assert_allclose(means({"file": file, "missing": "lost"}), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("time,T,g\n23:00,0,1\n23:45,99,3\n", {}),
+        (
+            "date,time [h],g\n2024-05-13,23,1\n2024-05-13,23.75,3\n",
+            {"columns": {"date": "t", "time": "t"}},
+        ),
+        ("date,time,g\n2024-05-13T00:00:00,23:00,1\n2024-05-13T00:00:00,23:45,3\n", {}),
+        ("date,time,g\n13.05.2024,2300,1\n13.05.2024,2345,3\n", {"date_format": "%d.%m.%Y %H%M"}),
+        ("t,g\n23.00,1\n23.30,2.3333333333\n23.45,3\n", {"date_format": "%H.%M"}),
+        ("time,g\nh,veh/h\n0,1\n0.75,3\n", {}),
+        ("Zeit [h],Fluss\n0,1\n0.75,3\n", {"columns": ["t", "g"]}),
+        ("t,id,g\n0,1.10,1\n45,1.10,3\n0,1.1,9\n45,1.1,9\n", {"select": {"id": "1.10"}}),
+        ("t,id,g\n0,1a,1\n45,1a,3\n0,1A,9\n45,1A,9\n", {"select": {"id": "1a"}}),
+    ],
+)
+def test_which_column_is_the_time_and_which_rows_are_meant(saved, text, keys):
+    np.testing.assert_allclose(means({"file": saved(text), **keys}), 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("date,time,g\n2024-05-14,0,1\n2024-05-14,45,3\n", "may each be the time"),
+        ("Tag,time,g\n13.05.2024,23:00,1\n14.05.2024,23:00,3\n", "differ in Tag"),
+        ("t,lane,g\n0,1,1\n20,1,1\n20,1,1\n45,1,1\n", "more rows for t = 20"),
+        ("t,lane,g\n0,1,1\n0,2,1\n20,1,1\n45,1,1\n", "gap at either end"),
+        ("t,g\n" + "".join(f"2024-05-13 0{h}:00-0{h + 1}:00,1\n" for h in range(3)), "interval"),
+    ],
+)
+def test_rows_that_must_not_be_added(saved, text, cause):
+    with pytest.raises(nlclaw.InputError, match=cause):
+        means({"file": saved(text), "combine": "sum"})
+
+
+def test_a_decimal_mark_is_for_a_spreadsheets_text_alone(tmp_path):
+    pd.DataFrame({"t": [0, 45], "g": [1.125, "2,875"]}).to_excel(tmp_path / "g.xlsx", index=False)
+    np.testing.assert_allclose(means({"file": tmp_path / "g.xlsx", "decimal": ","}), 2)
+
+
+def test_packed_series_of_stations(tmp_path):
+    series = xr.Dataset({"g": (("station", "time"), FLOWS), "x": ("station", [0.25, 0.75])})
+    packing = {"g": {"dtype": "i2", "scale_factor": 0.5, "_FillValue": -1}}
+    series.assign_coords(time=DATES).to_netcdf(path := tmp_path / "g.nc", encoding=packing)
+    for data in (str(path), xr.load_dataset(path, decode_cf=False)):
+        np.testing.assert_allclose(means(data), MEANS)

@@ -90,7 +90,7 @@ def test_mistakes_in_a_dictionary(changes, message):
 
 def test_definitions_that_double_at_each_step_are_harmless():
     doubling = {f"d{k + 1}": f"d{k} + d{k}" for k in range(60)} | {"d0": "x"}
-    changes = {"define": doubling, "components.a.initial": "d60/2^60", "boundary": "zero"}
+    changes = {"define": doubling, "components.a.initial": "d60/2^60"}
     experiment = nlclaw.load(bump(changes))
     assert experiment.problem.components[0].initial.evaluate({"x": 0.75}) == 0.75
 

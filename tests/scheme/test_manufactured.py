@@ -98,4 +98,4 @@ def test_a_true_solution_needs_no_source():
 )
 def test_what_cannot_be_manufactured_is_refused_by_name(changes, message):
     with pytest.raises(nlclaw.InputError, match=message):
-        nlclaw.load(changed(LINE, changes))
+        nlclaw.load(changed(LINE | {"boundary": "zero"}, changes))

@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[2]
 EXPERIMENTS = ROOT / "config" / "experiments"
 
 _BUMP = {
+    "boundary": "zero",
     "domain": {"x": [-2, 2]},
     "kernels": {
         "k": {"formula": "(1 - 16*x^2)^3", "support": {"x": [-0.25, 0.25]}, "normalize": True}

@@ -1,7 +1,9 @@
 """Densities that an inflow or a source takes out of the range in which their flux has a meaning."""
 
 import itertools
+import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 from nlclaw.formulas.expression import ZERO, Expression, constant, variable
 from nlclaw.formulas.extremes import largest_magnitude, value_range
@@ -20,14 +22,15 @@ _REMEDY = "an inflow is imposed whatever happens, so give a state instead to let
 
 
 def inflows_above_capacity(level: Level, sizes: Sizes) -> Iterator[str]:
-    """A sentence for each inflow that the flux cannot carry at any density. Diffusion can."""
+    """A sentence for each inflow that the flux cannot carry at any density."""
     problem = level.problem
     name = sizes.component.name
-    for axis, _, inflow, jam in _limited_inflows(level, sizes.component):
-        densities = {"u": (0.0, jam)}
-        waves = sizes.waves[axis]
-        capacity = sum(wave.magnitude * largest_magnitude(wave.flux, densities) for wave in waves)
-        if inflow.symbols <= {*problem.box_with_time} and sizes.component.diffusion == ZERO:
+    far = 100 * max(sizes.values[1], sizes.sigma * level.scale(name))
+    for axis, _, inflow in _inflows(problem, sizes.component):
+        if inflow.symbols <= {*problem.box_with_time}:
+            densities = {"u": (0.0, _jam_of(level, sizes.component) or far)}
+            waves = sizes.waves[axis]
+            capacity = sum(w.magnitude * largest_magnitude(w.flux, densities) for w in waves)
             demand = value_range(inflow, problem.box_with_time)[1]
             if demand > capacity * (1 + 1e-6) > 0:
                 yield (
@@ -40,7 +43,8 @@ def jammed_inflows(simulation: Simulation) -> Iterator[str]:
     """A sentence for each side at which an inflow has now pushed σU past the jam density."""
     level = simulation.level
     for index, component in enumerate(level.problem.components):
-        for axis, end, _, jam in _limited_inflows(level, component):
+        for axis, end, _ in _inflows(level.problem, component):
+            jam = _jam_of(level, component) or math.inf
             sigma = level.coefficients[component.name].sigma[slices(simulation.engine.window)]
             fullest = (sigma * simulation.state[index]).take(-end, axis).max()
             if fullest > jam * (1 + _OVERSHOOT):
@@ -54,33 +58,35 @@ def driven_by_the_source(problem: Problem, sizes: Sizes) -> Iterator[str]:
     """A sentence for each end of a density's range that its source has taken it past."""
     component = sizes.component
     name = component.name
-    jam = None if component.source == ZERO else _jam_density(problem, component, sizes.sigma)
+    is_driven = component.source != ZERO or any(_inflows(problem, component))
+    jam = _jam_density(problem, component, sizes.sigma) if is_driven else None
     if jam is None:
         return
     least, greatest = sizes.values
-    remedy = "a source acts whatever the density, unless its formula says otherwise"
-    if greatest > jam * (1 + _OVERSHOOT):
+    cause = "the source" if component.source != ZERO else "a negative inflow"
+    remedy = "it acts whatever the density, unless its formula says otherwise"
+    if component.source != ZERO and greatest > jam * (1 + _OVERSHOOT):
         yield (
             f"the source drives {name} to {greatest / jam:.4g} times the density at which its flux "
             f"vanishes; {remedy}"
         )
     if least < -jam * _OVERSHOOT:
-        yield f"the source drives {name} below 0, to {least:.3g}; {remedy}"
+        yield f"{cause} drives {name} below 0, to {least:.3g}; {remedy}"
 
 
-def _limited_inflows(
-    level: Level, component: Component
-) -> Iterator[tuple[int, int, Expression, float]]:
-    """The axis, the end, the inflow and the jam density, wherever a flux has a capacity."""
-    invariants = level.coefficients[component.name].invariants
-    if not (invariants.is_jam and invariants.high):
-        return
-    for axis, end in itertools.product(level.axes, (0, 1)):
-        inflow = rule_at(level.problem, component.name, axis, end).inflow or ZERO
-        if inflow != ZERO:
-            yield axis, end, inflow, invariants.high
+def _inflows(problem: Problem, component: Component) -> Iterator[tuple[int, int, Expression]]:
+    """The axis, the end and the formula of each. Diffusion can carry any inflow."""
+    for axis, end in itertools.product(range(len(problem.axes)), (0, 1)):
+        inflow = rule_at(problem, component.name, axis, end).inflow or ZERO
+        if inflow != ZERO and component.diffusion == ZERO:
+            yield axis, end, inflow
 
 
+def _jam_of(level: Level, component: Component) -> float | None:
+    return _jam_density(level.problem, component, level.coefficients[component.name].sigma_range[1])
+
+
+@lru_cache(maxsize=32)
 def _jam_density(problem: Problem, component: Component, sigma: float) -> float | None:
     """The σU above the data at which the flux of a uniform state of this component vanishes.
 

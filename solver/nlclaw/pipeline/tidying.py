@@ -16,8 +16,9 @@ def refuse_results_as_inputs(
     """An experiment must not read a file that this run may remove or write anew."""
     folders = [(receipts.results / name).resolve() for name in catalog.names]
     for name in catalog.names:
-        document = catalog.entries[name].experiment.document
-        for path, key in named_files(document).items():
+        entry = catalog.entries[name]
+        document = entry.experiment.document
+        for path, key in ({entry.source.resolve(): ()} | named_files(document)).items():
             if not any(map(path.is_relative_to, folders)):
                 continue
             made = (f for each in receipts.of_experiments(catalog.names) for f in each.files)

@@ -11,7 +11,7 @@ from nlclaw.formulas.tables import DataTable
 from nlclaw.scheme.grid import Place
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.statements import Region
-from nlclaw.support.arrays import Array
+from nlclaw.support.arrays import Array, midpoints
 
 
 def looked_up(
@@ -20,7 +20,7 @@ def looked_up(
     """Gₖ + (p − k)(Gₖ₊₁ − Gₖ), where p counts the data's times up to `time`, and k = ⌊p⌋."""
     table: DataTable = lookup.detail
     in_time = table.coordinates[-1]
-    times = in_time.points
+    times = in_time.points if in_time.is_linear else midpoints(in_time.edges)
     clock = listing.clock
 
     def position_after(part: float) -> Expression:

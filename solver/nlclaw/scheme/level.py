@@ -11,6 +11,7 @@ import numpy as np
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms, tolerating, with_limits_at_zero
+from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.build import allowed_ratio
 from nlclaw.problem.doors import solid_cells
 from nlclaw.problem.mesh import Mesh
@@ -266,7 +267,11 @@ def initial_state(problem: Problem, scheme: Discretisation, mesh: Mesh) -> list[
             values = at_points(component.initial, mesh.centres)
         else:
             values = mesh.folded(over_cells(component.initial, mesh.edges_within_period))
-        values = np.where(solid, 0.0, values) if np.any(solid) else values
+        if np.any(solid):
+            is_table = isinstance(component.initial, DataTable)
+            # A solution has none in the obstacle, and keeps what it has in a door.
+            if not is_table or values[solid_cells(problem, scheme, mesh)].any():
+                values = np.where(solid, 0.0, values)
         if not np.isfinite(values).all():
             cause = f"the formula is not finite in some cell of level {mesh.level}"
             if scheme.layout == "nodes":

@@ -65,11 +65,16 @@ class Identity(NamedTuple):
     """A fingerprint of the experiment's text and the level, which any release finds alike."""
 
 
+def folder_for(output: Path) -> Path:
+    """Where the checkpoints of a solution lie until it is done."""
+    return output.with_name(f"{output.name}.checkpoint")
+
+
 class Checkpoints:
     """The checkpoints of one output. As a context, it holds the folder's lock."""
 
     def __init__(self, output: Path, identity: Identity) -> None:
-        self.folder = output.with_name(f"{output.name}.checkpoint")
+        self.folder = folder_for(output)
         self.draft = self.folder / "draft"
         self._state = self.folder / "state.npz"
         self._identity = identity

@@ -62,7 +62,11 @@ def times_of_texts(texts: "pd.Series[str]", time: TimeSection, date_format: str 
             dates = day + (dates - dates.dt.normalize())
     else:
         dates = _dates(texts, day, "give its format with the key date_format, as in %d/%m/%Y %H:%M")
-    if dates.dt.tz and not origin.tz and _has_several_zones(texts):
+    zones = texts.str.extract(_HAS_ZONE)[0].nunique() if dates.dt.tz else 0
+    if zones > 2:
+        cause = f"'{shortened(texts.iloc[0])}' seems to be an interval; give one time in each row"
+        raise InputError(cause)
+    if zones > 1 and not origin.tz:
         cause = "the data's dates have several offsets from UTC; add one to time.origin, as in "
         raise InputError(f"{cause}2024-05-01 08:00+02:00")
     return times_of_dates(dates, time)
@@ -72,9 +76,14 @@ def times_since(values: Array, units: str, calendar: str, time: TimeSection) -> 
     """From NetCDF's numbers of "UNITS since DATE"."""
     import netCDF4
 
-    origin = origin_of(time, f"{values.flat[0]:g} {units}").to_pydatetime()
+    origin = origin_of(time, f"{values.flat[0]:g} {units}")
+    in_utc = origin.tz_convert(None) if origin.tz else origin
+    parts = ("year", "month", "day", "hour", "minute", "second", "microsecond")
     try:
-        dates = [origin, origin + timedelta(days=1)]
+        # The file's own calendar must count the days to the origin.
+        epoch = np.asarray(netCDF4.num2date([0], units, calendar))[0]
+        start = epoch.replace(**{part: getattr(in_utc, part) for part in parts})
+        dates = [start, start + timedelta(days=1)]
         zero, next_day = (float(netCDF4.date2num(date, units, calendar)) for date in dates)
     except ValueError as error:
         raise InputError(f"cannot read the dates in '{units}': {error}") from None
@@ -110,10 +119,6 @@ def _in_format(texts: "pd.Series[str]", form: str) -> "pd.Series[Any]":
     return dates.dt.tz_convert(pd.to_datetime(texts.iloc[0], format=form).tz) if has_zone else dates
 
 
-def _has_several_zones(texts: "pd.Series[str]") -> bool:
-    return texts.str.extract(_HAS_ZONE)[0].nunique() > 1
-
-
 def _days(texts: "pd.Series[str]", remedy: str) -> "pd.Series[Any]":
     """In the one spelling that reads them all. Points always put the day before the month."""
     dashed = texts.str.replace(r"[-/., ]+", "-", regex=True)
@@ -127,9 +132,9 @@ def _days(texts: "pd.Series[str]", remedy: str) -> "pd.Series[Any]":
         if whole:
             raise InputError(f"the date '{texts.iloc[0]}' can be read in two ways; {remedy}")
         worst = min(worst, *(days.isna().to_numpy() for days in readings), key=np.sum)
-    raise InputError(
-        f"the text '{shortened(texts[worst].iloc[0])}' is not read as a date; {remedy}"
-    )
+    day = shortened(texts[worst].iloc[0])
+    subject = f"the text '{day}'" if day else "a time without its day"
+    raise InputError(f"{subject} is not read as a date; {remedy}")
 
 
 def _since_midnight(parts: pd.DataFrame) -> "pd.Series[Any]":

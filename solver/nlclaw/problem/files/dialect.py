@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -46,8 +46,11 @@ class Layout(NamedTuple):
 class Head:
     """The first lines of a text, in which titles, comments and units may stand above a table."""
 
-    def __init__(self, text: str, place: object, separator: str | None = None) -> None:
-        """`separator` is the only one to try, if it is given."""
+    def __init__(
+        self, text: str, place: object, separator: str | None = None, codes: Collection[str] = ()
+    ) -> None:
+        """`separator` is the only one to try, if it is given. `codes` are more words for a gap."""
+        self._codes = codes
         self._place = place
         self._lines = list(islice(_filled_lines(text), _HEAD))
         self._separators = sorted(separator or _SEPARATORS, key=self._likelihood, reverse=True)
@@ -73,7 +76,9 @@ class Head:
                 if below and _fits(labels, list(below.values())[:20], own == separator):
                     # A title may hold such names too, so the line nearest to the data wins.
                     rank = min(below), -count, -number
-                    fitting.setdefault(rank, Layout(labels, separator, below, line))
+                    between = [text for other, text in self._lines if number < other < min(below)]
+                    with_units = _with_units(labels, between, separator)
+                    fitting.setdefault(rank, Layout(with_units, separator, below, line))
             if fitting:
                 return fitting[min(fitting)]
         if not headers:
@@ -108,7 +113,7 @@ class Head:
         """The lines with a number or a date. Even a damaged row is one, so that it is seen."""
         rows = {}
         for number, line in self._lines:
-            cells = cells_of(line, separator)
+            cells = ["NaN" if cell in self._codes else cell for cell in cells_of(line, separator)]
             is_lost = with_gaps and all(map(is_gap, cells))
             has_value = any(map(is_value, cells))
             if len(cells) > 1 and (has_value or is_lost) and not re.match(COMMENT, line):
@@ -166,6 +171,18 @@ def _labels(line: str, separator: str) -> list[str]:
     """A unit stays with its name, whatever it holds."""
     line = re.sub(r'^(\s*"?)[#%!/]+', r"\1", line)
     return cells_of(UNIT.sub(lambda unit: unit[0].replace(separator, ""), line), separator)
+
+
+def _with_units(labels: list[str], lines: list[str], separator: str) -> list[str]:
+    """With those of a row of units that stands first below the header."""
+    units = _labels(lines[0], separator) if lines else []
+    if len(units) != len(labels) or re.match(COMMENT, lines[0]):
+        return labels
+    pairs = zip(labels, (unit.strip("()[]") for unit in units), strict=True)
+    return [
+        f"{label} [{unit}]" if label and unit and not UNIT.search(label) else label
+        for label, unit in pairs
+    ]
 
 
 def _fits(labels: list[str], rows: list[list[str]], has_same_separator: bool) -> bool:

@@ -27,8 +27,10 @@ def on_the_domain(table: DataTable, box: Box, periodic: Sequence[bool]) -> DataT
             is_one_period = abs(cells[-1] - cells[0] - period) <= slack.sum()
             overlaps = cells[0] < high and low < cells[-1]
             if not (periodic[index] and overlaps and is_one_period):
-                covered = f"{cells[0]:g} ≤ {axis} ≤ {cells[-1]:g}"
-                raise InputError(f"the data cover only {covered} of the domain [{low:g}, {high:g}]")
+                covered = f"{cells[0]:.10g} ≤ {axis} ≤ {cells[-1]:.10g}"
+                raise InputError(
+                    f"the data cover only {covered} of the domain [{low:.10g}, {high:.10g}]"
+                )
             cells = np.r_[cells[:-1] - period, cells[:-1], cells + period]
             first = np.searchsorted(cells, low, "right") - 1
             last = np.searchsorted(cells, high)
@@ -57,7 +59,7 @@ def check_coverage(box: Box, formulas: Iterable[tuple[Key, Expression]]) -> None
 
 def require_cover(table: DataTable, index: int, low: float, high: float) -> None:
     """Along one coordinate. In space a value covers its cell; in time a line ends at its value."""
-    name, _, edges, is_linear = table.coordinates[index]
+    name, points, edges, is_linear = table.coordinates[index]
     first, last = edges[[0, -1]]
     widths = np.diff(edges)[[0, -1]]
     slack = _SLACK * widths
@@ -65,7 +67,8 @@ def require_cover(table: DataTable, index: int, low: float, high: float) -> None
         first, last = table.known_times
         slack = 1e-5 * widths if is_linear else widths
     if first > low + slack[0] or last < high - slack[1]:
-        needed = f"{name} = {low:g}" if low == high else f"{low:g} ≤ {name} ≤ {high:g}"
-        raise InputError(
-            f"the data cover only {first:g} ≤ {name} ≤ {last:g}, and {needed} is needed"
-        )
+        needed = f"{name} = {low:.10g}" if low == high else f"{low:.10g} ≤ {name} ≤ {high:.10g}"
+        covered = f"{first:.10g} ≤ {name} ≤ {last:.10g}"
+        has_gaps = name == "t" and (first, last) != (points[0], points[-1])
+        cause = ", since a gap at either end cannot be bridged" if has_gaps else ""
+        raise InputError(f"the data cover only {covered}{cause}, and {needed} is needed")

@@ -1,5 +1,6 @@
 """Readings from a variable with named coordinates: in a NetCDF file, or an `xarray.DataArray`."""
 
+import json
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -59,7 +60,8 @@ def open_netcdf(path: Path, request: Request) -> Iterator["Labelled"]:
                 )
                 for name, own in dataset.variables.items()
             }
-            yield Labelled(variables, _chosen(variables, request, path), request)
+            variables = _with_stations(variables, request.axes)
+            yield Labelled(variables, _chosen(variables, request, path), request, vars(dataset))
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"cannot read {path} as NetCDF: {reason}") from None
@@ -74,16 +76,24 @@ def open_array(array: Any, request: Request) -> "Labelled":
     for name, own in arrays.items():
         attributes = {**own.encoding, **own.attrs}
         variables[str(name)] = Variable(dict(own.sizes), attributes, partial(_read_array, own))
+    variables = _with_stations(variables, request.axes)
     name = _chosen(variables, request, "the Dataset") if is_dataset else ""
-    return Labelled(variables, name, request)
+    return Labelled(variables, name, request, array.attrs)
 
 
 class Labelled(Data):
     """One variable over the axes, over time, or over both."""
 
-    def __init__(self, variables: Mapping[str, Variable], name: str, request: Request) -> None:
+    def __init__(
+        self,
+        variables: Mapping[str, Variable],
+        name: str,
+        request: Request,
+        attributes: Mapping[str, Any],
+    ) -> None:
         """A DataArray stands alone, under the name ""."""
         self.is_dataset = bool(name)
+        self._attributes = attributes
         self._variables = variables
         self._variable = variables[name]
         self._request = request
@@ -133,6 +143,11 @@ class Labelled(Data):
         coordinates = {n: along(own, i, len(points)) for i, (n, own) in enumerate(points.items())}
         edges = {n: own for n, d in dimensions.items() if (own := self._edges(n, d)) is not None}
         return Readings(coordinates, self._request.without_codes(values), edges=edges)
+
+    def clock(self) -> dict[str, str]:
+        """The section `time` of the experiment that a solution is from."""
+        experiment = self._attributes.get("experiment", "{}") if self.is_solution else "{}"
+        return dict(json.loads(experiment).get("time", {}))
 
     def odes(self, index: int) -> dict[str, float]:
         """The ODE variables of a solution at one of its times."""
@@ -196,7 +211,23 @@ def _read_quietly(variable: Any, index: Any) -> Any:
 
 
 def _read_array(variable: Any, index: Any) -> Any:
-    return variable[index].to_numpy()
+    """xarray leaves the attributes of packing in place if it has not applied them."""
+    values = variable[index].to_numpy()
+    if variable.attrs.keys() & {"scale_factor", "add_offset"}:
+        return values * variable.attrs.get("scale_factor", 1.0) + variable.attrs.get(
+            "add_offset", 0
+        )
+    return values
+
+
+def _with_stations(variables: dict[str, Variable], axes: tuple[str, ...]) -> dict[str, Variable]:
+    """On a line, a variable x(station) becomes the coordinate of that dimension."""
+    name = matching("x", variables) if axes == ("x",) else None
+    if name is None or name in variables[name].sizes or len(variables[name].sizes) != 1:
+        return variables
+    places = variables.pop(name)
+    (station,) = places.sizes
+    return variables | {station: places._replace(attributes={**places.attributes, "axis": "X"})}
 
 
 def _chosen(variables: Mapping[str, Variable], request: Request, place: object) -> str:
@@ -220,8 +251,14 @@ def _chosen(variables: Mapping[str, Variable], request: Request, place: object) 
 def _axes_of(variables: Mapping[str, Variable], name: str, axes: tuple[str, ...]) -> dict[str, str]:
     """Which of a variable's dimensions is each axis: by its name, or by the CF attribute."""
     dimensions = [dimension for dimension in variables[name].sizes if dimension in variables]
-    marked = {str(variables[d].attributes.get("axis")).lower(): d for d in dimensions}
-    found = {axis: matching(axis, dimensions) or marked.get(axis) for axis in axes}
+    marks = ("axis", "standard_name")
+    marked = {str(variables[d].attributes.get(m)).lower(): d for d in dimensions for m in marks}
+    found = {
+        axis: matching(axis, dimensions)
+        or marked.get(axis)
+        or marked.get(f"projection_{axis}_coordinate")
+        for axis in axes
+    }
     return {axis: dimension for axis, dimension in found.items() if dimension}
 
 

@@ -46,7 +46,7 @@ def _cells(path: Path, request: Request) -> tuple[Array, tuple[int, int]]:
     """The numbers; and how many rows and columns of empty cells lie around them."""
     options = request.options
     text = table_text(path, options)
-    layout = Head(text, path, options.separator).without_header()
+    layout = Head(text, path, options.separator, options.missing or ()).without_header()
     width = max(map(len, layout.rows.values()))
     sheet = sheet_of_text(text, path, layout._replace(labels=[""] * width), options)
     values = np.stack([sheet.values(column) for column in range(width)], axis=1)

@@ -10,6 +10,7 @@ from nlclaw.errors import InputError, suggestion
 from nlclaw.problem.files.labelled import is_netcdf, open_array, open_netcdf
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.files.request import Data, Request
+from nlclaw.problem.schema import plain_word
 
 
 @contextmanager
@@ -40,6 +41,15 @@ def time_to_take(data: Data, request: Request) -> int | None:
     remedy = "; to take another, name it with the key time, as in {file: ..., time: ...}"
     if request.options.time:
         return data.index_of(request.number(request.options.time), end - start)
+    theirs = data.clock() if request.role == "initial" else {}
+    for key, own in (("origin", time.origin), ("unit", time.unit)):
+        if own and plain_word(theirs.get(key, own)) != plain_word(own):
+            cause = (
+                f"the solution's time.{key} is {theirs[key]}, so its times are on another clock; "
+            )
+            raise InputError(
+                f"{cause}give this run the same, or name one of them with the key time"
+            )
     if not data.time_count or request.role == "measurement":
         return None
     if request.role == "reference":

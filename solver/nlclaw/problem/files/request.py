@@ -15,7 +15,20 @@ from nlclaw.support.arrays import Array
 
 UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\))")
 """What follows a name in brackets."""
-_USUAL_CODES = (-999, -9999, -99999, -999.9, -999.99, -9999.9, 9999, 99999)
+_USUAL_CODES = (
+    -999,
+    -9999,
+    -99999,
+    -999.9,
+    -999.99,
+    -9999.9,
+    9999,
+    99999,
+    -32767,
+    -32768,
+    32767,
+    65535,
+)
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,10 @@ class Data(ABC):
     @abstractmethod
     def readings(self, index: int | None = None) -> Readings:
         """Those of one of its times, as a function of the axes; or all of them."""
+
+    def clock(self) -> dict[str, str]:
+        """The section `time` of the experiment that a solution is from."""
+        return {}
 
     def odes(self, _index: int) -> dict[str, float]:
         """The ODE variables of a solution at one of its times."""

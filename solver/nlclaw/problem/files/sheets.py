@@ -145,8 +145,15 @@ def table_text(path: Path, options: DataFile) -> str:
         sheets = pd.read_excel(path, None, header=None, engine="openpyxl", na_filter=False)
     except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
         raise InputError(f"cannot read {path} as a spreadsheet: {error}") from None
+    mark = _stated_mark(options) or "."
+
+    def written(cell: object) -> object:
+        return repr(cell).replace(".", mark) if isinstance(cell, float) else cell
+
     texts = {
-        name: sheet.to_csv(header=False, index=False, lineterminator="\n")
+        name: sheet.astype(object)
+        .map(written)
+        .to_csv(header=False, index=False, lineterminator="\n")
         for name, sheet in sheets.items()
     }
     if options.sheet:
@@ -207,10 +214,16 @@ def sheet_of_frame(frame: "pd.DataFrame | pd.Series[Any]", options: DataFile) ->
 
 
 def _types_of_text(layout: Layout, options: DataFile) -> dict[int, str]:
-    """Words that repeat are quicker as categories. A compact date must keep its leading zeros."""
+    """A name or a date that looks like a number keeps its digits. Categories are quickly read."""
+    renamed = options.columns if isinstance(options.columns, dict) else {}
+    of_names = {*options.select, *(["x"] if options.places else [])}
+    of_names |= {theirs for theirs, ours in renamed.items() if ours in of_names}
+    named = {matching(name, layout.labels) for name in of_names}
     types = {}
-    for column, cells in enumerate(zip(*layout.rows.values(), strict=False)):
-        if options.date_format and re.fullmatch(r"\d{4,}", cells[0]):
+    columns = zip(layout.labels, zip(*layout.rows.values(), strict=False), strict=False)
+    for column, (label, cells) in enumerate(columns):
+        is_date = options.date_format and re.fullmatch(r"\d{3,}|\d\d?\.\d\d", cells[0])
+        if is_number(cells[0]) and (is_date or label in named or cells[0] in options.places):
             types[column] = "str"
         elif not (is_number(cells[0]) or is_gap(cells[0])) and len(set(cells)) < len(cells):
             types[column] = "category"

@@ -2,8 +2,8 @@
 
 import math
 import re
-from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ import pandas as pd
 
 from nlclaw.errors import InputError, shortened, suggestion
 from nlclaw.problem.files import dates
-from nlclaw.problem.files.dialect import Head, Layout, span_of
+from nlclaw.problem.files.dialect import Head, Layout, is_value, span_of
+from nlclaw.problem.files.lanes import combined, refuse_lanes
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.files.request import UNIT, Data, Request, as_number, matching
 from nlclaw.problem.files.sheets import Sheet, distinct, sheet_of_frame, sheet_of_text, table_text
@@ -20,7 +21,8 @@ from nlclaw.problem.schema import DataFile
 from nlclaw.support.arrays import Array
 
 _CLOCKS = ("t", "time", "timestamp", "datetime", "date")
-_MOST_LANES = 20
+_DAY = re.compile(r"\w[-/. ]\w+[-/., ]+\d")
+_MIDNIGHT = r"[ T]00:00(:00)?$"
 _OF_ANY_TABLE = DataFile.model_fields.keys() - {"matrix", "separator", "sheet"}
 
 
@@ -51,7 +53,9 @@ def read_table(source: Any, request: Request) -> Rows:
     options = request.options
     if isinstance(source, Path):
         text = table_text(source, options)
-        layout = _layout(Head(text, source, options.separator), request, source)
+        layout = _layout(
+            Head(text, source, options.separator, options.missing or ()), request, source
+        )
         sheet = sheet_of_text(text, source, layout, options)
     else:
         request.refuse_other_keys("a DataFrame", *_OF_ANY_TABLE)
@@ -73,12 +77,15 @@ def _layout(head: Head, request: Request, path: Path) -> Layout:
     width = max(span.stop for span in spans) - len(margin)
     if isinstance(columns, list):
         # An empty column at either end may have been given a name, or not.
-        if len(columns) == len(layout.rows[layout.first_line]):
-            return layout._replace(labels=columns)
-        _require_a_name_for_each(width, columns, path)
-        return layout._replace(labels=margin + columns)
+        if len(columns) != len(layout.rows[layout.first_line]):
+            _require_a_name_for_each(width, columns, path)
+            columns = margin + columns
+        units = ("".join(UNIT.findall(label)) for label in [*layout.labels, *[""] * len(columns)])
+        return layout._replace(
+            labels=[n and n + unit for n, unit in zip(columns, units, strict=False)]
+        )
     has_other_names = len(span_of(layout.labels)) == width
-    if columns and has_other_names:
+    if (columns or request.options.places) and has_other_names:
         return layout
     # Without a header, only the axes and one column of values can mean just one thing.
     labels = [*request.axes, "value"]
@@ -142,10 +149,11 @@ class _Table:
                 f"which they are with the key columns, of {', '.join(self._free.values())}"
             )
         readings = Readings(coordinates, self._request.without_codes(values))
+        others = {label: self._sheet.frame[column] for column, label in self._free.items()}
         if self._options.combine:
-            return _combined(readings, self._options.combine)
+            return combined(readings, self._options.combine, others)
         if self._request.role == "measurement":
-            self._refuse_lanes(readings)
+            refuse_lanes(readings, others)
         return readings
 
     def _column(self, name: str) -> int:
@@ -171,11 +179,11 @@ class _Table:
         for name, wanted in self._options.select.items():
             column = self._column(name)
             indices, texts = distinct(frame[column])
-            keys = list(map(_key, texts))
+            is_wanted = np.zeros(texts.size + 1, bool)
             for value in wanted:
-                if _key(value) not in keys:
+                if not (is_named := _rows_named(value, texts)).any():
                     raise InputError(f"no row has {name} = {value}{suggestion(value, texts)}")
-            is_wanted = pd.Series([*keys, None]).isin(list(map(_key, wanted))).to_numpy()
+                is_wanted[:-1] |= is_named
             is_kept = is_kept & is_wanted[indices]
         if not is_kept.any():
             raise InputError(f"{self._sheet.place} has no rows to read")
@@ -218,9 +226,10 @@ class _Table:
     def _places_of_stations(self, column: int | None) -> dict[str, Array]:
         """By the names in this column, or else in the only one that begins with one."""
         frame = self._sheet.frame
-        positions = {_key(name): position for name, position in self._stations.items()}
         if column is None:
-            holders = [c for c in self._free if _key(frame[c].iloc[0]) in positions]
+            firsts = pd.Series([str(frame[c].iloc[0]).strip() for c in self._free], dtype=object)
+            is_holder = np.any([_rows_named(name, firsts) for name in self._stations], axis=0)
+            holders = list(compress(self._free, is_holder))
             if len(holders) != 1:
                 raise InputError(
                     f"it is not clear which column of {self._sheet.place} holds the stations of "
@@ -229,11 +238,14 @@ class _Table:
             column = holders[0]
         del self._free[column]
         indices, texts = distinct(frame[column])
-        is_placed = np.array([*(_key(text) in positions for text in texts), False])[indices]
+        places = np.full((texts.size + 1, len(self._request.axes)), np.nan)
+        # A name that is written just as in the file has the last word.
+        for name in sorted(self._stations, key=set(texts).__contains__):
+            places[:-1][_rows_named(name, texts)] = self._stations[name]
+        is_placed = np.isfinite(places[indices, 0])
         if not is_placed.all():
             cause = "is not among the places; add it, or keep the others with the key select"
             raise self._sheet.mistake(int(is_placed.argmin()), column, cause)
-        places = np.array([positions[_key(text)] for text in texts])
         return {axis: places[indices, i] for i, axis in enumerate(self._request.axes)}
 
     def _coordinate(self, column: int, remedy: str = "") -> Array:
@@ -248,9 +260,12 @@ class _Table:
 
     def _clock_columns(self, places: dict[str, Array], is_wide: bool) -> list[int]:
         """The column of the times, after that of their days if those stand apart."""
-        columns = next(filter(None, map(self._free_columns, _CLOCKS)), [])
-        if not columns or (len(self._free) == 1 and not is_wide):
+        found = {name: own for name in _CLOCKS if (own := self._free_columns(name))}
+        if len(found) > 1 and any(self._free[column][0] == "T" for column in found.get("t", ())):
+            del found["t"]
+        if not found or (len(self._free) == 1 and not is_wide):
             return []
+        name, columns = next(iter(found.items()))
         cells = self._sheet.frame[columns[0]]
         if places and not (self._request.role == "measurement" or self._options.columns):
             # With one row for each place, a column such as T is just one more value.
@@ -258,19 +273,28 @@ class _Table:
             count = math.prod(np.unique(column).size for column in places.values())
             if count == cells.size and not is_one_time:
                 return []
-        if len(columns) == 1 and re.match(r"\s*\d\d?:\d\d", str(cells.iloc[0])):
-            columns += [day for day in self._free_columns("date") if day not in columns]
-        return sorted(columns, key=lambda c: str(self._sheet.frame[c].iloc[0]).find(":") in (1, 2))
+        first = str(cells.iloc[0]).strip()
+        is_time_of_day = re.match(r"\d\d?:\d\d", first) or self._options.date_format
+        if len(columns) == 1 and name != "date" and is_time_of_day and not _DAY.search(first):
+            columns = found.pop("date", []) + columns
+        if is_value(first) and _DAY.search(first) and name != "date":
+            found.pop("date", None)
+        if len(found) > 1 and name != "t" and self._request.time.origin:
+            labels = " and ".join(self._free[own[0]] for own in found.values())
+            raise InputError(f"{labels} may each be the time; map one or both to t with columns")
+        return sorted(columns, key=lambda c: not _DAY.search(str(self._sheet.frame[c].iloc[0])))
 
     def _times(self, columns: list[int]) -> Array:
         time = self._request.time
         date_format = self._options.date_format
         cells = self._sheet.frame[columns[-1]]
+        if len(columns) == 2 and cells.dtype.kind in "fiu" and not date_format:
+            return self._times(columns[:1]) + self._times(columns[1:])
         for day in reversed(columns[:-1]):
-            days = self._sheet.frame[day].astype(str).str.removesuffix(" 00:00:00")
+            days = self._sheet.frame[day].astype(str).str.replace(_MIDNIGHT, "", regex=True)
             cells = (days + " " + cells.astype(str)).where(cells.notna())
         first = str(cells.iloc[0]).strip()
-        is_number = cells.dtype.kind in "fiu" or not re.search(r":|\w[-/. ]\w+[-/., ]+\d", first)
+        is_number = cells.dtype.kind in "fiu" or not (":" in first or _DAY.search(first))
         if is_number and not date_format:
             unit = UNIT.search(self._sheet.labels[columns[0]])
             factor = time.units_in(unit[0].strip(" ()[]") if unit else "")
@@ -298,38 +322,11 @@ class _Table:
             return values
         return self._without_gaps(values, column)
 
-    def _refuse_lanes(self, readings: Readings) -> None:
-        """Repeated readings count each, unless a column shows that they are of different things."""
-        frame = self._sheet.frame
-        lanes = [c for c in self._free if 1 < frame[c].nunique() <= _MOST_LANES]
-        if not lanes:
-            return
-        rows = pd.DataFrame(readings.rows).head(len(frame))
-        if not rows.duplicated().any():
-            return
-        for column in lanes:
-            if not rows.assign(lane=frame[column].to_numpy()).duplicated().any():
-                raise InputError(
-                    f"{self._sheet.place} has a row for each {self._free[column]}; keep one with "
-                    "the key select, join them with combine, or give stations their places"
-                )
 
-
-def _key(cell: object) -> float | str:
-    """What a name is known by: 7 is 07 and 7.0, and North is north."""
-    number = as_number(cell)
-    return str(cell).strip().casefold() if number is None else number
-
-
-def _combined(readings: Readings, how: str) -> Readings:
-    """One row for each place and time. A sum that lacks one of its usual rows is a gap."""
-    names = list(readings.coordinates)
-    groups = pd.DataFrame(readings.rows).assign(value=readings.values.ravel()).groupby(names)
-    rows = groups["value"].agg([how, "count", "size"]).reset_index()
-    values = rows[how]
-    if how == "sum":
-        axes: list[Any] = [rows[name] for name in names if name != "t"] or [np.zeros(len(rows))]
-        usual = rows["size"].groupby(axes).transform("median") if "t" in names else 0
-        values = values.where((rows["count"] == rows["size"]) & (rows["size"] >= usual))
-    columns = {name: rows[name].to_numpy(float) for name in names}
-    return replace(readings, coordinates=columns, values=values.to_numpy(float))
+def _rows_named(name: str, texts: "pd.Series[str]") -> Array:
+    """Which texts are a name: as it is written; or else but for the case; or else as a number."""
+    for key in (str, str.casefold, as_number):
+        is_same = np.array([key(text) == key(name) for text in texts], bool)
+        if key(name) is not None and is_same.any():
+            return is_same
+    return np.zeros(texts.size, bool)
