@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import nlclaw
-from nlclaw.analysis.run import Run
 from nlclaw.problem.mesh import build_mesh
 from nlclaw.simulation.preparation import prepare
+from nlclaw.simulation.run import Run
 
 ROOT = Path(__file__).resolve().parents[1]
 EXPERIMENTS = ROOT / "config" / "experiments"

@@ -6,7 +6,7 @@ from nlclaw.errors import ComputationError, InputError, NlclawWarning
 from nlclaw.version import __version__
 
 if TYPE_CHECKING:
-    from nlclaw.api import convergence, fit, load, plot, solve
+    from nlclaw.api import convergence, fit, load, plot, solve, states
 
 __all__ = [
     "ComputationError",
@@ -18,6 +18,7 @@ __all__ = [
     "load",
     "plot",
     "solve",
+    "states",
 ]
 
 

@@ -1,6 +1,6 @@
 """The Python interface."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nlclaw.analysis.accuracy import solve_to_accuracy
-from nlclaw.analysis.run import Run
+from nlclaw.analysis.judging import judged_run
 from nlclaw.analysis.sampling import final_means, solve_sample
-from nlclaw.errors import InputError, warn
-from nlclaw.output import metadata
+from nlclaw.errors import ComputationError, InputError, warn
 from nlclaw.output.console import report
+from nlclaw.output.progress import ProgressOfRun
 from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.loading import Source, read_source
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.problem.variants import abscissa_of, reference_of, sweep_cases, with_parameters
-from nlclaw.simulation.preparation import prepare
+from nlclaw.problem.variants import abscissa_of, reference_of, sweep_cases
+from nlclaw.problem.variation import with_parameters
+from nlclaw.simulation.preparation import prepare_level
+from nlclaw.simulation.run import Observer, Run
+from nlclaw.simulation.series import EveryStep
 from nlclaw.simulation.validation import studies_of, validate, validated
 from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
 from nlclaw.support.arrays import Array
@@ -30,22 +32,23 @@ if TYPE_CHECKING:
 
     from nlclaw.analysis.convergence import FinalStates
 
-__all__ = ["convergence", "fit", "load", "plot", "solve"]
+__all__ = ["convergence", "fit", "load", "plot", "solve", "states"]
 
 # NumPy's defaults, whatever the caller has set: underflow is no error in a Gaussian's tail.
 _usual_floating_point = np.errstate(divide="warn", over="warn", under="ignore", invalid="warn")
 
 
 @_usual_floating_point
-def load(source: Source) -> Experiment:
+def load(source: Source, changes: Mapping[str, Any] | None = None) -> Experiment:
     """Reads and validates an experiment, with every case of its sweep.
 
-    `source` is the path of an experiment file or of a `solution.nc`, or a dict of the same keys.
+    `source` is the path of an experiment file or of a `solution.nc`, a dict of the same keys, or
+    an experiment. `changes` maps dotted keys to their new values, and None removes a key.
     Raises `InputError` for a mistake.
     """
     from nlclaw.output.page import ShownExperiment
 
-    experiment = validated(source)
+    experiment = validated(source, changes)
     if isinstance(experiment, ShownExperiment):
         return experiment
     return ShownExperiment(*(getattr(experiment, field.name) for field in fields(experiment)))
@@ -69,27 +72,68 @@ def solve(
     what `load` has returned, so that the file is read only once. A run with `parameters` always
     compiles, once for all their values, and leaves out the theorem's estimates.
 
-    Raises `InputError` for a mistake, and `ComputationError` if the solution breaks down.
+    Raises `InputError` for a mistake, and `ComputationError` if the solution breaks down. Its
+    `partial` then holds the stored times that were reached.
     """
-    import xarray as xr
+    from nlclaw.output.dataset import solution_of
 
     experiment = validated(experiment) if accuracy is None else read_source(experiment, accuracy)
     if parameters:
         experiment = with_parameters(experiment, parameters)
     if experiment.accuracy and level is None:
         result = solve_to_accuracy(experiment, available_threads(threads), report)
-        run = result.run
-        arrays = result.values
-    else:
-        run = _run(experiment, 0 if level is None else level, threads, bool(parameters))
-        arrays = run.stored_values()
-    variables = metadata.stored_variables(experiment)
-    coordinates = metadata.coordinates(run.experiment, run.mesh)
-    return xr.Dataset(
-        {name: (dims, arrays[name], attributes) for name, (dims, attributes) in variables.items()},
-        coords={name: tuple(variable) for name, variable in coordinates.items()},
-        attrs=metadata.solution_attributes(run),
-    )
+        return solution_of(result.run, result.values)
+    arrays: dict[str, Array] = {}
+    with _run(experiment, 0 if level is None else level, threads, bool(parameters)) as run:
+        try:
+            return solution_of(run, run.stored_values(arrays))
+        except ComputationError as error:
+            error.partial = solution_of(run, arrays, run.stored)
+            raise
+
+
+@_usual_floating_point
+def states(
+    experiment: Source,
+    level: int = 0,
+    *,
+    threads: int | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    every_step: bool = False,
+) -> Iterator["xr.Dataset"]:
+    """Solves one level, and yields a Dataset for each stored time as it is reached.
+
+    With `every_step` there is one for the start and for each step. Leaving the loop ends the run.
+    """
+    log = [EveryStep()] if every_step else []
+    experiment = validated(experiment)
+    if parameters:
+        experiment = with_parameters(experiment, parameters)
+    return _states(_run(experiment, level, threads, bool(parameters), *log), *log)
+
+
+def _states(run: Run, log: EveryStep | None = None) -> Iterator["xr.Dataset"]:
+    """A run that has started again with a shorter step passes over the times already seen."""
+    from nlclaw.output.dataset import state_of
+
+    pauses = run.pauses()
+    latest = -np.inf
+
+    @_usual_floating_point
+    def next_states() -> list[tuple[float, list[Array]]] | None:
+        for stored in pauses:
+            if log:
+                return log.take()
+            if stored:
+                return [(float(run.experiment.times[stored.number]), list(stored.values))]
+        return None
+
+    with run:
+        for batch in iter(next_states, None):
+            for time, values in batch:
+                if time > latest:
+                    latest = time
+                    yield state_of(run, time, values)
 
 
 @_usual_floating_point
@@ -192,13 +236,15 @@ def plot(
 
 
 def _run(
-    experiment: Experiment, level: int, threads: int | None, is_one_of_many: bool = False
+    experiment: Experiment, level: int, threads: int | None, is_one_of_many: bool, *more: Observer
 ) -> Run:
     validate(experiment, level)
     level = int(level)
     require_memory(level, (3 + len(experiment.times)) * state_bytes(experiment, level))
-    mesh = build_mesh(experiment.problem, experiment.discretisation, level)
-    return Run(prepare(experiment, mesh), available_threads(threads), is_one_of_many)
+    prepared = prepare_level(experiment, level)
+    observers = ProgressOfRun(), *more
+    cores = available_threads(threads)
+    return judged_run(prepared, cores, *observers, is_one_of_many=is_one_of_many)
 
 
 def _refuse_varied(experiment: Experiment, parameters: Mapping[str, object]) -> None:
@@ -223,8 +269,8 @@ def _final_states(experiment: Experiment, threads: int | None, kept: int = 2) ->
     @lru_cache(maxsize=kept)
     def final_state(level: int) -> dict[str, Array]:
         if not experiment.samples:
-            arrays = _run(only_the_end, level, threads).stored_values()
-            return {name: values[-1] for name, values in arrays.items()}
+            with _run(only_the_end, level, threads, False) as run:
+                return {name: values[-1] for name, values in run.stored_values().items()}
         cores = available_threads(threads)
         indices = range(experiment.samples.count)
         outcomes = (solve_sample(experiment, index, level, cores) for index in indices)

@@ -128,7 +128,7 @@ def _solve(options: argparse.Namespace) -> None:
         run = solve_accurately_to_file(experiment, output, threads)
         cells = " × ".join(map(str, run.mesh.shape))
         size = f"order {run.level.scheme.order}, {cells} cells, {run.steps:,} steps"
-        return print(f"{output}: {size}, estimated error {run.estimated_error:.2g}")
+        return print(f"{output}: {size}, estimated error {run.findings['estimated_error']:.2g}")
     require_memory(level, 3 * state_bytes(experiment, level))
     mesh = build_mesh(experiment.problem, experiment.discretisation, level)
     run = solve_to_file(

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 Key = tuple[str | int, ...]
 
@@ -24,6 +25,9 @@ class InputError(ValueError):
 
 class ComputationError(RuntimeError):
     """The computation failed. The command exits with status 1."""
+
+    partial: Any = None
+    """From `nlclaw.solve`: the Dataset of the stored times that were reached."""
 
 
 class NlclawWarning(UserWarning):

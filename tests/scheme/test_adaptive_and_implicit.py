@@ -1,14 +1,16 @@
 """Steps that adapt, and implicit sources."""
 
+import copy
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 import nlclaw
 from known import KNOWN
-from nlclaw.analysis.run import Run
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.simulation.preparation import prepare
+from nlclaw.analysis.judging import judged_run
+from nlclaw.simulation.preparation import prepare_level
+from nlclaw.simulation.resuming import progress_of, resume
 from support.ordinary import l1_distance, last, on_a_line
 
 WAVE = "1 + sin(2*pi*x)"
@@ -73,21 +75,17 @@ def test_a_shorter_step_adds_no_viscosity():
 
 def test_a_resumed_run_takes_the_same_steps():
     data = on_a_line({"initial": WAVE, "flux": "u^2/2", "velocity": 1}, 1, 100)
-    experiment = nlclaw.load(data | {"scheme": {"cfl": 0.9, "order": 2}})
-    mesh = build_mesh(experiment.problem, experiment.discretisation, 0)
-    whole, resumed = (Run(prepare(experiment, mesh), 1) for _ in range(2))
-
-    def pause():
-        if whole.simulation.step > 50 and not resumed.simulation.step:
-            progress = whole.progress
-            resumed.resume(
-                progress._replace(notes=progress.notes | {"series": [*whole.series.rows]})
-            )
-
-    final = [list(state) for _, state in whole.states(pause)][-1]
+    data |= {"scheme": {"cfl": 0.9, "order": 2}, "diagnostics": {"energy": "integral(q^2)"}}
+    whole, resumed = (judged_run(prepare_level(nlclaw.load(data), 0), 1) for _ in range(2))
+    for stored in whole.pauses():
+        if stored:
+            final = list(stored.values)
+        elif whole.simulation.step > 50 and not resumed.simulation.step:
+            progress = progress_of(whole)
+            resume(resumed, progress._replace(notes=copy.deepcopy(progress.notes)))
     assert resumed.simulation.step > 50
-    np.testing.assert_array_equal([list(state) for _, state in resumed.states()][-1][0], final[0])
-    assert resumed.series.rows == whole.series.rows
+    np.testing.assert_array_equal(resumed.stored_values()["q"][-1], final[0])
+    assert resumed.findings["series"] == whole.findings["series"]
 
 
 @pytest.mark.parametrize("engine", ["numpy", "compiled"])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import nlclaw
-from nlclaw.analysis.run import Run
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.simulation.preparation import prepare
+from nlclaw.analysis.judging import judged_run
+from nlclaw.simulation.preparation import prepare_level
+from nlclaw.simulation.resuming import progress_of, resume
 from support.ordinary import last, on_a_line
 
 KERNELS = {"w": {"formula": "8*(0.5 + x)", "support": {"x": [-0.5, 0]}}}
@@ -19,8 +19,7 @@ def _traffic(seen="conv(w, q)", **more):
 
 
 def _run(data):
-    experiment = nlclaw.load(data)
-    return Run(prepare(experiment, build_mesh(experiment.problem, experiment.discretisation, 0)), 1)
+    return judged_run(prepare_level(nlclaw.load(data), 0), 1)
 
 
 def _kept_values(data):
@@ -59,12 +58,12 @@ def test_a_checkpoint_goes_on_with_its_own_kind_of_history(is_thinned, monkeypat
     first = _run(_traffic())
     while first.simulation.step < 2003:
         first.simulation.advance(2003)
-    progress = first.progress._replace(solvers=("an earlier one",))
+    progress = progress_of(first)._replace(solvers=("an earlier one",))
     if not is_thinned:
         del progress.notes["may_thin_history"]
     _count_as_large(monkeypatch)
     resumed = _run(_traffic())
-    resumed.resume(progress)
+    resume(resumed, progress)
     for run in (first, resumed):
         while run.simulation.step < run.steps:
             run.simulation.advance(run.steps)

@@ -10,16 +10,19 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from nlclaw.analysis.ladder import NEAR_ROUND_OFF, Ladder
-from nlclaw.analysis.trials import Result
+from nlclaw.analysis.trials import Result, concluded
 from nlclaw.errors import ComputationError, InputError
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.problem.build import with_choices
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model import Problem
 from nlclaw.scheme.level import fewest_steps
 from nlclaw.scheme.parameters import stiffness_of_data
 from nlclaw.scheme.ranges import data_ranges, formula_range, is_balance_law
 from nlclaw.scheme.response import right_sides
+from nlclaw.simulation.stepping import AdaptiveSteps
+from nlclaw.simulation.validation import validate
 from nlclaw.simulation.workload import state_bytes, workload
 from nlclaw.support import limits, machine
 
@@ -54,6 +57,7 @@ def solve_to_accuracy(
     with experiment.document.locating():
         _check_request(experiment, accuracy)
         ladders = [_ladder(experiment, scheme, accuracy) for scheme in _schemes(experiment)]
+        validate(with_choices(experiment, **ladders[0].scheme), 0)
         while True:
             ladder = _next(ladders, accuracy)
             is_best = all(_promise(ladder, accuracy) <= _promise(o, accuracy) for o in ladders)
@@ -68,9 +72,7 @@ def solve_to_accuracy(
                         raise
                 ladder.start_again()
             if ladder.last and ladder.error <= accuracy and ladder.last.run.mesh.shape >= fewest:
-                ladder.last.run.estimated_error = ladder.error
-                ladder.last.run.judge()
-                return ladder.last
+                return concluded(ladder.last, ladder.error)
 
 
 def _check_request(experiment: Experiment, accuracy: float) -> None:
@@ -88,7 +90,7 @@ def _schemes(experiment: Experiment) -> list[Scheme]:
     problem = experiment.problem
     given = experiment.document.data.get("scheme", {})
     common = _common_keys(experiment, given)
-    is_implicit = (common | given).get("sources") == "implicit"
+    is_implicit = experiment.discretisation.has_implicit_sources or "has_implicit_sources" in common
     is_limited = problem.diffuses or problem.has_history or problem.obstacle != ZERO
     low: Scheme = {"order": 2}
     if not is_implicit and stiffness_of_data(problem) * float(problem.duration) > _MANY_TURNS:
@@ -110,16 +112,18 @@ def _schemes(experiment: Experiment) -> list[Scheme]:
 def _common_keys(experiment: Experiment, given: Scheme) -> Scheme:
     problem = experiment.problem
     tolerance = min(1e-6, (experiment.accuracy or 1) / 1000)
-    chosen: Scheme = {"convolution_tolerance": f"{tolerance:.3g}", "engine": "compiled"}
+    chosen: Scheme = {"convolution_tolerance": float(f"{tolerance:.3g}"), "engine": "compiled"}
     if "step" in given:
         return chosen
     if "lambda" not in given and not isinstance(experiment.discretisation.flux, Expression):
         chosen["cfl"] = 0.95
-    if "theta" not in given:
+        if "viscosity" not in given:
+            chosen["has_viscosity_by_speed"] = False
+    if "theta" not in given and not experiment.discretisation.follows_the_paper:
         chosen["flux"] = "godunov"
     is_stiff = _fastest_decay(problem) * float(problem.duration) > _STIFF
-    if is_stiff and not {"integrator", "order"} & given.keys():
-        chosen["sources"] = "implicit"
+    if is_stiff and not {"integrator", "order", "sources"} & given.keys():
+        chosen["has_implicit_sources"] = True
     return chosen
 
 
@@ -194,8 +198,9 @@ def _go_on(ladder: Ladder, accuracy: float, is_best: bool, threads: int, report:
         ladder.leap(_half_of_the_aim(ladder, refinement), threads)
     _announce(ladder, 2.0, report)
     ladder.climb(threads)
-    controller = ladder.last and ladder.last.run.controller
-    if ladder.scheme.get("integrator") == "rk4" and controller and not controller.may_overshoot:
+    stepping = ladder.last and ladder.last.run.stepping
+    has_overshot = isinstance(stepping, AdaptiveSteps) and not stepping.controller.may_overshoot
+    if ladder.scheme.get("integrator") == "rk4" and has_overshot:
         # Only the default keeps a solution within bounds that it touches.
         del ladder.scheme["integrator"]
         ladder.start_again()

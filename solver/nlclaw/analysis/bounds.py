@@ -100,7 +100,7 @@ def convolution_error(
     simulation: Simulation, node: Expression, sample: ConvolutionSample, round_off: float = 0.0
 ) -> float:
     """A bound on how far the method is from the full sum."""
-    weights = simulation.level.weights_of(node)
+    weights = simulation.stated.listing.level.weights_of(node)
     bound = simulation.engine.summations[weights].error_bound + round_off
     return bound * weights.sizes_at(sample.axis).norm * sample.integrand_size
 

@@ -28,13 +28,16 @@ _CFL_SLACK = 1.05
 
 
 def doubts(
-    simulation: Simulation, probe: Probe, verdicts: Sequence[theorem.Verdict], last_change: float
+    simulation: Simulation,
+    probe: Probe,
+    met: Sequence[Sizes],
+    verdicts: Sequence[theorem.Verdict],
+    last_change: float,
 ) -> Iterator[str]:
     """A sentence for each. `last_change` is z of the sources in the last step."""
     level = simulation.level
-    for index, component in enumerate(level.problem.components):
-        sizes = theorem.sizes_met(simulation, probe, index)
-        if loss := lost_mass(simulation, component):
+    for index, sizes in enumerate(met):
+        if loss := lost_mass(simulation, sizes.component):
             yield f"{loss}; widen the domain if that is not meant"
         yield from _step_against_waves(simulation, sizes)
         yield from _own_step(simulation, sizes)

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,14 @@ from scipy.optimize import least_squares, minimize
 from scipy.stats import qmc
 
 from nlclaw.analysis.misfit import compare
-from nlclaw.analysis.run import Run
 from nlclaw.errors import ComputationError, InputError, NlclawWarning
-from nlclaw.problem.build import on_level
+from nlclaw.formulas.expression import constant
+from nlclaw.problem.build import on_level, with_choices
 from nlclaw.problem.experiment import Experiment, Fit
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.problem.variants import with_parameters
+from nlclaw.problem.variation import with_parameters
 from nlclaw.scheme.method import method_of
-from nlclaw.simulation.preparation import choose_parameters, prepare
+from nlclaw.simulation.preparation import choose_parameters, prepare_level
+from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array
 
 COLUMNS = ("level", "parameter", "value", "standard_error", "at_bound")
@@ -27,6 +27,7 @@ COLUMNS = ("level", "parameter", "value", "standard_error", "at_bound")
 _WIDE = 100
 _DIFFERENCE = 1e-5
 _AT_BOUND = 1e-4
+_CONVOLUTION_TOLERANCE = 1e-12
 _MOST_ROUNDS = 6
 _FEW_TRIALS = 8
 _MOST_TRIALS = 60
@@ -152,28 +153,17 @@ def _with_fixed_step(
     """With the λ and θ that are chosen for these values, and exact convolutions; and that λ."""
     trial = on_level(fitted(experiment, values), level)
     scheme = trial.discretisation
-    given = experiment.document.data.get("scheme", {})
-    settings: dict[str, object] = {
-        "convolution_tolerance": given.get("convolution_tolerance", "1e-12")
-    }
-    ratio = 1.0
-    if scheme.mesh_ratio is None:
-        method = method_of(trial.problem, scheme)
-        settings |= {"order": str(scheme.order), "faces": scheme.faces}
-        settings |= dict.fromkeys(["longest_step", "time_tolerance"])
-        if not method.has_own_flux:
-            settings["flux"] = scheme.flux
-        parameters = choose_parameters(trial.problem, replace(scheme, cfl=None), level)
-        ratio = float(parameters.mesh_ratio)
-        settings["lambda"] = str(parameters.mesh_ratio)
-        if method.uses_theta and all(parameters.theta):
-            settings["theta"] = dict(
-                zip(trial.problem.axes, map(repr, parameters.theta), strict=True)
-            )
-    document = experiment.document
-    for key, value in settings.items():
-        document = document.with_value(f"scheme.{key}", value, ())
-    return replace(experiment, document=document), ratio
+    choices: dict[str, Any] = {}
+    if experiment.family.file.scheme.convolution_tolerance is None:
+        choices["convolution_tolerance"] = _CONVOLUTION_TOLERANCE
+    if scheme.mesh_ratio:
+        return with_choices(experiment, **choices), 1.0
+    parameters = choose_parameters(trial.problem, replace(scheme, cfl=None), level)
+    choices |= {"mesh_ratio": constant(parameters.mesh_ratio), "cfl": None, "longest_step": None}
+    choices |= {"follows_the_paper": False, "has_viscosity_by_speed": False}
+    if method_of(trial.problem, scheme).uses_theta and all(parameters.theta):
+        choices["theta"] = parameters.theta
+    return with_choices(experiment, **choices), float(parameters.mesh_ratio)
 
 
 class _Scale:
@@ -288,9 +278,8 @@ class _Search:
 def cost_of(experiment: Experiment, level: int) -> float:
     """`fit.minimize` at T."""
     assert experiment.fit and experiment.fit.cost
-    mesh = build_mesh(experiment.problem, experiment.discretisation, level)
-    run = Run(prepare(experiment, mesh), threads=1, is_one_of_many=True, is_checked=False)
-    values = {name: stored[-1] for name, stored in run.stored_values().items() if stored.ndim == 1}
+    with Run(prepare_level(experiment, level), threads=1, is_one_of_many=True) as run:
+        values = {name: own[-1] for name, own in run.stored_values().items() if own.ndim == 1}
     cost = float(experiment.fit.cost.evaluate(values))
     if not np.isfinite(cost):
         raise ComputationError("fit.minimize is not finite")

@@ -8,6 +8,7 @@ The tolerance in time and the longest step halve with the cells, so d holds the 
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,7 @@ from nlclaw.analysis.trials import (
     seconds_per_update,
     solved,
 )
+from nlclaw.formulas.expression import constant
 from nlclaw.problem.experiment import Experiment
 
 _ROUND_OFF = 2e-15
@@ -41,11 +43,11 @@ class Ladder:
 
     experiment: Experiment
     scheme: dict[str, Any]
-    """The keys that are added to the file's."""
+    """The choices that the file has left open."""
     cells: tuple[int, ...]
     """Of the next run."""
     halved: dict[str, float]
-    """The keys that bound the steps, each times the cells along the first axis."""
+    """The choices that bound the steps, each times the cells along the first axis."""
     last: Result | None = None
     differences: list[Difference] = field(default_factory=list)
     seconds_per_update: float = 0.0
@@ -54,8 +56,12 @@ class Ladder:
 
     def climb(self, threads: int) -> None:
         """Makes the next run."""
-        scheme = self.scheme | {k: f"{own / self.cells[0]:.3g}" for k, own in self.halved.items()}
-        result = solved(self.experiment, self.cells, scheme, threads)
+        bounds: dict[str, Any] = {
+            name: float(f"{own / self.cells[0]:.3g}") for name, own in self.halved.items()
+        }
+        if "longest_step" in bounds:
+            bounds["longest_step"] = constant(Fraction(repr(bounds["longest_step"])))
+        result = solved(self.experiment, self.cells, self.scheme | bounds, threads)
         if self.last:
             self.differences.append(difference_between(self.last, result))
             self.is_paced_by_tolerance = result.run.steps < _NEARLY_TWICE * self.last.run.steps
@@ -87,7 +93,7 @@ class Ladder:
     @property
     def sees_all(self) -> bool:
         """Whether the last mesh resolves all the features of the problem."""
-        return self.last is not None and not self.last.run.misses_a_feature
+        return self.last is not None and self.last.sees_all
 
     @property
     def measured_ratios(self) -> list[float]:

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from nlclaw.analysis.diagnostics import FieldGauge, Gauge
-from nlclaw.analysis.run import Run
+from nlclaw.analysis.judging import judged_run
 from nlclaw.errors import ComputationError, NlclawWarning
 from nlclaw.problem.build import on_level
 from nlclaw.problem.experiment import Diagnostics, Experiment, Measurement
 from nlclaw.problem.measurements import counted_rows
-from nlclaw.problem.mesh import build_mesh
 from nlclaw.scheme.level import Level
-from nlclaw.simulation.preparation import prepare
+from nlclaw.simulation.diagnostics import FieldGauge, Gauge
+from nlclaw.simulation.preparation import prepare_level
+from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array, cell_of
 
 COLUMNS = ("level", "measurement", "points", "rms", "mean", "max", "left_out")
@@ -46,32 +46,37 @@ def compare(
     ]
     times = np.unique(np.concatenate([[], *(each.coordinates[-1] for each in comparisons)]))
     stored = sorted({*(min(Fraction(time), problem.end) for time in times.tolist()), problem.end})
-    experiment = replace(experiment, times=tuple(stored), diagnostics=Diagnostics(), shrinks=False)
+    experiment = replace(experiment, times=tuple(stored), diagnostics=Diagnostics())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NlclawWarning)
-        prepared = prepare(experiment, build_mesh(problem, experiment.discretisation, level))
-        run = Run(prepared, threads=1, is_one_of_many=True, is_checked=not is_trial)
-        samplers = [_sampler(each, run.level) for each in comparisons]
-        ends = [
-            np.searchsorted(each.coordinates[-1], [-np.inf, *times], "right")
-            for each in comparisons
-        ]
-        distinct = tuple(map(slice, run.mesh.shape))
-        for index, stored_state in run.states():
-            if index == times.size:
-                break
-            state = [values[distinct] if values.ndim else values for values in stored_state]
-            for each, sample, starts in zip(comparisons, samplers, ends, strict=True):
-                rows = slice(starts[index], starts[index + 1])
-                if rows.start < rows.stop:
-                    each.model[rows] = sample(state, float(times[index]), rows)
-            if is_trial and index == times.size - 1:
-                break
+        prepared = prepare_level(experiment, level)
+        start = Run if is_trial else judged_run
+        with start(prepared, threads=1, is_one_of_many=True) as run:
+            _fill_in(comparisons, run, times, is_trial)
     for each in comparisons:
         if not np.isfinite(each.model).all():
             name = each.measurement.name
             raise ComputationError(f"the model of the measurement {name} is undefined at some data")
     return comparisons, run.warnings
+
+
+def _fill_in(comparisons: list[Comparison], run: Run, times: Array, is_trial: bool) -> None:
+    """Runs through the times of the data. A trial stops at the last of them."""
+    samplers = [_sampler(each, run.level) for each in comparisons]
+    ends = [
+        np.searchsorted(each.coordinates[-1], [-np.inf, *times], "right") for each in comparisons
+    ]
+    distinct = tuple(map(slice, run.mesh.shape))
+    for index, stored_state in run.states():
+        if index == times.size:
+            break
+        state = [values[distinct] if values.ndim else values for values in stored_state]
+        for each, sample, starts in zip(comparisons, samplers, ends, strict=True):
+            rows = slice(starts[index], starts[index + 1])
+            if rows.start < rows.stop:
+                each.model[rows] = sample(state, float(times[index]), rows)
+        if is_trial and index == times.size - 1:
+            break
 
 
 def misfit_rows(

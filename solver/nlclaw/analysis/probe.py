@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from nlclaw.analysis.hypotheses import beyond_the_theorem
+from nlclaw.engines.engine import Records
 from nlclaw.formulas.expression import Expression, maximum, minimum, sign, where
 from nlclaw.scheme import cfl
 from nlclaw.scheme.boundary_rules import rule_at
@@ -23,6 +24,7 @@ from nlclaw.scheme.statements import (
     with_span,
 )
 from nlclaw.scheme.step import Step
+from nlclaw.simulation.run import Observer, Run
 from nlclaw.simulation.simulation import Simulation
 from nlclaw.simulation.window import slices
 
@@ -71,25 +73,30 @@ class Extremes(NamedTuple):
     high: float
 
 
-class Probe:
-    """The observer of a run's sampled steps."""
+class Probe(Observer):
+    """Measures in a run's sampled steps."""
 
-    def __init__(self, with_estimates: bool = True) -> None:
+    def __init__(self, with_estimates: bool = False) -> None:
         """Without the estimates, it notes only the extreme values."""
         self.with_estimates = with_estimates
+        self.sampler = self if with_estimates else None
+        self.forget()
+
+    def forget(self) -> None:
+        """Drops all that it has measured."""
         self.sweeps: list[SweepSample] = []
         self.convolutions: list[ConvolutionSample] = []
         self.extremes: list[list[Extremes]] = []
         """After each sampled step, for each component."""
+        self.last_records = Records()
 
-    @property
-    def samples(self) -> dict[str, Any]:
-        """All that was measured so far, as a checkpoint keeps it."""
-        return {name: getattr(self, name) for name in ("sweeps", "convolutions", "extremes")}
+    def notes(self) -> dict[str, Any]:
+        """All that was measured so far."""
+        return {"probe": {n: getattr(self, n) for n in ("sweeps", "convolutions", "extremes")}}
 
-    @samples.setter
-    def samples(self, record: dict[str, Any]) -> None:
-        """All that was measured so far, as a checkpoint keeps it."""
+    def resume(self, notes: dict[str, Any]) -> None:
+        """Takes up what was measured."""
+        record = notes["probe"]
         self.sweeps = [SweepSample(*sample) for sample in record["sweeps"]]
         self.convolutions = [ConvolutionSample(*sample) for sample in record["convolutions"]]
         self.extremes = [[Extremes(*each) for each in step] for step in record["extremes"]]
@@ -102,11 +109,11 @@ class Probe:
         self._updates: dict[int, Update] = {}
         self._alphas = {
             name: [Field(f"#alpha {name} {k}", is_finite=True) for k in range(_ALPHAS_AT_ONCE)]
-            for name in level.coefficients
+            for name in level.problem.component_names
         }
         placed: dict[Statement, list[Statement]] = defaultdict(list)
         is_beyond = beyond_the_theorem(level.problem) or level.is_high_order or level.scheme.step
-        if is_beyond or not self.with_estimates:
+        if is_beyond:
             return placed
         for update in reversed(step.updates):
             self._updates |= {fluxes.axis: update for fluxes in update.increment.fluxes}
@@ -128,8 +135,12 @@ class Probe:
                 if ("sweep", axis) in self._parts:
                     self.sample_sweep(simulation, axis)
 
-    def after_step(self, simulation: Simulation) -> None:
-        """Notes the extreme values of the new state."""
+    def after_steps(self, run: Run, sample: Records | None) -> None:
+        """Notes the extreme values of the new state, if it is a sampled one."""
+        if sample is None:
+            return
+        self.last_records = sample
+        simulation = run.simulation
         self.extremes.append([])
         for coefficients, values in zip(
             simulation.level.coefficients.values(), simulation.state, strict=True

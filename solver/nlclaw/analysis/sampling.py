@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlclaw.analysis.run import Run
+from nlclaw.analysis.judging import judged_run
 from nlclaw.errors import ComputationError, InputError, NlclawWarning
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import build_mesh
 from nlclaw.problem.samples import sample_label, sample_of
-from nlclaw.simulation.preparation import prepare
+from nlclaw.simulation.preparation import prepare_level
 from nlclaw.simulation.validation import validate
 from nlclaw.support.arrays import Array
 
@@ -34,9 +33,8 @@ def solve_sample(experiment: Experiment, index: int, level: int, threads: int = 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NlclawWarning)
             sample = validate(sample_of(experiment, index), level)
-            mesh = build_mesh(sample.problem, sample.discretisation, level)
-            run = Run(prepare(sample, mesh), threads, is_one_of_many=True)
-            return Outcome(run.stored_values(), run.warnings)
+            with judged_run(prepare_level(sample, level), threads, is_one_of_many=True) as run:
+                return Outcome(run.stored_values(), run.warnings)
     except (ComputationError, InputError) as error:
         return Outcome({}, failure=str(error))
 

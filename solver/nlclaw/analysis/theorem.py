@@ -42,7 +42,6 @@ ENTROPY = "entropy"
 LEMMA = ("convolution_difference", "convolution_second_difference")
 PROPERTIES = (CFL, POSITIVITY, CONSERVATION, MAXIMUM, VARIATION, TIME, ENTROPY, *LEMMA)
 _ESTIMATES = (MAXIMUM, VARIATION, TIME)
-_MOST_SAMPLES = 32
 # The share of |ν| that the CFL check may put down to the error of the convolution.
 _MOST_ALLOWED = 1e-3
 
@@ -60,24 +59,18 @@ class Verdict(NamedTuple):
     note: str
 
 
-def sampled_steps(steps: int, cells: int) -> list[int]:
-    """The steps to check, evenly spread from the first to the last. A check costs some 20 steps."""
-    count = min(steps, _MOST_SAMPLES, max(3, steps // 256, 2**20 // cells))
-    return [index * (steps - 1) // max(1, count - 1) for index in range(count)]
-
-
 def verdicts(
-    simulation: Simulation, probe: Probe, largest_share: float | None = None
+    simulation: Simulation, probe: Probe, met: list[Sizes], largest_share: float | None
 ) -> list[Verdict]:
     """Each property of each component.
 
-    `largest_share` is given where nlclaw has chosen the steps: the most of the limit that any took.
+    `met` are their sizes. `largest_share` is given where nlclaw has chosen the steps: it is the
+    most of the limit that any of them took.
     """
-    components = range(len(simulation.level.coefficients))
     return [
         verdict
-        for index in components
-        for verdict in _Judge(simulation, probe, index).verdicts(largest_share)
+        for index, sizes in enumerate(met)
+        for verdict in _Judge(simulation, probe, index, sizes).verdicts(largest_share)
     ]
 
 
@@ -92,7 +85,7 @@ def sizes_met(simulation: Simulation, probe: Probe, index: int) -> Sizes:
 class _Judge:
     """Weighs the measurements of one component."""
 
-    def __init__(self, simulation: Simulation, probe: Probe, index: int) -> None:
+    def __init__(self, simulation: Simulation, probe: Probe, index: int, met: Sizes) -> None:
         self._simulation = simulation
         self._probe = probe
         self._index = index
@@ -104,7 +97,7 @@ class _Judge:
         self._sweeps = [sample for sample in probe.sweeps if sample.component == index]
         self._velocities = [term.velocity for term in self._component.all_terms]
         self._convolutions = {c.symbol: c for nu in self._velocities for c in nu.convolutions}
-        self._observed = sizes_met(simulation, probe, index)
+        self._observed = met
         self._sizes = self._without_error(self._observed)
 
     def verdicts(self, largest_share: float | None) -> Iterator[Verdict]:

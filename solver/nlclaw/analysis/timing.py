@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from nlclaw.analysis.run import Run
+from nlclaw.problem.build import on_level, with_choices
 from nlclaw.problem.experiment import Diagnostics, Experiment
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.simulation.preparation import Prepared, prepare
+from nlclaw.simulation.preparation import Prepared, prepare_level
+from nlclaw.simulation.run import Run
 
 _LEAST_SECONDS = 0.2
 _MOST_REPEATS = 30
@@ -25,11 +25,9 @@ def time_level(experiment: Experiment, level: int) -> Timing:
 
     `engine: auto` changes engines between levels, so here it means the compiled one.
     """
-    experiment = replace(experiment, diagnostics=Diagnostics())
-    scheme = experiment.discretisation
-    engine = "numpy" if scheme.engine == "numpy" else "compiled"
-    prepared = prepare(experiment, build_mesh(experiment.problem, scheme, level))
-    prepared.level.scheme = replace(prepared.level.scheme, engine=engine)
+    engine = "numpy" if experiment.discretisation.engine == "numpy" else "compiled"
+    experiment = on_level(with_choices(experiment, engine=engine), level)
+    prepared = prepare_level(replace(experiment, diagnostics=Diagnostics()), level)
     times: list[float] = []
     while sum(times) < _LEAST_SECONDS and len(times) < _MOST_REPEATS:
         times.append(_stepping_seconds(prepared))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,14 +10,17 @@ import numpy as np
 
 from nlclaw.analysis import jumps
 from nlclaw.analysis.differences import Piecewise, averaged, piecewise
-from nlclaw.analysis.run import Run
+from nlclaw.analysis.judging import Jams, Judge
+from nlclaw.analysis.probe import Probe
+from nlclaw.analysis.unresolved import NOT_RESOLVED, unresolved
 from nlclaw.errors import NlclawWarning
-from nlclaw.problem.build import build_experiment
+from nlclaw.problem.build import check_size, with_choices
+from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import build_mesh
 from nlclaw.scheme import records
-from nlclaw.simulation.preparation import prepare
-from nlclaw.simulation.validation import validate
+from nlclaw.simulation.preparation import prepare_level
+from nlclaw.simulation.run import Run
+from nlclaw.simulation.series import Series
 from nlclaw.support.arrays import Array
 
 _BLUR_CELLS = 7
@@ -31,6 +34,12 @@ class Result:
     run: Run
     values: dict[str, Array]
     initial: list[Array]
+    probe: Probe
+
+    @cached_property
+    def sees_all(self) -> bool:
+        """Whether its mesh resolves all the features of the problem."""
+        return not any(NOT_RESOLVED in sentence for sentence in unresolved(self.run.level))
 
     @property
     def work(self) -> float:
@@ -103,22 +112,42 @@ class Result:
 
 
 def solved(
-    experiment: Experiment, cells: tuple[int, ...], scheme: dict[str, Any], threads: int
+    experiment: Experiment, cells: tuple[int, ...], choices: dict[str, Any], threads: int
 ) -> Result:
-    """On these cells, and with these keys added to its scheme. The run is not yet judged."""
-    counts = dict(zip(experiment.problem.axes, map(str, cells), strict=True))
-    changes: dict[str, Any] = dict.fromkeys(["accuracy", *_KEYS_OF_A_STUDY])
-    changes |= {f"scheme.{key}": str(value) for key, value in scheme.items()}
-    changes |= {"mesh.cells": counts, "mesh.levels": "1"}
-    document = experiment.document
-    for key, value in changes.items():
-        document = document.with_value(key, value, ())
+    """On these cells, and with these choices of its discretisation. It is not yet judged."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NlclawWarning)
-        changed = validate(build_experiment(experiment.name, document))
-        prepared = prepare(changed, build_mesh(changed.problem, changed.discretisation, 0))
-        run = Run(prepared, threads, is_one_of_many=True, is_checked=False)
-        return Result(run, run.stored_values(), prepared.initial)
+        chosen = with_choices(experiment, cells=cells, **choices)
+        check_size(chosen, 0)
+        prepared = prepare_level(chosen, 0)
+        probe = Probe()
+        run = Run(prepared, threads, [Series(chosen), probe, Jams()], is_one_of_many=True)
+        return Result(run, run.stored_values(), prepared.initial, probe)
+
+
+def concluded(result: Result, error: float) -> Result:
+    """The trial that has met the request: judged, and with a file that repeats it."""
+    run = result.run
+    run.experiment = replace(run.experiment, document=_as_chosen(run.experiment))
+    run.findings["estimated_error"] = error
+    judge = Judge(result.probe)
+    judge.begin(run)
+    judge.finish(run)
+    return result
+
+
+def _as_chosen(experiment: Experiment) -> Document:
+    """Its document, with the keys that record nlclaw's choices in place of `accuracy`."""
+    choices = dict(experiment.choices)
+    keys: dict[str, Any] = dict.fromkeys(["accuracy", *_KEYS_OF_A_STUDY])
+    keys["mesh.cells"] = dict(zip(experiment.problem.axes, choices.pop("cells"), strict=True))
+    keys["mesh.levels"] = 1
+    if choices.pop("has_implicit_sources", False):
+        keys["scheme.sources"] = "implicit"
+    choices.pop("has_viscosity_by_speed", None)
+    keys |= {f"scheme.{key}": getattr(value, "value", value) for key, value in choices.items()}
+    document = experiment.document
+    return replace(document.with_changes(keys), has_run=document.has_run)
 
 
 class Difference(NamedTuple):

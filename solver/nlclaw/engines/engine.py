@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from nlclaw.engines.buffers import Buffers
+from nlclaw.formulas.expression import Late
 from nlclaw.scheme.statements import Check, Field, Region, Routine, Statement
 from nlclaw.scheme.weights import Weights
 from nlclaw.support.arrays import Array, Index
@@ -89,6 +92,10 @@ class Engine(ABC):
         """Starts anew, with zeros in every field that is not given."""
 
     @abstractmethod
+    def refill(self, weights: Sequence[Weights]) -> None:
+        """The same, with new values of the late parameters, on which these weights depend."""
+
+    @abstractmethod
     def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
         """For `count` steps from `step`, or until a check fails."""
 
@@ -99,6 +106,13 @@ class Engine(ABC):
     @abstractmethod
     def array(self, field: Field, step: int) -> Array:
         """All that a field holds during a step, with its slots first if it has any."""
+
+    def given(self, field: Field) -> Array:
+        """The values of a given field, in its whole shape."""
+        assert field.given
+        if isinstance(field.given, Late):
+            return np.array(self.routine.value_of(field.given))
+        return np.broadcast_to(field.given(), self.dimensions(field))
 
     def values(self, field: Field, step: int, region: Region | None = None) -> Array:
         """A view that can be written to, by default of the whole extent."""

@@ -211,6 +211,35 @@ class Expression:
         return self.fold(visit)
 
 
+class NeedsValue(Exception):
+    """Something has asked for the value of a late number."""
+
+    def __init__(self, parameters: frozenset[str]) -> None:
+        super().__init__(f"the values of {sorted(parameters)} are not known yet")
+        self.parameters = parameters
+
+
+class Late(Expression):
+    """A constant whose value is filled in for each run. To ask for it raises `NeedsValue`."""
+
+    def __init__(self, recipe: Expression, parameters: frozenset[str]) -> None:
+        """`recipe` is a formula of named numbers, and `parameters` are those that it comes from."""
+        super().__init__("constant", name=f"{recipe.digest} {sorted(parameters)}")
+        self.recipe = recipe
+        self.parameters = parameters
+        del self.value, self.exact
+
+    @staticmethod
+    def named(name: str, parameters: frozenset[str]) -> "Late":
+        """The number of that name."""
+        return Late(variable(name), parameters)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("value", "exact"):
+            raise NeedsValue(self.parameters)
+        raise AttributeError(name)
+
+
 def ordered_nodes(roots: Iterable[Expression]) -> tuple[Expression, ...]:
     """The distinct nodes below some roots, each after its operands."""
     ordered: dict[Expression, None] = {}
@@ -250,9 +279,13 @@ ONE = constant(1)
 def apply(operation: str, *arguments: Operand) -> Expression:
     """A new node, or a constant if all its operands are."""
     operands = [constant(argument) for argument in arguments]
+    are_constant = all(operand.is_constant for operand in operands)
+    if are_constant and (late := [operand for operand in operands if isinstance(operand, Late)]):
+        recipe = apply(operation, *(getattr(operand, "recipe", operand) for operand in operands))
+        return Late(recipe, frozenset().union(*(number.parameters for number in late)))
     if operation == "where" and operands[0].is_constant:
         return operands[1] if operands[0].value else operands[2]
-    if not all(operand.is_constant for operand in operands):
+    if not are_constant:
         return Expression(operation, operands)
     with np.errstate(all="ignore"):
         value = float(OPERATIONS[operation](*(np.float64(o.value) for o in operands)))
@@ -277,7 +310,7 @@ def simplified(operation: str, *arguments: Operand) -> Expression:
         case "multiply" if (
             a.is_constant and b.operation == "multiply" and b.operands[0].is_constant
         ):
-            return simplified("multiply", a.value * b.operands[0].value, b.operands[1])
+            return simplified("multiply", apply("multiply", a, b.operands[0]), b.operands[1])
         case "multiply" | "divide" | "power" if b == ONE:
             return a
         case "divide" if a == ZERO != b:

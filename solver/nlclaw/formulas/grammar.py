@@ -10,7 +10,7 @@ from functools import partial, reduce
 
 from nlclaw.errors import InputError, Key, at_key, shortened, suggestion
 from nlclaw.formulas import functions
-from nlclaw.formulas.expression import Expression, apply, constant, convolution, variable
+from nlclaw.formulas.expression import Expression, Late, apply, constant, convolution, variable
 from nlclaw.formulas.operations import COMPARISONS
 from nlclaw.formulas.syntax import LOGICAL_WORDS, canonical_name, syntax_tree, too_deep
 from nlclaw.support import limits
@@ -46,11 +46,14 @@ class Names:
         variables: Collection[str],
         kernels: Collection[str],
         memories: Collection[str] = (),
+        late: Collection[str] = (),
     ) -> None:
         """`shorthands` gives each name's key, and its formula or a function that makes it.
 
-        `memories` are those of the kernels that are functions of time.
+        `memories` are those of the kernels that are functions of time, and `late` those of the
+        parameters whose values are left open.
         """
+        self._late = {canonical_name(name): frozenset([name]) for name in late}
         self._shorthands = {canonical_name(name): entry for name, entry in shorthands.items()}
         self._kernels = {canonical_name(name): name for name in kernels}
         self._memories = memories
@@ -67,6 +70,12 @@ class Names:
         for name in self._shorthands:
             if name not in map(canonical_name, but):
                 self._look_up(name, depth=0)
+
+    @property
+    def parameter_values(self) -> dict[str, float]:
+        """Of all that have been read."""
+        names = filter(self._is_parameter, self._shorthands.keys() & self._known.keys())
+        return {name: self._known[name].value for name in names}
 
     def extended(self, values: Mapping[str, Expression], calls: Mapping[str, Builder]) -> "Names":
         """With more names and functions. A user's number keeps its name."""
@@ -126,8 +135,10 @@ class Names:
                 expression = self._convert(syntax_tree(text, self._is_factor), depth + 1)
             else:
                 expression = text()
-            is_parameter = self._is_parameter(name)
-            self._known[name] = constant(_as_number(expression)) if is_parameter else expression
+            if self._is_parameter(name):
+                late = self._late.get(name) or getattr(expression, "parameters", None)
+                expression = Late.named(name, late) if late else constant(_as_number(expression))
+            self._known[name] = expression
         self._expanding.pop()
         return self._known[name]
 
@@ -236,7 +247,7 @@ def describe(symbols: Collection[str]) -> str:
 def _is_finite(node: Expression, operands: list[bool]) -> bool:
     if node.operation == "where":
         return operands[0] and any(operands[1:])
-    return all(operands) and math.isfinite(node.value)
+    return all(operands) and (isinstance(node, Late) or math.isfinite(node.value))
 
 
 def _truth(value: Expression) -> Expression:

@@ -44,6 +44,8 @@ def atom(text: str) -> Printed:
 
 def printed(node: Node, operands: list[Printed]) -> Printed:
     """A node's text and how tightly it binds, from those of its operands."""
+    if hasattr(node, "recipe"):
+        return atom(f"[{as_text(node.recipe)}]")
     if node.is_constant:
         return f"{node.value:.12g}", _SIGN if node.value < 0 else _ATOM
     if node.operation in ("variable", "slot"):

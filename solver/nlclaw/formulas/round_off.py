@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nlclaw.formulas.expression import Expression, clip, maximum, where
+from nlclaw.formulas.expression import Expression, Operand, clip, maximum, where
 
 ROUND_OFF = 1e-11
 """Of a value, relative to its usual size, after many steps."""
@@ -13,7 +13,7 @@ _LOGARITHMS = ("log", "log2", "log10")
 _LEAST_LOGARITHM = -1100.0
 _WITHIN_ONE = ("asin", "acos", "atanh")
 
-SlackOf = Callable[[Expression], float]
+SlackOf = Callable[[Expression], Operand]
 """How far an argument may be off."""
 
 

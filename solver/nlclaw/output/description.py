@@ -88,6 +88,8 @@ def _problem(experiment: Experiment) -> Iterator[str]:
         yield f"\nA source is added so that {name} = {as_text(exact)}"
     for name, formula in experiment.diagnostics.formulas:
         yield f"\nDiagnostic {name} = {as_text(formula)}"
+    for name, formula in experiment.diagnostics.fields:
+        yield f"\nAlso stored: {name} = {as_text(formula)}"
 
 
 def _equation(problem: Problem, component: Component) -> Iterator[str]:

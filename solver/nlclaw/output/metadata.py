@@ -1,12 +1,10 @@
 """The coordinates and attributes of a solution, in memory and in a file alike."""
 
 import json
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlclaw.analysis.run import Run
 from nlclaw.formulas.expression import ZERO
 from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.document import replaced
@@ -17,6 +15,7 @@ from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.reader import SOLID
 from nlclaw.problem.stored import FORMAT_VERSION
 from nlclaw.scheme.level import Level
+from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array
 from nlclaw.support.fingerprints import code_fingerprint, library_version
 from nlclaw.version import __version__
@@ -89,40 +88,27 @@ def coordinates(experiment: Experiment, mesh: Mesh) -> dict[str, Variable]:
 def stored_variables(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], dict[str, str]]]:
     """The dimensions and attributes of all that is stored at each time, in a run's order."""
     problem = experiment.problem
-    kinds = dict.fromkeys(problem.component_names, "cell average of")
-    kinds |= {
-        n: "ODE variable" if n in problem.ode_names else "diagnostic"
-        for n in experiment.series_names
-    }
+    in_cells = ("time", *problem.axes)
+    kinds = dict.fromkeys(problem.component_names, (in_cells, "cell average of"))
+    kinds |= dict.fromkeys(experiment.series_names, (("time",), "diagnostic"))
+    kinds |= dict.fromkeys(problem.ode_names, (("time",), "ODE variable"))
+    kinds |= dict.fromkeys(dict(experiment.diagnostics.fields), (in_cells, "stored formula"))
     return {
-        name: (
-            ("time", *problem.axes * (name in problem.component_names)),
-            {"long_name": f"{kind} {name}", "units": "1"},
-        )
-        for name, kind in kinds.items()
+        name: (dimensions, {"long_name": f"{kind} {name}", "units": "1"})
+        for name, (dimensions, kind) in kinds.items()
     }
 
 
 def solution_attributes(run: Run) -> dict[str, Any]:
-    """Of a finished run. Nothing here varies between repeats, so there is no date."""
+    """Of a run so far. Nothing here varies between repeats, so there is no date."""
     experiment = run.experiment
     level = run.level
     simulation = run.simulation
     summations = simulation.engine.summations
     used = {(weights.kernel.name, method.name) for weights, method in summations.items()}
     methods = "; ".join(map(": ".join, sorted({*used, *simulation.stated.memory_methods.items()})))
-    verdicts = [
-        {
-            key: None if isinstance(v, float) and math.isnan(v) else v
-            for key, v in row._asdict().items()
-        }
-        for row in run.verdicts
-    ]
     theta = level.parameters.theta
-    time_step = experiment.problem.duration / run.steps if run.controller else level.time_step
-    series = dict(
-        zip(["time", *experiment.series_names], zip(*run.series.rows, strict=True), strict=False)
-    )
+    time_step = experiment.problem.duration / run.steps if level.adapts else level.time_step
     return {
         **common_attributes(run.mesh.level),
         **labels(experiment),
@@ -136,15 +122,12 @@ def solution_attributes(run: Run) -> dict[str, Any]:
             else {}
         ),
         "dt": float(time_step),
-        **({"estimated_error": run.estimated_error} if run.estimated_error is not None else {}),
         "engine": simulation.engine.name,
         "steps": run.steps,
         "convolution_method": methods or "none",
         "convolution_error_bound": max((m.error_bound for m in summations.values()), default=0.0),
-        "theorem": json.dumps(verdicts, ensure_ascii=False),
         **({"warnings": "\n".join(run.warnings)} if run.warnings else {}),
-        **({"resumed_from": "; ".join(run.resumed_from)} if run.resumed_from else {}),
-        **({"series": json.dumps(series, ensure_ascii=False)} if series else {}),
+        **dict(sorted(run.findings.items())),
     }
 
 
@@ -171,6 +154,24 @@ def input_tables(experiment: Experiment) -> dict[str, DataTable | Readings]:
     found: list[object] = []
     replaced(experiment.document.data, lambda _, value: found.append(value))
     return {_group_name(each): each for each in found if isinstance(each, DataTable | Readings)}
+
+
+def variables_of(data: DataTable | Readings) -> dict[str, Variable]:
+    """The arrays in which a solution keeps some data."""
+    if isinstance(data, Readings):
+        edges = data.edges
+        variables = {"readings": Variable(("row",), data.values.ravel(), {})}
+        for name, column in data.rows.items():
+            way = "linear" if name in data.linear else "constant"
+            variables[name] = Variable(("row",), column, {"interpolate": way})
+    else:
+        edges = dict(zip(data.names, data.edges, strict=True))
+        cells = tuple(f"{axis}_cell" for axis in data.names)
+        variables = {"values": Variable(cells, data.values, {"long_name": "input data"})}
+    for axis, own in edges.items():
+        name = f"{axis}_edge"
+        variables[name] = Variable((name,), own, {"long_name": "cell edge"})
+    return variables
 
 
 def _group_name(table: DataTable | Readings) -> str:

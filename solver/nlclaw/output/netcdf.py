@@ -13,14 +13,12 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from nlclaw.analysis.run import Run
-from nlclaw.formulas.tables import DataTable
 from nlclaw.output import metadata
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.mesh import Axis, Mesh
 from nlclaw.problem.reader import SOLID
 from nlclaw.problem.stored import opened
+from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array
 from nlclaw.support.files import replacing
 
@@ -96,7 +94,7 @@ class SolutionWriter:
         self._writing: Future[None] | None = None
         put(dataset, metadata.coordinates(run.experiment, run.mesh))
         for name, table in metadata.input_tables(run.experiment).items():
-            put(dataset.createGroup(f"input/{name}"), _table_variables(table))
+            put(dataset.createGroup(f"input/{name}"), metadata.variables_of(table))
         edge = _CHUNK_EDGE[len(problem.axes)]
         chunks = [1, *(min(edge, axis.centres.size) for axis in run.mesh.axes)]
         self._variables = []
@@ -151,7 +149,7 @@ def relabel(path: Path, experiment: Experiment) -> None:
             stored = dataset["input"].groups if "input" in dataset.groups else {}
             for name, table in metadata.input_tables(experiment).items():
                 if name not in stored:
-                    put(dataset.createGroup(f"input/{name}"), _table_variables(table))
+                    put(dataset.createGroup(f"input/{name}"), metadata.variables_of(table))
             lines = getattr(dataset, "warnings", "").splitlines()
             warnings = [*experiment.warnings, *(s for s in lines if s.startswith("on level "))]
             if warnings:
@@ -159,20 +157,3 @@ def relabel(path: Path, experiment: Experiment) -> None:
             elif lines:
                 dataset.delncattr("warnings")
         os.utime(draft, ns=(dates.st_atime_ns, dates.st_mtime_ns))
-
-
-def _table_variables(data: DataTable | Readings) -> dict[str, metadata.Variable]:
-    if isinstance(data, Readings):
-        edges = data.edges
-        variables = {"readings": metadata.Variable(("row",), data.values.ravel(), {})}
-        for name, column in data.rows.items():
-            way = "linear" if name in data.linear else "constant"
-            variables[name] = metadata.Variable(("row",), column, {"interpolate": way})
-    else:
-        edges = dict(zip(data.names, data.edges, strict=True))
-        cells = tuple(f"{axis}_cell" for axis in data.names)
-        variables = {"values": metadata.Variable(cells, data.values, {"long_name": "input data"})}
-    for axis, own in edges.items():
-        name = f"{axis}_edge"
-        variables[name] = metadata.Variable((name,), own, {"long_name": "cell edge"})
-    return variables

@@ -5,15 +5,19 @@ import time
 from pathlib import Path
 
 from nlclaw.analysis.accuracy import solve_to_accuracy
-from nlclaw.analysis.run import Run
+from nlclaw.analysis.judging import judged_run
+from nlclaw.engines.engine import Records
 from nlclaw.errors import warn
 from nlclaw.output.console import report
 from nlclaw.output.metadata import labels, solver_fingerprint
 from nlclaw.output.netcdf import SolutionWriter, writing_solution
+from nlclaw.output.progress import ProgressOfRun, label_of
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.mesh import Mesh
 from nlclaw.simulation.checkpoints import Checkpoints, Identity
 from nlclaw.simulation.preparation import prepare
+from nlclaw.simulation.resuming import progress_of, resume
+from nlclaw.simulation.run import Observer, Run
 from nlclaw.simulation.workload import state_bytes
 from nlclaw.support.files import replacing
 from nlclaw.support.fingerprints import fingerprint
@@ -24,9 +28,6 @@ _CHECKPOINT_SECONDS_IF_LARGE = 60.0
 _LARGEST_CHECKPOINT_SHARE = 1 / 50
 # A guess, so that even the first checkpoint keeps to its share.
 _CHECKPOINT_BYTES_PER_SECOND = 2e8
-_FIRST_REPORT_SECONDS = 3.0
-_LONGEST_SILENCE_SECONDS = 60.0
-_PACING_SECONDS = 2.0
 
 
 def solve_to_file(
@@ -51,19 +52,22 @@ def solve_to_file(
         hashlib.sha256(f"{mesh.level} {labels(experiment)['experiment']}".encode()).hexdigest(),
     )
     with Checkpoints(output, identity) as checkpoints:
-        run = Run(prepare(experiment, mesh), threads)
+        run = judged_run(prepare(experiment, mesh), threads, ProgressOfRun())
         saved = checkpoints.load(names, resume_older)
         with (
+            run,
             replacing(output, checkpoints.draft) as draft,
             writing_solution(draft, run, threads) as writer,
         ):
             if saved:
-                run.resume(saved)
-                _report(run, f"resuming from the checkpoint at step {saved.snapshot.step:,}")
+                resume(run, saved)
+                step = saved.snapshot.step
+                report(f"{label_of(run)}: resuming from the checkpoint at step {step:,}")
                 for index in range(saved.stored):
                     writer.write(index, checkpoints.stored_state(index))
                 del saved
-            for index, state in run.states(_Pauses(run, writer, checkpoints, seconds)):
+            run.observers.append(_Checkpointing(writer, checkpoints, seconds))
+            for index, state in run.states():
                 checkpoints.forget_from(index)
                 writer.write(index, state)
     return run
@@ -78,42 +82,22 @@ def solve_accurately_to_file(experiment: Experiment, output: Path, threads: int)
     return result.run
 
 
-class _Pauses:
-    """What is done between steps, when its time has come."""
+class _Checkpointing(Observer):
+    """Saves a checkpoint now and then, in a small share of the run's time."""
 
-    def __init__(
-        self, run: Run, writer: SolutionWriter, checkpoints: Checkpoints, seconds: float
-    ) -> None:
-        self._run = run
+    def __init__(self, writer: SolutionWriter, checkpoints: Checkpoints, seconds: float) -> None:
         self._writer = writer
         self._checkpoints = checkpoints
         self._seconds = seconds
-        self._start = time.monotonic()
-        self._next_report = _FIRST_REPORT_SECONDS
-        self._next_checkpoint = seconds
+        self._next = time.monotonic() + seconds
 
-    def __call__(self) -> None:
-        elapsed = time.monotonic() - self._start
-        step = self._run.simulation.step
-        steps = self._run.steps
-        if step == steps:
+    def after_steps(self, run: Run, sample: Records | None) -> None:
+        started = time.monotonic()
+        if started < self._next or run.simulation.step == run.steps:
             return
-        # The first step is a checked one, and says nothing of the pace.
-        if elapsed >= self._next_report and step > 1 and self._run.seconds > _PACING_SECONDS:
-            left = self._run.seconds * (steps - step) / step
-            _report(
-                self._run,
-                f"{step / steps:.0%}, step {step:,} of {steps:,}, about {left:,.0f} s left",
-            )
-            self._next_report = elapsed + min(elapsed, _LONGEST_SILENCE_SECONDS)
-        if elapsed >= self._next_checkpoint:
-            try:
-                self._checkpoints.save(self._run.progress, self._writer.read)
-            except OSError as error:
-                warn(f"cannot write a checkpoint ({error.strerror}); the run goes on without it")
-            spent = time.monotonic() - self._start - elapsed
-            self._next_checkpoint = elapsed + max(self._seconds, spent / _LARGEST_CHECKPOINT_SHARE)
-
-
-def _report(run: Run, message: str) -> None:
-    report(f"{run.experiment.name}, level {run.mesh.level}: {message}")
+        try:
+            self._checkpoints.save(progress_of(run), self._writer.read)
+        except OSError as error:
+            warn(f"cannot write a checkpoint ({error.strerror}); the run goes on without it")
+        spent = time.monotonic() - started
+        self._next = started + max(self._seconds, spent / _LARGEST_CHECKPOINT_SHARE)

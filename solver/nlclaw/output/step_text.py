@@ -7,6 +7,7 @@ from nlclaw.formulas.expression import ONE, Expression, ordered_nodes
 from nlclaw.formulas.printing import Printed, as_text, atom
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.listing import Listing
+from nlclaw.scheme.outline import Outline
 from nlclaw.scheme.statements import (
     STEP,
     Compute,
@@ -31,7 +32,7 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 def describe_step(level: Level) -> Iterator[str]:
     """The lines of one step. What only watches it, as the balance of mass does, is left out."""
-    listing = write_step(level, monitors=()).listing
+    listing = write_step(Outline(level), monitors=()).listing
     axes = level.problem.axes
     cells = ", ".join(f"{i} along {axis}" for i, axis in zip(_INDICES, axes, strict=False))
     yield f"One step of level {level.mesh.level}, with Δt = {float(level.time_step):.12g}."

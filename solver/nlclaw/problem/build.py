@@ -1,10 +1,12 @@
 """Puts the sections of a document together as an experiment."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from nlclaw.problem import settings
 from nlclaw.problem.boundaries import read_boundary
 from nlclaw.problem.components import first_values, read_component, read_ode
 from nlclaw.problem.document import Document
-from nlclaw.problem.experiment import Diagnostics, Experiment
+from nlclaw.problem.experiment import Diagnostics, Experiment, Family
 from nlclaw.problem.figures import Figure, Quantities, read_figures
 from nlclaw.problem.files.grids import check_coverage
 from nlclaw.problem.inputs import Inputs, measured_fields
@@ -24,26 +26,38 @@ from nlclaw.problem.mesh import level_shape, level_spacings
 from nlclaw.problem.model import Discretisation, Kernel, Problem
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.restarts import check_restart, continued_odes
-from nlclaw.problem.schema import validate_structure
+from nlclaw.problem.schema import ExperimentFile, validate_structure
 from nlclaw.problem.study import read_exact, read_samples, read_study
 from nlclaw.support import limits
 
 
-def build_experiment(name: str, document: Document, level: int = 0) -> Experiment:
-    """Raises `InputError` for any mistake that shows without a look at the scheme.
+def build_experiment(name: str, document: Document) -> Experiment:
+    """Raises `InputError` for any mistake that shows without a look at the scheme."""
+    with document.locating():
+        return _with_warnings(_Source(name, document, validate_structure(document.data)))
 
-    `level` matters only if a parameter holds `dx`.
-    """
-    with collecting_warnings() as messages:
-        experiment = _experiment(name, document, level)
-    return replace(experiment, warnings=tuple(dict.fromkeys(messages)))
+
+def rebuilt(experiment: Experiment) -> Experiment:
+    """Anew for its present `varied`, `choices` and `level`."""
+    family = experiment.family
+    document = family.document.with_parameters(experiment.varied)
+    variant = experiment.level, experiment.varied, experiment.choices
+    built = _with_warnings(_Source(experiment.name, document, family.file, *variant))
+    return replace(built, family=family, warnings=experiment.warnings or built.warnings)
+
+
+def with_choices(experiment: Experiment, **choices: Any) -> Experiment:
+    """With other values for some fields of its discretisation."""
+    scheme = replace(experiment.discretisation, **choices)
+    chosen = replace(experiment, discretisation=scheme, choices={**experiment.choices, **choices})
+    return rebuilt(chosen) if experiment.document.has_functions else chosen
 
 
 def on_level(experiment: Experiment, level: int) -> Experiment:
-    """With that level's `dx` in its parameters."""
-    if not experiment.shrinks:
+    """With that level's `dx` in its parameters, and with any functions taken on its mesh."""
+    if level == experiment.level or not (experiment.shrinks or experiment.document.has_functions):
         return experiment
-    built = build_experiment(experiment.name, experiment.document, level)
+    built = rebuilt(replace(experiment, level=level))
     if built.end != experiment.end:
         with experiment.document.locating():
             raise InputError(
@@ -52,14 +66,31 @@ def on_level(experiment: Experiment, level: int) -> Experiment:
     return built
 
 
-def _experiment(name: str, document: Document, level: int) -> Experiment:
+class _Source(NamedTuple):
+    """All that an experiment is built from."""
+
+    name: str
+    document: Document
+    file: ExperimentFile
+    level: int = 0
+    varied: Mapping[str, float] = MappingProxyType({})
+    choices: Mapping[str, Any] = MappingProxyType({})
+
+
+def _with_warnings(source: _Source) -> Experiment:
+    with collecting_warnings() as messages:
+        experiment = _experiment(source)
+    return replace(experiment, warnings=tuple(dict.fromkeys(messages))) if messages else experiment
+
+
+def _experiment(source: _Source) -> Experiment:
+    name, document, file, level, varied, choices = source
     with document.locating():
-        file = validate_structure(document.data)
-        inputs = Inputs(document)
-        reader = Reader(file, inputs.field, level)
+        inputs = Inputs(document, level, choices.get("cells"))
+        reader = Reader(file, inputs.field, level, varied)
         reader.names.expand_all(but=measured_fields(file))
         domain = reader.domain
-        scheme = settings.read_discretisation(reader)
+        scheme = replace(settings.read_discretisation(reader), **choices)
         start = reader.start
         times = settings.read_times(reader)
         kernels = [read_kernel(reader, inputs, kernel) for kernel in sorted(file.kernels)]
@@ -80,6 +111,7 @@ def _experiment(name: str, document: Document, level: int) -> Experiment:
             tuple(read_ode(reader, ode, defaults, continued) for ode in file.odes),
             inputs.obstacle(reader),
             tuple(sorted(manufactured.items())),
+            values=reader.names.parameter_values,
         )
         study = read_study(reader, document, exact)
         measurements = (
@@ -99,15 +131,20 @@ def _experiment(name: str, document: Document, level: int) -> Experiment:
             _diagnostics(reader, kernels),
             read_figures(reader, document, times, study.levels),
             standing_alone,
+            Family(standing_alone),
             read_samples(reader),
             float(reader.positive(("accuracy",), file.accuracy)) if file.accuracy else None,
             measured,
             read_fit(reader, problem),
             reader.names.has_used_spacing,
+            level=level,
+            varied=dict(varied),
+            choices=dict(choices),
         )
         others: list[tuple[Key, Expression]] = [
             (("diagnostics", name), f) for name, f in experiment.diagnostics.formulas
         ]
+        others += [(("store", name), formula) for name, formula in experiment.diagnostics.fields]
         others += [(("measurements", m.name, "model"), m.model) for m in measured]
         check_coverage(problem.box_with_time, [*problem.formulas, *others])
         check_restart(experiment, inputs.earlier)
@@ -210,4 +247,10 @@ def _diagnostics(reader: Reader, kernels: list[Kernel]) -> Diagnostics:
         name: reader.formula(("diagnostics", name), text, allowed)
         for name, text in reader.file.diagnostics.items()
     }
-    return Diagnostics(tuple(formulas.items()), _used(kernels, formulas.values()))
+    in_cells = [name for name in reader.anything if name != "delay(...)"]
+    fields = {
+        name: reader.formula(("store", name), text, in_cells)
+        for name, text in reader.file.store.items()
+    }
+    used = _used(kernels, [*formulas.values(), *fields.values()])
+    return Diagnostics(tuple(formulas.items()), used, tuple(fields.items()))

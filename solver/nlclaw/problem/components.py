@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from nlclaw.errors import InputError, Key
-from nlclaw.formulas.expression import ONE, ZERO, Expression, constant, variable
+from nlclaw.formulas.expression import ONE, ZERO, Expression, Late, constant, variable
 from nlclaw.formulas.extremes import Box, value_range
 from nlclaw.formulas.integrals import integrals
 from nlclaw.formulas.singular import may_be_unbounded
@@ -39,21 +39,30 @@ def read_component(
             f"σ must be positive and bounded, but it reaches {greatest if least > 0 else least:g}"
         )
         raise InputError(cause, (*key, "sigma"))
-    sections = _term_sections(reader, name)
-    terms = [_per_axis(reader, *entry, _own_name(name, sigma)) for entry in sections]
+    component = read_equation(reader, name, _initial(reader, inputs, name, defaults), sigma)
+    if component.diffusion.is_constant and component.diffusion.value < 0:
+        cause = f"D must not be negative, and is {component.diffusion.value:g}"
+        raise InputError(cause, (*key, "diffusion"))
+    if name != "u" and "u" in reader.file.components and not inputs.document.has_run:
+        _refuse_the_other_u(reader, name)
+    return component
+
+
+def read_equation(reader: Reader, name: str, initial: Profile, sigma: Profile) -> Component:
+    """The component with these data, and with the file's formulas."""
+    section = reader.file.components[name]
+    key = ("components", name)
+    own = _own_name(name, sigma)
+    terms = [_per_axis(reader, *entry, own) for entry in _term_sections(reader, name)]
     allowed = ["u", name, *reader.axes, *reader.numbers]
     diffusion = reader.formula((*key, "diffusion"), section.diffusion, list(dict.fromkeys(allowed)))
-    if diffusion.is_constant and diffusion.value < 0:
-        raise InputError(f"D must not be negative, and is {diffusion.value:g}", (*key, "diffusion"))
     past = [node for node in diffusion.nodes if node.operation in ("delay", "memory")]
     if any(not is_number(node, reader.file.odes) for node in past):
         raise InputError("only a number can be delayed in D", (*key, "diffusion"))
-    if name != "u" and "u" in reader.file.components and not inputs.document.has_run:
-        _refuse_the_other_u(reader, name, diffusion, sections)
     return Component(
         name,
-        initial=_initial(reader, inputs, name, defaults),
-        sigma=sigma,
+        initial,
+        sigma,
         terms=tuple(tuple(term[axis] for term in terms) for axis in range(len(reader.axes))),
         source=reader.formula((*key, "source"), section.source, reader.anything),
         diffusion=diffusion.substitute({name: variable("u")}),
@@ -115,20 +124,18 @@ def _term_sections(reader: Reader, name: str) -> list[tuple[Key, TermSection]]:
 
 def _own_name(name: str, sigma: Profile) -> list[str]:
     """The argument of f is σU, so the component's name can stand for it only where σ = 1."""
-    return [name] if name != "u" and isinstance(sigma, Expression) and sigma == ONE else []
+    return [name] if name != "u" and (sigma == ONE or isinstance(sigma, Late)) else []
 
 
-def _refuse_the_other_u(
-    reader: Reader, name: str, diffusion: Expression, sections: list[tuple[Key, TermSection]]
-) -> None:
+def _refuse_the_other_u(reader: Reader, name: str) -> None:
     """In f and in D, u is the component itself, though the system has another of that name."""
-    formulas: list[tuple[Key, Expression]] = [(("components", name, "diffusion"), diffusion)]
-    for key, section in sections:
-        is_written = "flux" in section.model_fields_set
-        fluxes: list[tuple[Key, str]] = reader.per_axis((*key, "flux"), section.flux)
-        formulas += [(own, reader.names.parse(text)) for own, text in fluxes if is_written]
-    for own_key, formula in formulas:
-        if "u" in formula.symbols:
+    diffusion = reader.file.components[name].diffusion
+    texts: list[tuple[Key, str]] = [(("components", name, "diffusion"), diffusion)]
+    for key, section in _term_sections(reader, name):
+        if "flux" in section.model_fields_set:
+            texts += reader.per_axis((*key, "flux"), section.flux)
+    for own_key, text in texts:
+        if "u" in reader.names.parse(text).symbols:
             raise InputError(
                 f"u may mean {name} itself or the component u; write {name} for the one, or give "
                 "components.u another name. Only a velocity or a source can hold another component",

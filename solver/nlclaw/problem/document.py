@@ -74,6 +74,35 @@ class Document:
                 error.place = str(place)
             raise
 
+    @property
+    def has_functions(self) -> bool:
+        """Whether some of its data are a Python function's, which each mesh takes anew."""
+        return any(
+            callable(getattr(origin.options, "file", None)) for origin in self.origins.values()
+        )
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Document":
+        """A copy with Python's values at some dotted keys. It is a new file, which has not run."""
+        document = replace(self, has_run=False)
+        for dotted_key, value in changes.items():
+            key = tuple(dotted_key.split("."))
+            document = document.with_value(dotted_key, _plain(value, key), key)
+        return document
+
+    def with_parameters(self, values: Mapping[str, object]) -> "Document":
+        """A copy that records other values of some parameters."""
+        if not values:
+            return self
+        texts = {name: str(value) for name, value in values.items()}
+        return replace(self, data=self.data | {"parameters": self.data["parameters"] | texts})
+
+    def _opened(self, key: Key, value: Any) -> Any:
+        """For data that have been read, the keys that named them."""
+        origin = self.origins.get(key)
+        if not (origin and origin.data is value and origin.options):
+            return value
+        return {name: getattr(origin.options, name) for name in origin.options.model_fields_set}
+
     def with_value(self, dotted_key: str, value: Any, origin: Key) -> "Document":
         """A copy with one value replaced; `origin` is the key under which that value stands."""
         key = tuple(dotted_key.split("."))
@@ -87,7 +116,7 @@ class Document:
             if depth == len(key) - 1:
                 section.pop(_RIVALS.get(key, ""), None)
                 section[part] = value
-            elif isinstance(inner := section.get(part, {}), dict):
+            elif isinstance(inner := self._opened(key[: depth + 1], section.get(part, {})), dict):
                 section[part] = section = dict(inner)
             else:
                 raise InputError(f"{'.'.join(key[: depth + 1])} has no keys inside it", origin)
@@ -194,4 +223,9 @@ def replaced(data: Any, change: Callable[[Key, Any], Any], key: Key = ()) -> Any
 
 def _is_data(value: Any) -> bool:
     is_dataset = hasattr(value, "data_vars")
-    return is_dataset or isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    return (
+        is_dataset
+        or callable(value)
+        or isinstance(value, list | tuple)
+        or getattr(value, "ndim", 0) > 0
+    )

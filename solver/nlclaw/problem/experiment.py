@@ -1,17 +1,18 @@
 """The validated experiment. Its parts are immutable, and their `repr` identifies them."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from nlclaw.formulas.expression import Expression
 from nlclaw.problem.document import Document
 from nlclaw.problem.figures import Figure
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.model import Discretisation, Kernel, Problem
+from nlclaw.problem.schema import ExperimentFile, validate_structure
 from nlclaw.support.fingerprints import fingerprint
 
 _OF_THE_STUDY = {"title", "study", "figures", "sweep", "samples"}
@@ -92,10 +93,28 @@ class Fit:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The numbers that are followed in time, with the kernels that only they use."""
+    """What is worked out from the state, with the kernels that it needs."""
 
     formulas: tuple[tuple[str, Expression], ...] = ()
     kernels: tuple[Kernel, ...] = ()
+    fields: tuple[tuple[str, Expression], ...] = ()
+    """Those of the section `store`, which have a value in each cell."""
+
+
+@dataclass
+class Family:
+    """What the variants of an experiment with other parameters have in common."""
+
+    document: Document
+    early: frozenset[str] = frozenset()
+    """The parameters whose values have turned out to shape the step."""
+    equations: dict[Hashable, Any] = field(default_factory=dict)
+    """The formulas with late parameters, as they were last read."""
+
+    @cached_property
+    def file(self) -> ExperimentFile:
+        """The document's sections, with its data in them."""
+        return validate_structure(self.document.data)
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,6 +131,7 @@ class Experiment:
     diagnostics: Diagnostics
     figures: Mapping[str, Figure]
     document: Document = field(compare=False)
+    family: Family = field(compare=False)
     samples: Samples | None = None
     accuracy: float | None = None
     measurements: tuple[Measurement, ...] = ()
@@ -120,6 +140,12 @@ class Experiment:
     """Whether a parameter holds `dx`. `problem` is then that of one level."""
     warnings: tuple[str, ...] = field(default=(), compare=False)
     """What reading it has warned of."""
+    level: int = 0
+    """The one for which `dx` and any functions were taken."""
+    varied: Mapping[str, float] = field(default_factory=dict, compare=False)
+    """The parameters that have been given other values than the file's, which may change again."""
+    choices: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """What nlclaw has set in `discretisation`, in place of the file's choices."""
 
     def __repr__(self) -> str:
         return f"<nlclaw experiment {self.name!r}>"
@@ -133,6 +159,11 @@ class Experiment:
     def series_names(self) -> list[str]:
         """The numbers that are followed over time."""
         return [*self.problem.ode_names, *dict(self.diagnostics.formulas)]
+
+    @property
+    def variable_names(self) -> list[str]:
+        """All that a solution holds at each stored time."""
+        return [*self.problem.component_names, *self.series_names, *dict(self.diagnostics.fields)]
 
     @cached_property
     def fingerprint(self) -> str:

@@ -17,6 +17,7 @@ from nlclaw.problem.files.opening import interpolated, opened_data, time_to_take
 from nlclaw.problem.files.pictures import PICTURES, table_from_picture
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.files.request import Data, Request
+from nlclaw.problem.functions import table_of_function
 from nlclaw.problem.profiles import Profile, as_formula, at_points
 from nlclaw.problem.reader import Reader
 from nlclaw.problem.schema import SPREADSHEETS, DataFile, Distance, ExperimentFile
@@ -41,7 +42,11 @@ class Earlier(NamedTuple):
 class Inputs:
     """Reads each such key, and keeps the data that it has found."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(
+        self, document: Document, level: int = 0, cells: tuple[int, ...] | None = None
+    ) -> None:
+        """A function is taken on this level; `cells` are those of level 0, if not the file's."""
+        self._resolution = level, cells
         self.document = document
         self._origins: dict[Key, Origin] = {}
         self.earlier: dict[str, Earlier] = {}
@@ -125,7 +130,7 @@ class Inputs:
         """A variant of an experiment reads a file again only if its keys have changed value."""
         known = self.document.origins.get(key)
         if known and known.data is source and known.options is not None:
-            if known.settings == _request(reader, key, known.options, names).settings:
+            if known.settings == self._settings(_request(reader, key, known.options, names)):
                 return known
             source = known.options
         if isinstance(source, DataTable | Readings):
@@ -135,10 +140,15 @@ class Inputs:
         if not isinstance(source, DataFile):
             source = DataFile.model_validate({"file": source})
         request = _request(reader, key, source, names)
-        return Origin(self._from_file(reader, key, request), source, request.settings)
+        return Origin(self._from_file(reader, key, request), source, self._settings(request))
+
+    def _settings(self, request: Request) -> object:
+        return self._resolution if callable(request.options.file) else request.settings
 
     def _from_file(self, reader: Reader, key: Key, request: Request) -> DataTable | Readings:
         source = request.options.file
+        if callable(source):
+            return table_of_function(reader, key, request, *self._resolution)
         if isinstance(source, str):
             source = self.document.path_at((*key, "file"), source)
             if source.suffix.lower() in PICTURES:

@@ -15,11 +15,16 @@ from nlclaw.problem.stored import read_experiment
 Source = Experiment | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def read_source(source: Source, accuracy: float | None = None) -> Experiment:
+def read_source(
+    source: Source, accuracy: float | None = None, changes: Mapping[str, Any] | None = None
+) -> Experiment:
     """The experiment itself, without a look at its variants. `accuracy` replaces the file's."""
-    if isinstance(source, Experiment) and accuracy is None:
+    if isinstance(source, Experiment) and accuracy is None and not changes:
         return source
     name, document = _document(source, as_it_ran=accuracy is None)
+    if changes:
+        with document.locating():
+            document = document.with_changes(changes)
     if accuracy is not None:
         document = document.with_value("accuracy", str(accuracy), ())
     return build_experiment(name, document)

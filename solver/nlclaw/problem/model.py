@@ -4,7 +4,7 @@
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -125,6 +125,10 @@ class Problem:
     obstacle: Expression = ZERO
     manufactured: tuple[tuple[str, Expression], ...] = ()
     """The components' and the ODEs' formulas that added sources are to make a solution."""
+    late: frozenset[str] = field(default=frozenset(), repr=False)
+    """The parameters whose values are left open in it."""
+    values: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
+    """Of all the parameters, which its formulas otherwise hold as plain numbers."""
 
     @property
     def box(self) -> dict[str, tuple[float, float]]:

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from nlclaw.errors import InputError, Key, at_key, shortened, suggestion
-from nlclaw.formulas.expression import MEASURES, NONLOCAL, ZERO, Expression, variable
+from nlclaw.formulas.expression import MEASURES, NONLOCAL, ZERO, Expression, constant, variable
 from nlclaw.formulas.functions import AXES, Point
 from nlclaw.formulas.grammar import RESERVED, Builder, Names, describe
 from nlclaw.formulas.syntax import canonical_name
@@ -32,8 +32,13 @@ class Reader:
         file: ExperimentFile,
         read_field: Callable[["Reader", str], Expression] = lambda _reader, _name: ZERO,
         level: int = 0,
+        values: Mapping[str, float] | None = None,
+        late: Collection[str] = (),
     ) -> None:
-        """`level` gives `dx` its value, for the parameters that hold it."""
+        """`level` gives `dx` its value, for the parameters that hold it.
+
+        `values` replace some of the file's parameters, of which the `late` ones are left open.
+        """
         self.file = file
         self.axes = AXES[: max(1, len(file.domain))]
         for axis in file.domain:
@@ -51,11 +56,13 @@ class Reader:
             for section, entries in (("parameters", file.parameters), ("define", file.define))
             for name, text in entries.items()
         }
+        for name, value in (values or {}).items():
+            shorthands[name] = ("parameters", name), partial(constant, Fraction(str(value)))
         for name in file.fields:
             shorthands[name] = ("fields", name), partial(read_field, self, name)
         variables = [*self.axes, "t", "u", *file.components, *file.odes]
         memories = [name for name in file.kernels if self.is_memory(name)]
-        self.names = Names(shorthands, variables, file.kernels, memories)
+        self.names = Names(shorthands, variables, file.kernels, memories, late)
         self.names.spacing = partial(self._spacing, level)
 
     @cached_property
@@ -188,7 +195,7 @@ class Reader:
     def _check_declarations(self) -> None:
         taken = dict.fromkeys(RESERVED, "a word of the grammar")
         taken |= dict.fromkeys(self.axes, "an axis") | {"t": "the time"}
-        for section in (*_SECTIONS, "diagnostics"):
+        for section in (*_SECTIONS, "diagnostics", "store"):
             if section == "diagnostics":
                 # No formula names a diagnostic, so it must differ only from what is stored.
                 stored = (*self.file.components, *self.file.odes, *self.axes)
@@ -202,7 +209,9 @@ class Reader:
                 if canonical in taken:
                     raise InputError(f"'{name}' is already {taken[canonical]}", key)
                 is_series = section in ("odes", "diagnostics")
-                reserved = [*STORED_NAMES] if is_series or section == "components" else []
+                reserved = (
+                    [*STORED_NAMES] if is_series or section in ("components", "store") else []
+                )
                 if is_series:
                     reserved.append("level")
                 if self.file.obstacle is not None:
@@ -210,4 +219,5 @@ class Reader:
                 if name in reserved:
                     raise InputError(f"'{name}' is reserved in result files", key)
                 taken[canonical] = f"declared under {section}"
-            taken.setdefault("u", "the argument of the flux")
+            if section in _SECTIONS:
+                taken.setdefault("u", "the argument of the flux")

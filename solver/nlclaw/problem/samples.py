@@ -8,7 +8,7 @@ import numpy as np
 
 from nlclaw.errors import InputError
 from nlclaw.problem.experiment import Experiment, Samples
-from nlclaw.problem.variants import with_parameters
+from nlclaw.problem.variation import with_parameters
 from nlclaw.support.arrays import Array
 
 

@@ -450,6 +450,7 @@ class ExperimentFile(Section):
     accuracy: Formula | None = Field(None, description="The relative L¹ error allowed at T")
     study: StudySection = Field(default_factory=lambda: StudySection.model_validate({}))
     diagnostics: dict[str, Formula] = Field({}, description="Name: a number at each time")
+    store: dict[str, Formula] = Field({}, description="Name: a further variable in the cells")
     figures: dict[str, FigureSection] = {}
     samples: SamplesSection | None = None
     measurements: dict[str, MeasurementSection] = {}

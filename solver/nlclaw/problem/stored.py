@@ -52,7 +52,7 @@ def read_experiment(path: Path, as_it_ran: bool = True) -> tuple[str, Document, 
         def table(_key: object, marker: Any) -> Any:
             if not isinstance(marker, dict) or "group" not in marker:
                 return marker
-            return _stored_data(dataset[marker["group"]])
+            return _stored_data(dataset, marker["group"].removeprefix("input/"))
 
         data = replaced(json.loads(dataset.experiment), table)
         if as_it_ran and "scheme" not in dataset.ncattrs():
@@ -60,14 +60,25 @@ def read_experiment(path: Path, as_it_ran: bool = True) -> tuple[str, Document, 
         return dataset.experiment_name, Document(data, has_run=True), int(dataset.level)
 
 
-def _stored_data(group: "netCDF4.Group") -> DataTable | Readings:
+def attribute_of_data(group: str, name: str) -> str:
+    """Where a solution that was saved from a Dataset keeps one array of its data."""
+    return f"input_{group}_{name}"
+
+
+def _stored_data(dataset: "netCDF4.Dataset", group: str) -> DataTable | Readings:
     """Rows of readings, or values in cells."""
-    stored = {name: variable[:] for name, variable in group.variables.items()}
+    prefix = attribute_of_data(group, "")
+    found = (name for name in dataset.ncattrs() if name.startswith(prefix))
+    stored = {name.removeprefix(prefix): np.ravel(dataset.getncattr(name)) for name in found}
+    for name, variable in () if stored else dataset[f"input/{group}"].variables.items():
+        stored[name] = variable[:]
+        stored[f"{name}_interpolate"] = np.ravel(getattr(variable, "interpolate", ""))
     edges = {name: stored[f"{name}_edge"] for name in "xyzt" if f"{name}_edge" in stored}
     if "readings" not in stored:
-        return DataTable(cells_between(edges), stored["values"])
+        shape = [own.size - 1 for own in edges.values()]
+        return DataTable(cells_between(edges), stored["values"].reshape(shape))
     rows = {name: stored[name] for name in "xyzt" if name in stored}
-    linear = frozenset(name for name in rows if group[name].interpolate == "linear")
+    linear = frozenset(name for name in rows if stored[f"{name}_interpolate"][0] == "linear")
     return Readings(rows, stored["readings"], linear, edges)
 
 

@@ -20,22 +20,32 @@ _NO_FORMULAS = {"title", "xlabel", "ylabel", "labels", "abscissa", "columns", "p
 def unused_names(document: Document, ignored: Iterable[str] = ()) -> list[tuple[str, str]]:
     """The section and the name of each entry that no other section leads to, bar the `ignored`."""
     data = document.as_written()
-    waiting = {
-        canonical_name(name): (section, name)
-        for section in _DECLARING
-        for name in data.get(section, {})
-    }
     passed_over = {*_DECLARING, *ignored}
-    reached = [
+    texts = [
         text
         for key, text in _texts(data)
         if key[0] not in passed_over
         and not (key[0] in ("title", "figures", "study") and _NO_FORMULAS.intersection(key))
     ]
-    for text in reached:
+    return _not_reached(data, texts)
+
+
+def parameters_in(data: Mapping[str, Any], entry: Any) -> set[str]:
+    """Those that some part of a document names, directly or through other entries."""
+    others = _not_reached(data, [text for _, text in _texts(entry)])
+    return {name for name in data.get("parameters", {}) if ("parameters", name) not in others}
+
+
+def _not_reached(data: Mapping[str, Any], texts: list[str]) -> list[tuple[str, str]]:
+    waiting = {
+        canonical_name(name): (section, name)
+        for section in _DECLARING
+        for name in data.get(section, {})
+    }
+    for text in texts:
         for name in names_in(text) & waiting.keys():
             section, written = waiting.pop(name)
-            reached += [inner for _, inner in _texts(data[section][written])]
+            texts += [inner for _, inner in _texts(data[section][written])]
     return list(waiting.values())
 
 

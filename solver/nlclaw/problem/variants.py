@@ -3,16 +3,13 @@
 import itertools
 import json
 import math
-import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from nlclaw.errors import InputError, Key, shortened
+from nlclaw.errors import InputError, Key
 from nlclaw.problem.build import build_experiment
 from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Experiment
@@ -24,7 +21,7 @@ from nlclaw.support import limits
 from nlclaw.support.fingerprints import fingerprint
 
 _LONGEST_FOLDER = 120
-_OF_FORMULAS = ("components", "define", "fields", "odes", "obstacle", "diagnostics")
+_OF_FORMULAS = ("components", "define", "fields", "odes", "obstacle", "diagnostics", "store")
 
 _Printed = tuple[set[tuple[str, str]], dict[str, Any]]
 """The keys and values of the cases that some printed values belong to, and those values."""
@@ -51,7 +48,10 @@ class Case:
         title = {"title": f"{parent.title} ({self.label})"}
         with self.blamed():
             document = replace(self.document, data=self.document.data | title)
-            return build_experiment(f"{parent.name}/{self.folder}", document)
+            experiment = build_experiment(f"{parent.name}/{self.folder}", document)
+        swept = (key for key in self.numbers if key.startswith("parameters."))
+        varied = {key.removeprefix("parameters."): self.numbers[key] for key in swept}
+        return replace(experiment, varied=varied)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -106,7 +106,7 @@ def reference_of(experiment: Experiment) -> Experiment | None:
         for name, value in changes.items():
             changed = changed.with_value(name, value, (*key, name))
         changed = _without(
-            changed, "study", "sweep", "figures", "diagnostics", "measurements", "fit"
+            changed, "study", "sweep", "figures", "diagnostics", "store", "measurements", "fit"
         )
         if experiment.problem.manufactured:
             changed = changed.with_value("study.manufactured", "true", key)
@@ -114,17 +114,6 @@ def reference_of(experiment: Experiment) -> Experiment | None:
         if _outline(reference) != _outline(experiment):
             raise InputError("the reference must keep the domain, the components and T", key)
     return reference
-
-
-def with_parameters(experiment: Experiment, values: Mapping[str, Any]) -> Experiment:
-    """The experiment with other numbers, or formulas, for some of its parameters."""
-    document = experiment.document
-    for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
-            raise InputError(f"expected a number, not {shortened(value)}", ("parameters", name))
-        text = repr(float(value)) if isinstance(value, np.floating) else str(value)
-        document = document.with_value(f"parameters.{name}", text, ("parameters", name))
-    return build_experiment(experiment.name, document)
 
 
 def _without(document: Document, *keys: str) -> Document:

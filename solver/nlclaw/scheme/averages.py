@@ -64,7 +64,7 @@ def centres_will_do(listing: Listing, formula: Expression, is_source: bool = Fal
     """
     problem = listing.problem
     for profile, rest in products_of(listing, formula):
-        if quadrature_points(problem, listing.grid.mesh, rest):
+        if points_for(listing, rest):
             return False
         is_supply = is_source and is_number(rest, problem.ode_names)
         if not profile.is_constant and (is_supply or not listing.grid.resolves(profile)):
@@ -75,9 +75,18 @@ def centres_will_do(listing: Listing, formula: Expression, is_source: bool = Fal
 def is_smooth(listing: Listing, formula: Expression) -> bool:
     """Whether polynomials through its values at the centres can follow it."""
     return all(
-        (profile.is_constant or listing.grid.is_smooth(profile))
-        and not quadrature_points(listing.problem, listing.grid.mesh, rest)
+        (profile.is_constant or listing.grid.is_smooth(profile)) and not points_for(listing, rest)
         for profile, rest in products_of(listing, formula)
+    )
+
+
+def points_for(listing: Listing, formula: Expression) -> dict[str, int]:
+    """How many points in a cell average a formula, along each axis that needs more than one."""
+    outline = listing.level
+    if formula.symbols.isdisjoint(listing.problem.axes):
+        return {}
+    return outline.known(
+        lambda own: quadrature_points(own.problem, own.mesh, outline.with_values(formula, own))
     )
 
 
@@ -93,7 +102,7 @@ def _within(
 ) -> Expression:
     """Gauss's rule, with as many points as a feature needs that moves through the cells."""
     mesh = evaluator.listing.grid.mesh
-    counts = quadrature_points(evaluator.listing.problem, mesh, formula)
+    counts = points_for(evaluator.listing, formula)
     rules = []
     for axis in mesh.axes:
         if axis.name in formula.symbols and (count := counts.get(axis.name, least_points)):

@@ -6,7 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlclaw.formulas.expression import ZERO, Expression, constant, maximum, minimum, total, where
+from nlclaw.formulas.expression import (
+    ZERO,
+    Expression,
+    Operand,
+    constant,
+    maximum,
+    minimum,
+    total,
+    where,
+)
 from nlclaw.formulas.extremes import turning_points
 from nlclaw.problem.model import Component, Problem
 from nlclaw.scheme.boundary_rules import rules_of
@@ -21,7 +30,7 @@ class Bounds(NamedTuple):
 
     low: Expression | None = None
     high: Expression | None = None
-    slack: float = 0.0
+    slack: Operand = 0.0
     """A value further out than this shows that the bounds do not hold, and is left alone."""
 
     def scaled(self, factor: Expression, largest_factor: float) -> "Bounds":
@@ -78,12 +87,6 @@ class Invariants(NamedTuple):
     is_low_certain: bool
     is_high_certain: bool
     slack: float
-
-    def bounds(self, sigma: Expression) -> Bounds:
-        """Of U, in cells with this σ."""
-        low = None if self.low is None else constant(self.low)
-        high = None if self.high is None else constant(self.high)
-        return Bounds(low, high / sigma if high and self.is_jam else high, self.slack)
 
     @property
     def certain(self) -> "Invariants":

@@ -6,7 +6,7 @@ from nlclaw.formulas.expression import Expression, where
 from nlclaw.scheme.averages import Evaluator, cell_mean, centres_will_do
 from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.exterior import looks_beyond, plain_ends
-from nlclaw.scheme.level import Level
+from nlclaw.scheme.level import Layout
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.reconstructions import mean_from_centres
 from nlclaw.scheme.sensitivity import sensitive_convolutions
@@ -46,9 +46,10 @@ def convolve(stage: Averager, node: Expression, region: Region) -> Convolve:
         source = listing.stored(stage.mean(integrand), inputs)
     else:
         ends = tuple(Ends(periodic) for periodic in level.problem.periodic)
+        offsets = level.known(lambda own: own.weights_of(node).offsets)
         inputs = tuple(
             Span() if end.periodic else Span(span.start - o[-1], span.stop + 1 - o.start)
-            for end, span, o in zip(ends, region, weights.offsets, strict=True)
+            for end, span, o in zip(ends, region, offsets, strict=True)
         )
         for axis, end in jumps:
             inputs = _reaching(inputs, axis, end, 2)
@@ -60,7 +61,9 @@ def convolve(stage: Averager, node: Expression, region: Region) -> Convolve:
     for axis, end in unseen:
         listing.continue_smoothly(source, inputs, (axis, end), listing.grid.depth)
         inputs = _reaching(inputs, axis, end, listing.grid.depth)
-    is_sensitive = node in sensitive_convolutions(level.problem)
+    is_sensitive = level.known(
+        lambda own: level.with_values(node, own) in sensitive_convolutions(own.problem)
+    )
     return Convolve(source, inputs, ends, weights, region, term_by_term=is_sensitive)
 
 
@@ -71,7 +74,7 @@ def _reaching(region: Region, axis: int, end: int, layers: int) -> Region:
     return with_span(region, axis, span)
 
 
-def _rough_ends(level: Level, axis: int) -> list[int]:
+def _rough_ends(level: Layout, axis: int) -> list[int]:
     """The sides of high order at which an integrand may have a kink or a jump: all but mirrors."""
     problem = level.problem
     return [
@@ -81,7 +84,7 @@ def _rough_ends(level: Level, axis: int) -> list[int]:
     ]
 
 
-def _unseen_sides(level: Level, node: Expression, region: Region) -> list[tuple[int, int]]:
+def _unseen_sides(level: Layout, node: Expression, region: Region) -> list[tuple[int, int]]:
     """The sides (axis, end) past which only the weights' polynomials reach, and not the kernel.
 
     What lies outside is then no part of the integral, so the integrand is continued smoothly.
@@ -94,7 +97,7 @@ def _unseen_sides(level: Level, node: Expression, region: Region) -> list[tuple[
     ]
 
 
-def _sides_with_jumps(level: Level, node: Expression) -> list[tuple[int, int]]:
+def _sides_with_jumps(level: Layout, node: Expression) -> list[tuple[int, int]]:
     """The sides (axis, end) at which a jump of the integrand can be allowed for."""
     problem = level.problem
     sides = [(axis, end) for axis in level.axes for end in _rough_ends(level, axis)]

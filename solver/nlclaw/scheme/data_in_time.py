@@ -7,6 +7,7 @@ supplies where its start and its end lie among those times.
 import numpy as np
 
 from nlclaw.formulas.expression import Expression, constant, floor, maximum, minimum
+from nlclaw.formulas.late import late_numbers
 from nlclaw.formulas.tables import DataTable
 from nlclaw.scheme.grid import Place
 from nlclaw.scheme.listing import Listing
@@ -32,12 +33,13 @@ def looked_up(
 
     def make() -> Array:
         if lookup.symbols == {"t"}:
-            return np.array(lookup.evaluate({"t": times}))
+            return np.array(listing.level.with_values(lookup).evaluate({"t": times}))
         moments = (lookup.substitute({"t": constant(moment)}) for moment in times)
         return np.stack([listing.grid.sampled(moment, place, region) for moment in moments])
 
     where = (place, region) if lookup.symbols != {"t"} else (None, ())
-    field = listing.grid.given((lookup, where[0]), where[1], make, "data", times.size)
+    is_late = bool(late_numbers(lookup))
+    field = listing.grid.given((lookup, where[0]), where[1], make, "data", times.size, is_late)
     position = position_after(0.0)
     if not in_time.is_linear:
         return field.slot(position)

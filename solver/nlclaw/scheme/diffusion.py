@@ -18,6 +18,7 @@ from nlclaw.scheme.diffusive_flux import DiffusiveFlux, near_bounds
 from nlclaw.scheme.grid import Place
 from nlclaw.scheme.increments import Fluxes, Increment, Update, Updater, Values
 from nlclaw.scheme.legendre import Column, legendre_table, stage_count
+from nlclaw.scheme.level import Level
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.ranges import formula_range, likely_ranges
 from nlclaw.scheme.stage import Stage, State
@@ -152,10 +153,16 @@ class Diffusion:
 
     def _stages(self, solve: _Solve) -> State:
         """Two sets of fields take turns, so the statements of the later stages can be repeated."""
-        largest = max(map(self._largest_diffusivity, self._components))
-        rate = 2 * largest * sum(float(spacing) ** -2 for spacing in self._grid.mesh.spacings)
-        step = self._assumed.get(records.LONGEST_STEP, float(self._level.time_step))
-        count = stage_count(self._order, solve.part * step * rate)
+        bounds = [self._largest_diffusivity(component) for component in self._components]
+        stiffness = 2 * sum(float(spacing) ** -2 for spacing in self._grid.mesh.spacings)
+        longest = self._assumed.get(records.LONGEST_STEP)
+
+        def count_on(level: Level) -> int:
+            largest = max(self._level.with_values(bound, level).value for bound in bounds)
+            step = longest or float(level.time_step)
+            return stage_count(self._order, solve.part * step * (largest * stiffness))
+
+        count = self._level.known(count_on)
         self.most_stages = max(self.most_stages, count)
         table = legendre_table(self._order, count)
         rows = self._grid.given(("legendre", count), (), table.ravel, "legendre", table.size)
@@ -251,9 +258,8 @@ class Diffusion:
         The stages are not monotone under a forcing. What they overshoot is part of their error,
         so this costs no order, and it changes nothing while the bounds hold.
         """
-        invariants = self._level.coefficients[component.name].invariants.certain
         slack = _LARGEST_OVERSHOOT * self._level.scale(component.name)
-        bounds = invariants._replace(slack=slack).bounds(self._grid.sigma(component.name))
+        bounds = self._grid.bounds(component, is_certain=True)._replace(slack=slack)
         if bounds.low is None or bounds.low == bounds.high:
             return u
         clipped = where(self._grid.free(), bounds.clipped(u, u), u)
@@ -291,15 +297,21 @@ class Diffusion:
                 extras[axis, end] = float(spacing / 2) * slope.substitute(position)
         return extras
 
-    def _largest_diffusivity(self, component: Component) -> float:
+    def _largest_diffusivity(self, component: Component) -> Expression:
         extra = total(self._robin_diffusivities(component).values())
         if component.diffusion.is_constant and extra.is_constant:
-            return component.diffusion.value + extra.value
-        problem = self._level.problem
-        estimate = self._level.coefficients[component.name].diffusivity
-        estimate += formula_range(problem, extra, likely_ranges(problem))[1]
+            return component.diffusion + extra
+
+        def estimate(level: Level) -> float:
+            robin = self._level.with_values(extra, level)
+            largest = level.coefficients[component.name].diffusivity
+            largest += formula_range(level.problem, robin, likely_ranges(level.problem))[1]
+            return 1.05 * largest if largest < 1e300 else 0.0
+
         key = records.diffusivity(component.name)
-        return self._assumed.setdefault(key, 1.05 * estimate if estimate < 1e300 else 0.0)
+        if key not in self._assumed:
+            self._assumed[key] = self._level.known(estimate)
+        return constant(self._assumed[key])
 
     def _new_fields(self, label: str) -> State:
         extent = self._grid.with_ghosts

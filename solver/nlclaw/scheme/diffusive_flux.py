@@ -7,7 +7,7 @@ difference of ∫ D du, which is right where D vanishes or jumps.
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -51,18 +51,18 @@ def near_bounds(grid: Grid, component: Component, u: Expression) -> Expression:
     """The value of u for which D is asked: within its bounds, unless it is far beyond them."""
     slack = _OVERSHOOT * grid.level.scale(component.name)
     inside = grid.bounds(component)._replace(slack=slack).clipped(u, u)
-    low, high = _short_of_poles(grid.level, component)
+    low, high = grid.level.known(partial(_short_of_poles, name=component.name))
     inside = inside if low is None else maximum(inside, low)
     return inside if high is None else minimum(inside, high)
 
 
-def _short_of_poles(level: Level, component: Component) -> tuple[float | None, float | None]:
+def _short_of_poles(level: Level, name: str) -> tuple[float | None, float | None]:
     """Where D has a pole at a bound, as 1/√u has: the u at which D is N² times its usual size.
 
     D is held there, so that the stages stay finite in number. N counts the cells along an axis.
     """
-    coefficients = level.coefficients[component.name]
-    formula = along_lines(level.problem, component.diffusion, "u")[0]
+    coefficients = level.coefficients[name]
+    formula = along_lines(level.problem, level.problem.component(name).diffusion, "u")[0]
     largest = coefficients.diffusivity * max(level.mesh.shape) ** 2
     distances = coefficients.scale * np.geomspace(1e-30, 0.05, 512)
 
@@ -108,12 +108,17 @@ class DiffusiveFlux:
                 profile = profile * factor
             else:
                 rest = rest * factor
+
+        def are_positive(level: Level) -> bool:
+            own, in_space = (self._grid.level.with_values(f, level) for f in (of_u, profile))
+            size = level.scale(self._component.name)
+            is_positive = value_range(own, {"u": (0, size)})[1] > 0 or formula.symbols <= {"u"}
+            return is_positive and not value_range(in_space, problem.box)[0] < 0
+
         # Factors that are negative together cannot be averaged apart.
-        size = self._grid.level.scale(self._component.name)
-        is_positive = value_range(of_u, {"u": (0, size)})[1] > 0 or formula.symbols <= {"u"}
-        if value_range(profile, problem.box)[0] < 0 or not is_positive:
-            return ONE, ONE, formula
-        return profile, of_u, rest
+        return (
+            (profile, of_u, rest) if self._grid.level.known(are_positive) else (ONE, ONE, formula)
+        )
 
     def _potential_difference(self, formula: Expression, u: Expression) -> Expression:
         """∫ g du across a face: exact for powers, and else by Gauss's rule between g's breaks."""
@@ -147,7 +152,7 @@ class DiffusiveFlux:
 
     def _breaks(self, formula: Expression) -> list[Expression]:
         """The values of u at which it jumps or has a kink, ascending, on each face."""
-        scale = self._grid.level.scale(self._component.name)
+        scale = self._grid.level.known(lambda level: level.scale(self._component.name))
         fixed: Array = np.empty(0)
         moving = []
         for node in formula.nodes:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from nlclaw.formulas.expression import Expression
 from nlclaw.problem.model import Problem
 from nlclaw.scheme.boundary_rules import rule_at
-from nlclaw.scheme.level import Level
+from nlclaw.scheme.level import Layout
 from nlclaw.scheme.statements import Copy, Ends
 
 
@@ -15,7 +15,7 @@ def looks_beyond(problem: Problem, convolution: Expression, axis: int, end: int)
     return low < 0 if end else high > 0
 
 
-def plain_ends(level: Level, integrand: Expression) -> tuple[Ends, ...] | None:
+def plain_ends(level: Layout, integrand: Expression) -> tuple[Ends, ...] | None:
     """The ends of each axis, if beyond every side it is a constant or the last cell's value."""
     problem = level.problem
     ends = []
@@ -47,7 +47,7 @@ def with_values(formula: Expression, components: Mapping[str, Expression]) -> Ex
     return plain if plain.is_constant else formula.substitute(values, simplify=True)
 
 
-def _continues(level: Level, integrand: Expression, axis: int, end: int) -> bool:
+def _continues(level: Layout, integrand: Expression, axis: int, end: int) -> bool:
     problem = level.problem
     convolves = any(node.operation == "conv" for node in integrand.nonlocals)
     if problem.axes[axis] in integrand.variables or convolves:

@@ -16,8 +16,9 @@ def scale_to_bounds(stage: Stage, component: Component, along: list[Fluxes]) -> 
     """Replaces the component's fluxes along all axes, where the scheme needs that."""
     level = stage.level
     name = component.name
-    is_corrected = len(along) > 1 or level.coefficients[name].sigma_varies
-    if not (level.is_high_order and is_corrected and level.parameters.keeps_bounds):
+    if not (level.is_high_order and (len(along) > 1 or not stage.grid.sigma(name).is_constant)):
+        return
+    if not level.known(lambda own: own.parameters.keeps_bounds):
         return
     bounds = stage.grid.bounds(component)
     rooms = bounds.rooms(stage.state[name].value)

@@ -6,7 +6,7 @@ They change no value. Each notes records, which `records.py` describes.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.diffusion import Diffusion
 from nlclaw.scheme.flux_functions import FluxFunctions
 from nlclaw.scheme.grid import Place
+from nlclaw.scheme.level import Level
 from nlclaw.scheme.records import FluxRecords
 from nlclaw.scheme.response import Response, fastest_rate, right_sides
 from nlclaw.scheme.sizes import sizes_from_data
@@ -198,16 +199,11 @@ class Gauges:
             change = change / (1 + duration * _finite(maximum(-slope, 0))) ** 2
         sees_fronts = region and not formula.variables.isdisjoint(self._problem.component_names)
         for axis in self._level.axes if sees_fronts else ():
-            if speed := self._typical_speeds[axis]:
+            if any(component.terms[axis] for component in self._problem.components):
+                speed = self._level.number(("speed", axis), partial(_typical_speed, axis=axis))
                 courant = minimum(duration * (speed / float(self._grid.mesh.spacings[axis])), 0.5)
                 change = change - courant * self._rise(name, axis)
         return change
-
-    @cached_property
-    def _typical_speeds(self) -> list[float]:
-        """Along each axis. One that the data do not bound counts as very large."""
-        speeds = np.array([size.speeds for size in sizes_from_data(self._problem)])
-        return np.nan_to_num(speeds, nan=1e100, posinf=1e100).max(axis=0).tolist()
 
     def _rise(self, name: str, axis: int) -> Expression:
         """The result's larger difference to a neighbour."""
@@ -267,7 +263,13 @@ class Gauges:
 
     def _number(self, key: object, make: Callable[[], float]) -> Expression:
         """It is made only when an engine asks, which by then has worked out the weights."""
-        return self._grid.given(key, (), lambda: np.array(make()), "gain").value
+        return self._grid.given(key, (), lambda: np.array(make()), "gain", 0, True).value
+
+
+def _typical_speed(level: Level, axis: int) -> float:
+    """One that the data do not bound counts as very large."""
+    speeds = [size.speeds[axis] for size in sizes_from_data(level.problem)]
+    return float(np.nan_to_num(speeds, nan=1e100, posinf=1e100).max())
 
 
 def _finite(value: Expression) -> Expression:

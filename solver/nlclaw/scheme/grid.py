@@ -3,19 +3,30 @@
 import itertools
 from collections.abc import Callable, Hashable
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
-from nlclaw.formulas.expression import ONE, ZERO, Expression, constant, total, where
+from nlclaw.formulas.expression import (
+    ONE,
+    ZERO,
+    Expression,
+    Late,
+    NeedsValue,
+    constant,
+    total,
+    where,
+)
+from nlclaw.formulas.late import late_numbers
 from nlclaw.formulas.tables import DataTable, WalkingDistance
 from nlclaw.problem.doors import open_shares
 from nlclaw.problem.mesh import lattice
 from nlclaw.problem.model import Component
 from nlclaw.problem.profiles import as_formula, at_points, over_cells
 from nlclaw.scheme.boundary_rules import rule_at
-from nlclaw.scheme.bounds import Bounds
+from nlclaw.scheme.bounds import Bounds, Invariants
 from nlclaw.scheme.level import Level
+from nlclaw.scheme.outline import Outline
 from nlclaw.scheme.reconstructions import Line
 from nlclaw.scheme.statements import Field, Region, Span, faces_of, shifted
 from nlclaw.support.arrays import Array, along, compact, on_axis
@@ -32,7 +43,7 @@ _SMOOTH = 2.5e-2
 class Grid:
     """The cells of a level, with the layers of ghost cells that the reconstruction needs."""
 
-    def __init__(self, level: Level) -> None:
+    def __init__(self, level: Outline) -> None:
         self.level = level
         self.problem = level.problem
         self.mesh = level.mesh
@@ -41,15 +52,22 @@ class Grid:
         self.with_ghosts: Region = (Span(-self.depth, self.depth),) * len(level.axes)
         self._numbers = itertools.count()
         self._given: dict[Hashable, Field] = {}
-        self._gaps: dict[Expression, float] = {}
+        self._gap = lru_cache(maxsize=64)(self._measured_gap)
 
     def given(
-        self, key: Hashable, extent: Region, make: Callable[[], Array], label: str, slots: int = 0
+        self,
+        key: Hashable,
+        extent: Region,
+        make: Callable[[], Array],
+        label: str,
+        slots: int = 0,
+        is_refilled: bool = False,
     ) -> Field:
-        """The field that `make` fills, once for each key."""
+        """The field that `make` fills, once for each key; or else once in each run."""
         if (key, extent) not in self._given:
             name = f"#given {next(self._numbers)}"
-            self._given[key, extent] = Field(name, extent, slots, make, label=label)
+            field = Field(name, extent, slots, make, label=label, is_refilled=is_refilled)
+            self._given[key, extent] = field
         return self._given[key, extent]
 
     def point_values(self, profile: Expression, place: Place, region: Region) -> Expression:
@@ -57,10 +75,12 @@ class Grid:
         if profile.is_constant:
             return profile
         make = partial(self.sampled, profile, place, region)
-        return self.given((profile, place), region, make, f"({profile})").value
+        is_late = bool(late_numbers(profile))
+        return self.given((profile, place), region, make, f"({profile})", 0, is_late).value
 
     def sampled(self, profile: Expression, place: Place, region: Region) -> Array:
         """The array behind `point_values`."""
+        profile = self.level.with_values(profile)
         formula = profile if place is None else self._on_faces(profile, place)
         return self._at_points(formula, place, region)
 
@@ -70,8 +90,8 @@ class Grid:
             return profile
 
         def make() -> Array:
-            points = self._at_points(profile, None, region)
-            means = self._means_in_domain(profile)
+            points = self.sampled(profile, None, region)
+            means = self._means_in_domain(self.level.with_values(profile))
             # Where a pole such as 1/x cannot be averaged, the rest of the product cancels it.
             if not np.isfinite(means).all():
                 return points
@@ -85,45 +105,51 @@ class Grid:
                     is_inside = is_inside & along(inside, axis, len(region))
             return np.where(is_inside, means, points)
 
-        return self.given(("means", profile), region, make, f"mean({profile})").value
+        is_late = bool(late_numbers(profile))
+        return self.given(("means", profile), region, make, f"mean({profile})", 0, is_late).value
 
     def resolves(self, profile: Expression) -> bool:
         """Whether a formula of the axes differs little between the centres and the averages.
 
         The allowance shrinks as Δx², so that all the levels of a study get the same answer.
         """
-        return self._gap(profile) <= _RESOLVED / 4**self.mesh.level
+        return self._has_gap_below(profile, _RESOLVED / 4**self.mesh.level)
 
     def is_smooth(self, profile: Expression) -> bool:
         """Whether it has no jump within a cell, and no feature narrower than a few cells."""
-        return self._gap(profile) <= _SMOOTH
+        return self._has_gap_below(profile, _SMOOTH)
 
-    def _gap(self, profile: Expression) -> float:
+    def _has_gap_below(self, profile: Expression, most: float) -> bool:
+        outline = self.level
+        return outline.known(lambda level: self._gap(outline.with_values(profile, level)) <= most)
+
+    def _measured_gap(self, profile: Expression) -> float:
         """The most by which an average differs from the central value, as a part of the range."""
-        if profile not in self._gaps:
-            means = self._means_in_domain(profile)
-            gap = np.abs(means - self._at_points(profile, None, self.cells)).max()
-            gap -= 1e-14 * np.abs(means).max()
-            self._gaps[profile] = 0.0 if gap <= 0 else float(gap) / float(np.ptp(means) or 1e-300)
-        return self._gaps[profile]
+        means = self._means_in_domain(profile)
+        gap = np.abs(means - self._at_points(profile, None, self.cells)).max()
+        gap -= 1e-14 * np.abs(means).max()
+        return 0.0 if gap <= 0 else float(gap) / float(np.ptp(means) or 1e-300)
 
     def sigma(self, name: str) -> Expression:
         """σ of a component. Outside it wraps around, is mirrored, or is that of the last cell."""
-        coefficients = self.level.coefficients[name]
-        if not coefficients.sigma_varies:
-            return constant(coefficients.sigma_range[0])
+        sigma = self.problem.component(name).sigma
+        if isinstance(sigma, Late):
+            raise NeedsValue(sigma.parameters)
+        least, greatest = self.level.known(lambda level: level.coefficients[name].sigma_range)
+        if least == greatest:
+            return constant(least)
         sides = itertools.product(self.level.axes, (0, 1))
         mirrors = tuple(side for side in sides if rule_at(self.problem, name, *side).is_mirror)
 
         def make() -> Array:
-            values = self.padded(coefficients.sigma)
+            values = self.padded(self.level.level.coefficients[name].sigma)
             for axis, end in mirrors:
                 if values.shape[axis] > 1:
                     layers = np.moveaxis(values, axis, 0)[:: -1 if end else 1]
                     layers[: self.depth] = layers[self.depth : 2 * self.depth][::-1].copy()
             return values
 
-        key = ("σ", self.problem.component(name).sigma, mirrors)
+        key = ("σ", sigma, mirrors)
         is_shared = len({component.sigma for component in self.problem.components}) == 1
         return self.given(key, self.with_ghosts, make, "σ" if is_shared else f"σ_{name}").value
 
@@ -135,9 +161,25 @@ class Grid:
         on_side = sigma.substitute({self.problem.axes[axis]: position})
         return self.point_values(on_side, None, self.with_ghosts)
 
-    def bounds(self, component: Component) -> Bounds:
-        """What U stays within in each cell."""
-        return self.level.coefficients[component.name].invariants.bounds(self.sigma(component.name))
+    def bounds(self, component: Component, is_certain: bool = False) -> Bounds:
+        """What U is expected to stay within in each cell; or what it surely does."""
+        name = component.name
+        outline = self.level
+
+        def invariants(level: Level) -> Invariants:
+            own = level.coefficients[name].invariants
+            return own.certain if is_certain else own
+
+        low = outline.known(lambda level: invariants(level).low)
+        slack = outline.number(("slack", name), lambda level: invariants(level).slack)
+        high: Expression | None
+        if outline.known(lambda level: invariants(level).is_jam and bool(invariants(level).high)):
+            jam = outline.number(("jam", name), lambda level: invariants(level).high or 0.0)
+            high = jam / self.sigma(name)
+        else:
+            greatest = outline.known(lambda level: invariants(level).high)
+            high = None if greatest is None else constant(greatest)
+        return Bounds(None if low is None else constant(low), high, slack)
 
     def on_side(self, axis: int, end: int) -> Expression:
         """1 on the faces of the low (0) or the high (1) side, and 0 on the others."""

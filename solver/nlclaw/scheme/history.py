@@ -71,6 +71,9 @@ class History:
         self._may_thin = may_thin
         self._listing = listing
         self._level = listing.level
+        self._step, self._steps = Fraction(0), 0
+        if listing.problem.has_history:
+            self._step, self._steps = self._level.known(lambda own: (own.time_step, own.steps))
         self._rings: dict[tuple[Expression, Place, Region], Ring] = {}
         self.first = Stage(listing, state, 0.0, self)
         self.methods: dict[str, str] = {}
@@ -97,7 +100,7 @@ class History:
         return self._listing.named(node.operation, value)
 
     def _lag(self, node: Expression) -> float:
-        lag = node.value / float(self._level.time_step)
+        lag = node.value / float(self._step)
         return round(lag) if math.isclose(lag, round(lag), rel_tol=1e-13) else lag
 
     def _points(self, lag: float, stride: int) -> int:
@@ -120,17 +123,17 @@ class History:
         stride = thinning.stride(level.problem, node, lag, cells, max(level.mesh.spacings))
         stride = stride if self._may_thin else 1
         points = self._points(lag, stride)
-        length = math.ceil(min(math.ceil(lag), level.steps) / stride) + points + 2
+        length = math.ceil(min(math.ceil(lag), self._steps) / stride) + points + 2
         # What comes later than T − τ is never read, and all goes to one spare slot.
-        last = math.ceil(max(0, level.steps - math.floor(lag)) / stride) + points + 1
+        last = math.ceil(max(0, self._steps - math.floor(lag)) / stride) + points + 1
         return self._ring(name, value, region, length, last, stride)
 
     def _remembered(self, node: Expression, name: str, value: Expression, region: Region) -> Ring:
         """Σⱼ wⱼ gⁿ⁻ʲ, which integrates the kernel against the line through the values."""
         listing = self._listing
-        steps = self._level.steps
+        steps = self._steps
         kernel = listing.problem.kernel(node.name)
-        weights, beyond = _memory_weights(kernel, self._level.time_step, steps)
+        weights, beyond = _memory_weights(kernel, self._step, steps)
         used = np.flatnonzero(weights)
         inner = range(used[0] + _HEAD, used[-1] + 1 - _TAIL) if used.size else range(0)
         tolerance = max(self._level.scheme.convolution_tolerance, 1e-13)

@@ -5,6 +5,7 @@ the coupling of the two groups are taken from the last iterate, so they must not
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression, maximum, total, where
@@ -12,6 +13,7 @@ from nlclaw.formulas.separation import with_step_means
 from nlclaw.scheme import records, sources
 from nlclaw.scheme.bounds import certainly_non_negative
 from nlclaw.scheme.increments import Increment, Updater
+from nlclaw.scheme.level import Level
 from nlclaw.scheme.monitors import UNSOLVED
 from nlclaw.scheme.ranges import data_ranges
 from nlclaw.scheme.response import right_sides, with_jumps
@@ -127,25 +129,24 @@ class Relaxation:
         # A root has no slope at 0.
         return value if value.is_constant else where(abs(value) < 1e300, value, 0)
 
-    def _chatter(self, given: Stage, name: str) -> float:
+    def _chatter(self, given: Stage, name: str) -> Expression:
         """A source that jumps may have no root, as dry friction at rest has none.
 
         The iterates then go to and fro, which is as good as a root if it is within the tolerance.
         """
         level = given.level
         if level.scheme.mesh_ratio or name not in with_jumps(level.problem):
-            return 0.0
+            return ZERO
         return level.scheme.time_tolerance * level.scale(name) / level.halving
 
     def _watch(self, given: Stage, before: State, after: State, count: int) -> None:
         """Asks for more iterations, or ends the run, if the last one still changed a value."""
-        ranges = data_ranges(self._listing.problem)
         for region, names in self._unknowns.items():
             statement = Compute(region)
             unsolved = []
             for name in names:
                 size = abs(after[name].value) + abs(given.state[name].value)
-                size += 1e-3 * max(map(abs, ranges[name])) + 1e-12 * given.level.scale(name)
+                size += given.level.number(("least size", name), partial(_least_size, name=name))
                 allowed = _TOLERANCE * size + self._chatter(given, name)
                 is_solved = abs(after[name].value - before[name].value) <= allowed
                 unsolved.append(1 - is_solved)
@@ -168,3 +169,8 @@ def _solution(matrix: list[list[Expression]], right: Sequence[Expression]) -> li
         known = total(a * x for a, x in zip(row[index + 1 : -1], unknowns, strict=True))
         unknowns.insert(0, (row[-1] - known) / row[index])
     return unknowns
+
+
+def _least_size(level: Level, name: str) -> float:
+    """What the change of an iterate is held against, where the value itself is 0."""
+    return 1e-3 * max(map(abs, data_ranges(level.problem)[name])) + 1e-12 * level.scale(name)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from nlclaw.formulas.expression import ZERO, Expression, Operand, constant, where
+from nlclaw.formulas.expression import ZERO, Expression, Operand, where
 from nlclaw.scheme.fluxes import Face
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.stage import Stage, State
@@ -69,6 +69,7 @@ class Update(NamedTuple):
     """Whether the values should keep the bounds. Those on the way to a solve need not."""
 
 
+@dataclass(frozen=True)
 class Monitor:
     """Watches a step as it is written. It adds records and checks, and changes no value."""
 
@@ -135,9 +136,9 @@ class Updater:
         """
         level = self.listing.level
         value = values[name]
-        if name not in level.coefficients:
+        if name not in level.problem.component_names:
             return value
-        least = constant(level.negligible(name))
+        least = level.negligible(name)
         for density in densities_of(level.problem, name):
             if density in values:
                 is_empty = abs(values[density]) < level.negligible(density)

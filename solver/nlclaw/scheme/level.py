@@ -10,7 +10,7 @@ import numpy as np
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import ZERO, Expression
-from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms, tolerating, with_limits_at_zero
+from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms
 from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.build import allowed_ratio
 from nlclaw.problem.doors import solid_cells
@@ -83,8 +83,47 @@ class Coefficients:
         return self.sigma_range[0] != self.sigma_range[1]
 
 
-class Level:
-    """A problem on one mesh, with its method and its step."""
+class Layout:
+    """A problem on one mesh, with its method."""
+
+    def __init__(self, problem: Problem, scheme: Discretisation, mesh: Mesh) -> None:
+        self.problem = problem
+        self.scheme = scheme
+        self.mesh = mesh
+        self.method = method_of(problem, scheme)
+        self.is_high_order = self.method.reconstruction.is_high_order
+        self.axes = range(len(problem.axes))
+        self.adapts = scheme.adapts(problem)
+        self.halving = 1 if scheme.mesh_ratio else 2**mesh.level
+        """How many times shorter than on level 0 a step that nlclaw chooses is to be."""
+
+    @cached_property
+    def solid(self) -> Array:
+        """Whether the obstacle covers each cell."""
+        return solid_cells(self.problem, self.scheme, self.mesh)
+
+    def has_high_order_at(self, axis: int, end: int, *names: str) -> bool:
+        """Whether a side is treated to order 3 or 5: for one of these components, or of all."""
+        if not self.is_high_order or self.mesh.shape[axis] < continuation.CELLS:
+            return False
+        rules = (rule_at(self.problem, n, axis, end) for n in names or self.problem.component_names)
+        is_limited = self.problem.diffuses or self.problem.obstacle != ZERO
+        is_limited = is_limited or self.scheme.layout == "nodes"
+        return not is_limited and any(rule.keeps_high_order for rule in rules)
+
+    def high_order_ends(self, axis: int) -> list[int]:
+        """The sides of an axis for which that holds."""
+        return [end for end in (0, 1) if self.has_high_order_at(axis, end)]
+
+    def free_extent(self, axis: int) -> int:
+        """How many of the layers along an axis hold a cell that is not solid."""
+        if self.problem.obstacle == ZERO:
+            return self.mesh.shape[axis]
+        return int((~self.solid).any(axis=tuple({*self.axes} - {axis})).sum())
+
+
+class Level(Layout):
+    """The same with its step, and with what its data are like."""
 
     def __init__(
         self,
@@ -96,25 +135,16 @@ class Level:
         steps: int | None = None,
     ) -> None:
         """`steps` is the number that will be taken, if that does not follow from λ and T."""
-        self.problem = problem
-        self.scheme = scheme
-        self.mesh = mesh
+        super().__init__(problem, scheme, mesh)
         self.parameters = parameters
-        self.method = method_of(problem, scheme)
-        self.is_high_order = self.method.reconstruction.is_high_order
-        self.axes = range(len(problem.axes))
         self.time_step = parameters.mesh_ratio * min(mesh.spacings)
         self.mesh_ratios = [float(self.time_step / spacing) for spacing in mesh.spacings]
-        self.adapts = scheme.adapts(problem)
         self.steps = steps or math.ceil(problem.duration / self.time_step)
         """Where the steps adapt, this and `time_step` are what the data suggest."""
-        self.halving = 1 if scheme.mesh_ratio else 2**mesh.level
-        """How many times shorter than on level 0 a step that nlclaw chooses is to be."""
         self.coefficients = {
             component.name: self._coefficients(component, values)
             for component, values in zip(problem.components, initial, strict=True)
         }
-        self.weights: dict[tuple[str, tuple[str, ...]], Weights] = {}
 
     @cached_property
     def longest_step(self) -> float:
@@ -131,24 +161,6 @@ class Level:
         odes = self.problem.ode_names
         return names + [name for name in odes if name in certainly_non_negative(self.problem)]
 
-    @cached_property
-    def solid(self) -> Array:
-        """Whether the obstacle covers each cell."""
-        return solid_cells(self.problem, self.scheme, self.mesh)
-
-    def has_high_order_at(self, axis: int, end: int, *names: str) -> bool:
-        """Whether a side is treated to order 3 or 5: for one of these components, or of all."""
-        if not self.is_high_order or self.mesh.shape[axis] < continuation.CELLS:
-            return False
-        rules = (rule_at(self.problem, n, axis, end) for n in names or self.coefficients)
-        is_limited = self.problem.diffuses or self.problem.obstacle != ZERO
-        is_limited = is_limited or self.scheme.layout == "nodes"
-        return not is_limited and any(rule.keeps_high_order for rule in rules)
-
-    def high_order_ends(self, axis: int) -> list[int]:
-        """The sides of an axis for which that holds."""
-        return [end for end in (0, 1) if self.has_high_order_at(axis, end)]
-
     def scale(self, name: str) -> float:
         """The size of a component's or an ODE variable's data."""
         if name in self.coefficients:
@@ -159,32 +171,19 @@ class Level:
         """Smaller values of a component become 0."""
         return negligible_share(self.problem) * self.scale(name)
 
-    def free_extent(self, axis: int) -> int:
-        """How many of the layers along an axis hold a cell that is not solid."""
-        if self.problem.obstacle == ZERO:
-            return self.mesh.shape[axis]
-        return int((~self.solid).any(axis=tuple({*self.axes} - {axis})).sum())
-
     def weights_of(self, convolution: Expression) -> Weights:
         """The discrete kernel of a `conv`, or of its derivative."""
-        key = convolution.name, convolution.detail
-        if key not in self.weights:
-            kernel = self.problem.kernel(convolution.name)
-            choices = self.scheme.kernel_quadrature, self.scheme.order, convolution.detail
-            self.weights[key] = Weights(kernel, self.mesh, self.problem.periodic, *choices)
-        return self.weights[key]
+        kernel = self.problem.kernel(convolution.name)
+        choices = self.scheme.kernel_quadrature, self.scheme.order, convolution.detail
+        return Weights(kernel, self.mesh, self.problem.periodic, *choices)
 
-    def tolerant(self, formula: Expression, u: str = "") -> Expression:
-        """The formula, with what round-off alone puts outside a function's domain on its edge.
+    def round_off_in(self, formula: Expression, u: str = "") -> float:
+        """How far off a formula may be by round-off, and by its convolutions' own errors.
 
-        A convolution's own error counts as round-off. `u` names the component that `u` stands for.
+        `u` names the component that `u` stands for.
         """
-
-        def slack_of(argument: Expression) -> float:
-            errors = (self._error_of(node) * self._size(node, u) for node in argument.convolutions)
-            return ROUND_OFF * size_of_terms(argument, lambda n: self._size(n, u)) + sum(errors)
-
-        return tolerating(with_limits_at_zero(formula), slack_of)
+        errors = (self._error_of(node) * self._size(node, u) for node in formula.convolutions)
+        return ROUND_OFF * size_of_terms(formula, lambda node: self._size(node, u)) + sum(errors)
 
     def _error_of(self, convolution: Expression) -> float:
         error = 10 * self.scheme.convolution_tolerance

@@ -7,7 +7,7 @@ from nlclaw.formulas.expression import ONE, Expression, where
 from nlclaw.scheme import continuation
 from nlclaw.scheme.clock import Clock
 from nlclaw.scheme.grid import Grid, Place
-from nlclaw.scheme.level import Level
+from nlclaw.scheme.outline import Outline
 from nlclaw.scheme.reconstructions import Line
 from nlclaw.scheme.statements import (
     Compute,
@@ -29,7 +29,7 @@ from nlclaw.scheme.statements import (
 class Listing:
     """Collects statements, and the fields that they need."""
 
-    def __init__(self, level: Level) -> None:
+    def __init__(self, level: Outline) -> None:
         self.level = level
         self.problem = level.problem
         self.grid = Grid(level)
@@ -50,7 +50,7 @@ class Listing:
     def routine(self, *lasting: Field) -> Routine:
         """What an engine needs to run the statements, which must keep these fields too."""
         kept = [*self.clock.fields, *self.lasting, *lasting]
-        return Routine(tuple(self.statements), self.successors, kept)
+        return Routine(tuple(self.statements), self.successors, kept, self.level.value_of)
 
     def write(self, *statements: Statement) -> None:
         """Appends them."""

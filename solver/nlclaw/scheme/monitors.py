@@ -1,6 +1,8 @@
 """What watches a step from outside: the books of mass, the speeds, and the fatal checks."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 
 from nlclaw.formulas.expression import ZERO, Expression, maximum, minimum, total, where
 from nlclaw.scheme import records
@@ -8,6 +10,7 @@ from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.flux_functions import FluxFunctions
 from nlclaw.scheme.fluxes import Face
 from nlclaw.scheme.increments import Fluxes, Monitor, Update, Values
+from nlclaw.scheme.level import Level
 from nlclaw.scheme.ranges import gains_mass
 from nlclaw.scheme.response import decay_and_growth
 from nlclaw.scheme.stage import Stage
@@ -58,12 +61,12 @@ class MassBalance(Monitor):
             update.stage.listing.write(statement)
 
 
+@dataclass(frozen=True)
 class Speeds(Monitor):
     """Keeps the greatest |ν| of each term."""
 
-    def __init__(self, with_signs: bool = False) -> None:
-        """`with_signs` keeps the greatest ν and the greatest −ν too."""
-        self._signs = (-1, 1) if with_signs else ()
+    with_signs: bool = False
+    """Whether it keeps the greatest ν and the greatest −ν too."""
 
     def watch_update(self, update: Update) -> None:
         """Notes the range of each velocity, and the fastest wave."""
@@ -83,7 +86,7 @@ class Speeds(Monitor):
             for term, face in enumerate(faces):
                 speed = where(is_open, face.speed, 0)
                 yield records.speed(name, fluxes.axis, term), abs(speed)
-                for sign in self._signs:
+                for sign in (-1, 1) if self.with_signs else ():
                     yield records.speed(name, fluxes.axis, term, sign), sign * speed
 
 
@@ -98,14 +101,14 @@ class WaveSpeeds(Monitor):
             for name, faces in fluxes.faces.items():
                 speed = total(self._in_cells(stage, name, fluxes.axis, face) for face in faces)
                 maxima[records.wave_speed(name, fluxes.axis)] = speed
-        for name in update.values.keys() & stage.level.bounded_names if update.is_bounded else ():
+        bounded = stage.level.known(lambda level: level.bounded_names) if update.is_bounded else []
+        for name in update.values.keys() & bounded:
             maxima[records.overshoot(name)] = -self._room(stage, name, update.values[name])
 
     def _room(self, stage: Stage, name: str, value: Expression) -> Expression:
         if name in stage.problem.ode_names:
             return value
-        invariants = stage.level.coefficients[name].invariants.certain
-        rooms = invariants.bounds(stage.grid.sigma(name)).rooms(value)
+        rooms = stage.grid.bounds(stage.problem.component(name), is_certain=True).rooms(value)
         return where(stage.grid.free(), minimum(*rooms.values()), 0)
 
     def _in_cells(self, stage: Stage, name: str, axis: int, face: Face) -> Expression:
@@ -114,7 +117,8 @@ class WaveSpeeds(Monitor):
         is_uniform = face.velocity.is_constant and grid.sigma(name).is_constant
         is_scaled = stage.level.is_high_order and len(stage.level.axes) > 1
         slope = face.flux.largest_slope(face.left, face.right)
-        if (is_scaled or not is_uniform) and stage.problem.component(name).rests_when_empty:
+        rests = stage.level.known(lambda level: level.problem.component(name).rests_when_empty)
+        if (is_scaled or not is_uniform) and rests:
             # A cell must not give more than it holds, which takes f(u)/u too.
             slope = face.flux.largest_slope_from_zero(face.left, face.right)
         below = where(grid.open_faces(axis), abs(face.velocity) * slope, 0)
@@ -123,16 +127,16 @@ class WaveSpeeds(Monitor):
         return grid.sigma(name) * where(diverges, below + above, maximum(below, above))
 
 
+@dataclass(frozen=True)
 class Assumptions(Monitor):
     """Keeps the records whose bounds the step was written for: D, and the size of σU."""
 
-    def __init__(self, functions: FluxFunctions) -> None:
-        self._functions = functions
+    functions: FluxFunctions
 
     def watch_update(self, update: Update) -> None:
         """Notes the largest σU, for a flux that was examined only up to some value."""
         if update.statement.region and update.increment.fluxes:
-            for name in self._functions.with_limited_reach():
+            for name in self.functions.with_limited_reach():
                 size = abs(update.stage.grid.sigma(name) * update.before[name].value)
                 update.statement.maxima[records.size(name)] = size
 
@@ -155,23 +159,17 @@ class Breakdown(Monitor):
                 update.statement.checks += self._stiffness_checks(update, name)
             causes = [Cause("value", update.statement.region, update.after[name].value)]
             causes += self._causes(update, name)
-            is_sound = abs(value) < self._limit(update, name)
+            limit = update.stage.level.number(("limit", name), partial(_limit, name=name))
+            is_sound = abs(value) < limit
             update.statement.checks.append(Check(is_sound, name, BROKEN, causes))
 
     def watch_diffusion(self, update: Update, diffusivities: Values, is_first: bool) -> None:
         """Checks that D is not negative."""
         for name, diffusivity in diffusivities.items():
             if is_first and not diffusivity.is_constant:
-                least = -1e-9 * update.stage.level.coefficients[name].diffusivity
+                least = update.stage.level.number(("least D", name), partial(_least_d, name=name))
                 value = where(update.stage.grid.free(), diffusivity, 0)
                 update.statement.checks.append(Check(value >= least, name, NEGATIVE))
-
-    def _limit(self, update: Update, name: str) -> float:
-        problem = update.stage.problem
-        scale = update.stage.level.scale(name)
-        if name in problem.ode_names or gains_mass(problem, problem.component(name)):
-            return _EXCESSIVE**2 * max(scale, 1)
-        return _EXCESSIVE * scale
 
     def _stiffness_checks(self, update: Update, name: str) -> Iterator[Check]:
         """A step must be stable for the source. Where the source hardly acts, it need not be."""
@@ -182,8 +180,12 @@ class Breakdown(Monitor):
             (decay, STIFF, level.method.integrator.stability_limit, 1e-6),
             (growth, EXPLOSIVE, 2.0, 0.1),
         )
+
+        def is_slow(rate: Expression, most: float, own: Level) -> bool:
+            return level.with_values(rate, own).value * float(own.time_step) <= most
+
         for formula, fault, most, harmless in limits:
-            if formula.is_constant and formula.value * float(level.time_step) <= most:
+            if formula.is_constant and level.known(partial(is_slow, formula, most)):
                 continue
             rate = update.stage.at(level.tolerant(formula), None, update.statement.region)
             is_too_fast = rate > most * (1 + 1e-9) / step
@@ -207,3 +209,16 @@ class Breakdown(Monitor):
         if name in update.increment.rates:
             key = "source" if update.statement.region else "rate"
             yield Cause(key, update.statement.region, update.increment.rates[name])
+
+
+def _limit(level: Level, name: str) -> float:
+    """Beyond this size, a variable has broken down."""
+    problem = level.problem
+    if name in problem.ode_names or gains_mass(problem, problem.component(name)):
+        return _EXCESSIVE**2 * max(level.scale(name), 1)
+    return _EXCESSIVE * level.scale(name)
+
+
+def _least_d(level: Level, name: str) -> float:
+    """A smaller D is negative by more than round-off."""
+    return -1e-9 * level.coefficients[name].diffusivity

@@ -16,7 +16,7 @@ from nlclaw.formulas.features import jumps, switches_along
 from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.problem.mesh import Mesh
 from nlclaw.problem.model import Problem
-from nlclaw.scheme.level import Level
+from nlclaw.scheme.level import Layout
 from nlclaw.scheme.reconstructions import minmod
 from nlclaw.support.arrays import Array, along, cell_of
 
@@ -28,7 +28,7 @@ Piece = tuple[float, float]
 
 
 def over_the_passage(
-    level: Level, velocity: Expression, axis: int, on_faces: Callable[[Expression], Expression]
+    level: Layout, velocity: Expression, axis: int, on_faces: Callable[[Expression], Expression]
 ) -> Expression:
     """Σⱼ shareⱼ · minmodₖ ν(xₖ, yⱼ), where `on_faces` evaluates a formula on the faces."""
     places = {name: _places(level, velocity, axis, name) for name in level.problem.axes}
@@ -42,7 +42,7 @@ def over_the_passage(
     return total(parts)
 
 
-def gates(level: Level, velocity: Expression, axis: int) -> list[Expression]:
+def gates(level: Layout, velocity: Expression, axis: int) -> list[Expression]:
     """The switches of a velocity along an axis that the faces see whole."""
     names = (name for name in level.problem.axes if len(_places(level, velocity, axis, name)) > 1)
     return [node for name in names for node in _conditions(velocity, name)]
@@ -54,7 +54,7 @@ def _conditions(velocity: Expression, name: str) -> tuple[Expression, ...]:
 
 
 def _places(
-    level: Level, velocity: Expression, axis: int, name: str
+    level: Layout, velocity: Expression, axis: int, name: str
 ) -> list[tuple[dict[str, Expression], Expression]]:
     """What to put in for one coordinate, for each piece of a face, with that piece's share."""
     conditions = _conditions(velocity, name) if level.scheme.faces == "passage" else ()

@@ -10,7 +10,7 @@ import numpy as np
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import Expression, constant, variable
 from nlclaw.scheme import cfl
-from nlclaw.scheme.flux_function import FluxFunction
+from nlclaw.scheme.flux_function import FluxFunction, Shape
 from nlclaw.scheme.fluxes import Face, NumericalFlux
 from nlclaw.scheme.method import Method
 from nlclaw.scheme.reconstructions import Limiter
@@ -160,7 +160,7 @@ def _formula(
 
 @lru_cache(maxsize=32)
 def _function(formula: Expression, scale: float) -> FluxFunction:
-    return FluxFunction(formula, scale, 2 * scale)
+    return FluxFunction(formula, Shape(formula, scale, 2 * scale))
 
 
 def _scale(size: Sizes) -> float:

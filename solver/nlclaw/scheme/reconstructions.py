@@ -68,7 +68,7 @@ def linear(q: Line, limiter: Limiter) -> Edges:
     return Edges(q[0] - half, q[0] + half)
 
 
-def with_minmod_at_jumps(q: Line, edges: Edges, jump: float) -> Edges:
+def with_minmod_at_jumps(q: Line, edges: Edges, jump: Expression) -> Edges:
     """The edges, but minmod's wherever two of these cells differ by more than `jump`.
 
     A sharper reconstruction can hold up a shock that breaks the entropy condition, if f is not
@@ -87,7 +87,7 @@ def share_near_a_vacuum(mean: Expression, edges: Edges) -> Expression:
     return where(deviation, clip(2 - 3 * deviation / abs(mean), 0, 1), 1)
 
 
-def weno3(q: Line, spread: float, resolution: float) -> Edges:
+def weno3(q: Line, spread: Expression, resolution: float) -> Edges:
     """Jiang and Shu's (1996) two lines, with the weights of `_z_weights`."""
     behind = q[0] - q[-1]
     ahead = q[1] - q[0]
@@ -99,7 +99,7 @@ def weno3(q: Line, spread: float, resolution: float) -> Edges:
     )
 
 
-def weno5(q: Line, spread: float, resolution: float) -> Edges:
+def weno5(q: Line, spread: Expression, resolution: float) -> Edges:
     """Jiang and Shu's (1996) three parabolas and measures of roughness, with `_z_weights`."""
     d = [q[k + 1] - q[k] for k in range(-2, 2)]
     bends = [d[k + 1] - d[k] for k in range(3)]
@@ -118,7 +118,7 @@ def weno5(q: Line, spread: float, resolution: float) -> Edges:
 
 
 def _z_weights(
-    roughness: list[Expression], tau: Expression, spread: float, resolution: float
+    roughness: list[Expression], tau: Expression, spread: Expression, resolution: float
 ) -> list[Expression]:
     """In proportion to 1 + (τ/(β + ε))², as in WENO-Z (Borges et al., 2008), without dividing.
 
@@ -159,7 +159,7 @@ class Reconstruction:
         """Whether an edge may lie beyond the averages of the neighbours."""
         return False
 
-    def edges(self, q: Line, spread: float, resolution: float) -> Edges:
+    def edges(self, q: Line, spread: Expression, resolution: float) -> Edges:
         """`spread` is how much q varies in all, and `resolution` is Δx over the axis's length."""
         return Edges(q[0], q[0])
 
@@ -184,7 +184,7 @@ class Linear(Reconstruction):
         """Unless the limiter is one of the built-in ones."""
         return not self.is_built_to_be_tvd
 
-    def edges(self, q: Line, spread: float, resolution: float) -> Edges:
+    def edges(self, q: Line, spread: Expression, resolution: float) -> Edges:
         """q ∓ ½ limiter(behind, ahead)."""
         return linear(q, self.limiter)
 
@@ -212,7 +212,7 @@ class Weno3(Reconstruction):
         """WENO keeps no bounds by itself."""
         return True
 
-    def edges(self, q: Line, spread: float, resolution: float) -> Edges:
+    def edges(self, q: Line, spread: Expression, resolution: float) -> Edges:
         """From three cells."""
         return weno3(q, spread, resolution)
 
@@ -230,7 +230,7 @@ class Weno5(Weno3):
     degree_at_sides = 3
     integrator = "ssp-rk4"
 
-    def edges(self, q: Line, spread: float, resolution: float) -> Edges:
+    def edges(self, q: Line, spread: Expression, resolution: float) -> Edges:
         """From five cells."""
         return weno5(q, spread, resolution)
 

@@ -35,7 +35,7 @@ def _source(stage: Stage, component: Component, may_hold_back: bool) -> Expressi
     if formula != ZERO and stage.grid.bounds(component).low == ZERO:
         spare = stage.state[component.name].value * (level.method.euler_steps / 2)
         emptying = -spare / stage.listing.clock.full_step.value
-        if _may_run_dry(level, component):
+        if level.known(lambda own: _may_run_dry(own, own.problem.component(component.name))):
             source = maximum(source, minimum(emptying, 0)) if may_hold_back else source
         elif level.is_high_order:
             # The correction from the centre to the average must not empty a cell.

@@ -21,6 +21,7 @@ from nlclaw.scheme.averages import (
     Local,
     cell_mean,
     centres_will_do,
+    points_for,
     products_of,
     weighted,
 )
@@ -31,7 +32,6 @@ from nlclaw.scheme.data_in_time import looked_up
 from nlclaw.scheme.grid import Place
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.reconstructions import centre_from_means, mean_from_centres
-from nlclaw.scheme.resolution import quadrature_points
 from nlclaw.scheme.statements import (
     Compute,
     Convolve,
@@ -180,7 +180,7 @@ class Stage:
             return cell_mean(self, formula, cells, self.averages), ZERO
         averages = centres = ZERO
         for profile, rest in products_of(self.listing, formula):
-            is_unresolved = bool(quadrature_points(self.problem, self.grid.mesh, rest))
+            is_unresolved = bool(points_for(self.listing, rest))
             if is_number(rest, self.problem.ode_names) or is_unresolved:
                 averages += cell_mean(self, profile * rest, cells, self.averages)
             else:

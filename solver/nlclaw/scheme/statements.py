@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
-from nlclaw.formulas.expression import Expression, Operand, constant, ordered_nodes, variable
+from nlclaw.formulas.expression import Expression, Late, Operand, constant, ordered_nodes, variable
 from nlclaw.scheme.weights import Weights, folded
 from nlclaw.support.arrays import Array
 
@@ -75,11 +76,13 @@ class Field:
     name: str
     extent: Region = ()
     slots: int = 0
-    given: Callable[[], Array] | None = None
-    """Makes the values of a field that never changes. They may be broadcast along any axis."""
+    given: Callable[[], Array] | Late | None = None
+    """Makes the values of a field that no step changes. They may be broadcast along any axis."""
     is_finite: bool = False
     label: str = ""
     """What to call it when the step is printed."""
+    is_refilled: bool = False
+    """Whether what is given depends on late parameters."""
 
     def __repr__(self) -> str:
         return self.name
@@ -103,8 +106,15 @@ def shifted(value: Expression, axis: int, by: int) -> Expression:
     return Expression("shift", [value], detail=(axis, by))
 
 
+_FIELDS_OF_NUMBERS: WeakValueDictionary[str, Field] = WeakValueDictionary()
+
+
 def field_of(node: Expression) -> Field | None:
     """The field that a node reads, if it reads one."""
+    if isinstance(node, Late):
+        return _FIELDS_OF_NUMBERS.setdefault(
+            node.digest, Field("#late", (), 0, node, is_refilled=True)
+        )
     return node.detail if isinstance(node.detail, Field) else None
 
 
@@ -268,12 +278,13 @@ class Convolve:
 Statement = Compute | Extend | Convolve
 
 
-@dataclass(frozen=True, eq=False)
-class Routine:
+class Routine(NamedTuple):
     """All the statements that an engine may be asked to run, in their order within a step."""
 
     statements: tuple[Statement, ...]
-    successors: Mapping[Field, Field] = dataclasses.field(default_factory=dict)
+    successors: Mapping[Field, Field]
     """A field that a step starts from → the one that takes its place in the next step."""
-    lasting: Sequence[Field] = ()
+    lasting: Sequence[Field]
     """Other fields that keep their values from step to step."""
+    value_of: Callable[[Late], float]
+    """That of a late number in the present run."""

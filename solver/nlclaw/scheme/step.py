@@ -18,9 +18,9 @@ from nlclaw.scheme.history import History
 from nlclaw.scheme.implicit import Relaxation
 from nlclaw.scheme.increments import Increment, Monitor, Update, Updater, Values
 from nlclaw.scheme.integrators import ARS_222, Integrator, Row
-from nlclaw.scheme.level import Level
 from nlclaw.scheme.listing import Listing
 from nlclaw.scheme.monitors import Assumptions, Breakdown, MassBalance
+from nlclaw.scheme.outline import Outline
 from nlclaw.scheme.own_sweep import OwnSweep, can_weigh_mass
 from nlclaw.scheme.stage import Stage, State
 from nlclaw.scheme.statements import Field, Statement
@@ -191,7 +191,7 @@ class Step:
 
 
 def write_step(
-    level: Level,
+    level: Outline,
     monitors: Sequence[Monitor],
     assumed: Mapping[str, float] | None = None,
     may_thin_history: bool = True,

@@ -89,7 +89,7 @@ class _CoupledFlux:
     largest_slope_from_zero = largest_slope
 
     @property
-    def turns(self) -> Sequence[tuple[float, Expression]]:
+    def turns(self) -> Sequence[tuple[Expression, Expression]]:
         raise NotOfOneVariable
 
     first_direction = 0
@@ -169,7 +169,8 @@ class Sweep:
     def _faces(self, component: Component) -> list[Face]:
         ratio = self._listing.named("λ", self._ratio)
         face = partial(Face, *self._sides(component, True), mesh_ratio=ratio)
-        theta = self._level.parameters.theta_of(component.name)[self._axis]
+        thetas = self._level.known(lambda level: level.parameters.theta_of(component.name))
+        theta = thetas[self._axis]
         terms, is_coupled = transport_of(self._stage.problem, component, self._axis)
         if is_coupled:
             flux = self._coupled_flux(component)
@@ -246,14 +247,18 @@ class Sweep:
     ) -> Sides:
         """The reconstruction of factor·U, at each cell's two faces."""
         reconstruction = self._method.reconstruction
-        coefficients = self._level.coefficients[component.name]
-        largest_factor = 1.0 if factor == ONE else coefficients.sigma_range[1]
-        mean = self._listing.named(f"V_{component.name}", factor * field.value)
+        name = component.name
+        outline = self._level
+        largest_factor = 1.0
+        if factor != ONE:
+            largest_factor = outline.known(lambda level: level.coefficients[name].sigma_range[1])
+        mean = self._listing.named(f"V_{name}", factor * field.value)
         line = self._grid.line(mean, self._axis)
-        spread = coefficients.spread * largest_factor
+        spread = outline.number(("spread", name), lambda level: level.coefficients[name].spread)
+        spread = spread * largest_factor
         resolution = 1 / self._level.free_extent(self._axis)
         values = reconstruction.edges(line, spread, resolution)
-        if needs_minmod_at_jumps(self._level, component, self._axis):
+        if outline.known(partial(needs_minmod_at_jumps, name=name, axis=self._axis)):
             values = with_minmod_at_jumps(line, values, spread * math.sqrt(resolution))
         is_sloped = any(edge.rule.continues_a_slope(edge) for edge in edges)
         if reconstruction.needs_scaling(is_sloped):

@@ -27,10 +27,10 @@ def has_compound_waves(level: Level, component: Component, axis: int) -> bool:
     return len(bends) > 1 or (is_nonlinear and drop(level.problem, component, axis) < 1)
 
 
-def needs_minmod_at_jumps(level: Level, component: Component, axis: int) -> bool:
+def needs_minmod_at_jumps(level: Level, name: str, axis: int) -> bool:
     """A limiter that the user has chosen is left as it is."""
     is_default = level.method.reconstruction.has_slopes and level.scheme.limiter is None
-    return is_default and has_compound_waves(level, component, axis)
+    return is_default and has_compound_waves(level, level.problem.component(name), axis)
 
 
 @lru_cache(maxsize=64)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class WeightSizes(NamedTuple):
     """Σ|wₒ₊₁ − wₒ| along the axis of its faces."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Weights:
     """g holds cell averages. From order 3 the kernel is integrated against their polynomials."""
 
@@ -45,15 +45,19 @@ class Weights:
     derivative: tuple[str, ...] = ()
     _sizes: dict[int | None, WeightSizes] = field(default_factory=dict)
 
-    @cached_property
+    def take(self, kernel: Kernel) -> None:
+        """Becomes the weights of the same kernel with other parameters."""
+        self.kernel = kernel
+        self._sizes = {}
+
+    @property
     def offsets(self) -> tuple[range, ...]:
         """The offsets at which a weight may differ from 0, along each axis."""
         ranges = []
         for axis, (low, high) in zip(self.mesh.axes, self.kernel.support, strict=True):
             margin = self._degree // 2
             margin += self.derivative.count(axis.name) * len(_DIFFERENCES[self.order])
-            start = math.ceil(low / axis.spacing - _HALF)
-            stop = math.floor(high / axis.spacing) + 2
+            start, stop = _reach(low, high, axis.spacing)
             ranges.append(range(start - margin, stop + margin))
         return tuple(ranges)
 
@@ -117,6 +121,12 @@ class Weights:
                 cause += "; use kernel_quadrature: average"
             raise InputError(cause, ("kernels", self.kernel.name, "formula"))
         return weights
+
+
+@lru_cache(maxsize=64)
+def _reach(low: Fraction, high: Fraction, spacing: Fraction) -> tuple[int, int]:
+    """The first offset at which a face or a centre sees a support, and that after the last."""
+    return math.ceil(low / spacing - _HALF), math.floor(high / spacing) + 2
 
 
 def folded(

@@ -58,7 +58,7 @@ class Plateaus:
         """Along each axis, how many cells each stands for."""
         weighted = {own: _with_shares(own, self._shares) for own in statements}
         self._statements = tuple(weighted[own] for own in statements)
-        short = Routine(self._statements, routine.successors, routine.lasting)
+        short = routine._replace(statements=self._statements)
         self._short = CompiledEngine(short, engine.shape, 0.0, engine.threads)
         self._given_changes: list[Array] = []
         self._pause = 0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from nlclaw.problem.build import check_steps, on_level
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import Mesh
+from nlclaw.problem.mesh import Mesh, build_mesh
 from nlclaw.problem.model import Discretisation, Problem
 from nlclaw.scheme.level import Level, Parameters, initial_state
 from nlclaw.scheme.parameters import (
@@ -40,6 +40,11 @@ def prepare(experiment: Experiment, mesh: Mesh, parameters: Parameters | None = 
             history = workload(experiment, mesh.level, parameters.mesh_ratio).history_bytes
             require_memory(mesh.level, history + state_bytes(experiment, mesh.level))
         return Prepared(experiment, Level(problem, scheme, mesh, parameters, initial), initial)
+
+
+def prepare_level(experiment: Experiment, level: int) -> Prepared:
+    """The same on the mesh of a level."""
+    return prepare(experiment, build_mesh(experiment.problem, experiment.discretisation, level))
 
 
 def choose_parameters(problem: Problem, scheme: Discretisation, level: int) -> Parameters:

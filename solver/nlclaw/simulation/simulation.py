@@ -9,17 +9,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nlclaw.engines.engine import Engine, Failure, Records, Window
+from nlclaw.engines.engine import Failure, Records, Window
 from nlclaw.engines.numpy.engine import NumpyEngine
+from nlclaw.problem.experiment import Experiment
 from nlclaw.scheme import records
 from nlclaw.scheme.clock import Setting
 from nlclaw.scheme.increments import Monitor
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.monitors import Speeds
-from nlclaw.scheme.statements import Compute, Field, Routine, Statement
-from nlclaw.scheme.step import Step, write_step
+from nlclaw.scheme.statements import Field, Statement
 from nlclaw.simulation import failures
-from nlclaw.simulation.choice import engine_for, plateaus_of
+from nlclaw.simulation.ready import Order, Sampler, keep, ready_step
 from nlclaw.simulation.window import (
     first_window,
     next_window,
@@ -40,14 +40,11 @@ _MOST_GROWTH = 16
 Outcome = tuple[Records, Failure | None]
 
 
-class Observer(Protocol):
-    """Measures between the statements of a step."""
-
-    def statements(self, step: Step) -> Mapping[Statement, Sequence[Statement]]:
-        """Those that it will run, by the statement of the step that they follow."""
+class Looking(Sampler, Protocol):
+    """Measures between the statements of a step, when it is observed."""
 
     def look(self, simulation: "Simulation", after: Statement) -> None:
-        """Is called in an observed step, when one of those statements is done."""
+        """Is called when one of the statements that its own follow is done."""
 
 
 class Snapshot(NamedTuple):
@@ -85,23 +82,22 @@ class Simulation:
         level: Level,
         initial: Sequence[Array],
         threads: int = 1,
-        observer: Observer | None = None,
+        sampler: Looking | None = None,
         monitors: Sequence[Monitor] = (Speeds(),),
         skips_empty_space: bool = True,
-        is_one_of_many: bool = False,
+        always_compiles: bool = False,
+        experiment: Experiment | None = None,
     ) -> None:
-        """Many runs with other parameters share their compiled loops, so compiling always pays."""
-        self._is_one_of_many = is_one_of_many
+        """Given its `experiment`, it shares the step with the runs that have other parameters."""
+        self._order = Order(tuple(monitors), (), True, threads, always_compiles)
+        self._experiment = experiment
         self.level = level
         self.origin = float(level.problem.start)
         self.full_step = float(level.time_step)
         """Step n starts at `origin` + n·`full_step`."""
-        self._threads = threads
-        self._observer = observer
+        self._sampler = sampler
         self._skips = skips_empty_space
-        self._monitors = monitors
         self._interval = steps_between_checks(level)
-        self.may_thin_history = True
         self.step = 0
         self._state_the_step({})
         window = first_window(level, initial) if skips_empty_space else whole_mesh(level)
@@ -109,6 +105,15 @@ class Simulation:
         arrays += [np.array(ode.initial) for ode in level.problem.odes]
         self.restore(Snapshot(0, window, arrays, Records(), self.stated.assumed))
         self.initial_masses = self.masses()
+
+    def close(self) -> None:
+        """Leaves its step and its engine to a later run."""
+        keep(self._ready)
+
+    @property
+    def may_thin_history(self) -> bool:
+        """Whether a long delay may keep only some of its steps."""
+        return self._order.may_thin_history
 
     @property
     def time(self) -> float:
@@ -151,7 +156,7 @@ class Simulation:
     def keep_whole_history(self) -> None:
         """Makes room for a snapshot that holds every step within a delay. The state is lost."""
         window = self.engine.window
-        self.may_thin_history = False
+        self._order = self._order._replace(may_thin_history=False)
         self._state_the_step(self.stated.assumed)
         self.engine.move_to(window)
 
@@ -162,7 +167,7 @@ class Simulation:
         if self.level.problem.diffuses and not longest / 6 < length <= longest:
             assumed = assumed | {records.LONGEST_STEP: 2 * length}
         is_slow = isinstance(self.engine, NumpyEngine) and self.step > self.level.steps / 2
-        is_slow = is_slow and self._engine_for(self.step) is not NumpyEngine
+        is_slow = is_slow and self._ready.choice(self._likely_steps)[0] is not NumpyEngine
         if is_slow or assumed != self.stated.assumed:
             now = self.copy()
             self._state_the_step(assumed)
@@ -183,19 +188,19 @@ class Simulation:
         self.advance(max(self.step + 1, math.ceil(wanted)))
 
     def observed_step(self, share: float = 1.0) -> Records:
-        """One step, with the observer looking on and the gauges after it. Returns its records."""
+        """One step, with the sampler looking on and the gauges after it. Returns its records."""
 
         def in_parts() -> Outcome:
             noted = Records()
-            stops = [k + 1 for k, s in enumerate(self._statements) if s in self._observed]
+            stops = [k + 1 for k, s in enumerate(self._statements) if s in self._ready.sampled]
             for start, stop in itertools.pairwise(sorted({0, *stops, len(self._statements)})):
                 more, failure = self._run(self._statements[start:stop], share=share)
                 noted = noted.plus(more)
                 if failure:
                     return noted, failure
-                if self._observer and stop in stops:
+                if self._sampler and stop in stops:
                     with off_the_clock():
-                        self._observer.look(self, self._statements[stop - 1])
+                        self._sampler.look(self, self._statements[stop - 1])
             return noted.plus(self.measure(self.stated.gauges)), None
 
         noted = self._attempt(in_parts)
@@ -237,7 +242,7 @@ class Simulation:
 
     def check(self) -> None:
         """Ends the run if it is unstable, though its values are still finite."""
-        weighed = self.measure([self._weighing])
+        weighed = self.measure([self._ready.weighing])
         for name, initial in self.initial_masses.items():
             crossings = (records.crossed(name, a, end) for a in self.level.axes for end in (0, 1))
             allowed = initial.absolute_total + self.records[records.produced_or_removed(name)]
@@ -245,33 +250,18 @@ class Simulation:
             failures.check_growth(self.place(self.step), name, weighed[name], allowed, self.records)
 
     def _state_the_step(self, assumed: Mapping[str, float]) -> None:
-        """Writes the step, and starts an engine for it."""
-        level = self.level
-        self.stated = write_step(level, self._monitors, assumed, self.may_thin_history)
-        listing = self.stated.listing
-        self._statements = tuple(listing.statements)
-        self._observed = self._observer.statements(self.stated) if self._observer else {}
-        everything = (s for own in self._statements for s in (own, *self._observed.get(own, ())))
-        routine = Routine(
-            (*everything, *self.stated.gauges), listing.successors, listing.routine().lasting
-        )
-        tolerance = level.scheme.convolution_tolerance
-        engine = self._engine_for(self.step)
-        if self._is_one_of_many and level.scheme.engine == "auto" and engine is NumpyEngine:
-            # With the full sums, the result is that of a single run to round-off.
-            engine = engine_for("compiled", self._statements, level.mesh.shape, level.steps)
-            tolerance = 0.0
-        self.engine = engine(routine, level.mesh.shape, tolerance, self._threads)
-        self._plateaus = plateaus_of(self.engine, self._statements) if self._skips else None
-        state = self.stated.first.averages
-        sizes = {name: level.mesh.cell_volume * abs(value) for name, value in state.items()}
-        self._weighing = Compute(listing.grid.cells, sums=sizes)
+        """Writes the step and starts an engine for it, unless an earlier run has."""
+        order = self._order._replace(assumed=tuple(assumed.items()))
+        arguments = self._experiment, order, self._sampler, self._likely_steps
+        self._ready = ready_step(self.level, *arguments)
+        self.stated = self._ready.stated
+        self.engine = self._ready.engine
+        self._statements = self._ready.statements
 
-    def _engine_for(self, taken: int) -> type[Engine]:
+    @property
+    def _likely_steps(self) -> int:
         """Steps that adapt may turn out to be many more than was thought."""
-        level = self.level
-        steps = max(level.steps, 2 * taken if level.adapts else 0)
-        return engine_for(level.scheme.engine, self._statements, level.mesh.shape, steps)
+        return max(self.level.steps, 2 * self.step if self.level.adapts else 0)
 
     def _variables(self, step: int) -> list[Array]:
         cells = self.stated.listing.grid.cells
@@ -303,9 +293,9 @@ class Simulation:
         setting = Setting(self.origin, self.full_step, share)
         array_of = partial(self.engine.array, step=self.step)
         self.stated.listing.clock.set(array_of, setting, range(self.step, self.step + count))
-        is_whole = self.engine.window == whole_mesh(self.level)
-        if self._plateaus and is_whole and count > 1:
-            return self._plateaus.run(self.step, count)
+        plateaus = self._skips and count > 1 and self._ready.plateaus
+        if plateaus and self.engine.window == whole_mesh(self.level):
+            return plateaus.run(self.step, count)
         failure = self.engine.run(statements, self.step, count)
         return self.engine.take_records(), failure
 

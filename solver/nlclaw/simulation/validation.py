@@ -1,5 +1,8 @@
 """The checks of an experiment that need the scheme, and not only the file."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.problem.build import check_size, check_steps
@@ -74,9 +77,9 @@ def studies_of(experiment: Experiment) -> list[Experiment]:
     return studies or [experiment]
 
 
-def validated(source: Source) -> Experiment:
+def validated(source: Source, changes: Mapping[str, Any] | None = None) -> Experiment:
     """Reads an experiment, and checks it with every case of its sweep and their references."""
-    experiment = read_source(source)
+    experiment = read_source(source, changes=changes)
     if experiment is not source:
         validate(experiment)
         for study in studies_of(experiment):

@@ -12,6 +12,7 @@ from nlclaw.engines.compiled.parameters import Binding, Form, Located
 from nlclaw.engines.compiled.passes import kernel_of
 from nlclaw.engines.compiled.patterns import pattern_of
 from nlclaw.engines.compiled.schedule import Job, scheduled
+from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.method import Input, Method
 from nlclaw.engines.convolution.plan import cheapest_method
 from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source
@@ -31,6 +32,7 @@ from nlclaw.scheme.statements import (
     Span,
     Statement,
 )
+from nlclaw.scheme.weights import Weights
 from nlclaw.support.arrays import Array, compact, on_axis
 from nlclaw.support.clock import off_the_clock
 
@@ -61,7 +63,7 @@ class CompiledEngine(Engine):
     ) -> None:
         super().__init__(routine, shape, tolerance, threads)
         self._kernels: dict[tuple[Compute, tuple[Form, ...]], tuple[Kernel, dict[str, float]]] = {}
-        self._methods: dict[object, Method] = {}
+        self._methods: dict[object, tuple[Convolve, Method]] = {}
         self._given: dict[Field, tuple[Array, bool]] = {}
 
     def move_to(self, window: Window) -> None:
@@ -72,6 +74,36 @@ class CompiledEngine(Engine):
         self._wirings: dict[tuple[int, int], tuple[list[Phase], dict[int | None, Input]]] = {}
         self._programs: dict[tuple[Statement, ...], _Prepared] = {}
         self._unread: dict[int, _Prepared] = {}
+
+    def refill(self, weights: Sequence[Weights]) -> None:
+        """Writes the new numbers into the old arrays, and keeps the programs if all have fitted."""
+        methods = [kind for kind, (own, _) in self._methods.items() if own.weights in weights]
+        for each in weights:
+            self.summations.pop(each, None)
+        fields = [field for field in self._given if field.is_refilled]
+        if not all([*map(self._reweigh, methods), *map(self._refill_given, fields)]):
+            self.move_to(self.window)
+        for array in self._arrays.values():
+            array.fill(0)
+
+    def _reweigh(self, kind: object) -> bool:
+        """Whether the calls of a convolution still serve."""
+        statement, old = self._methods.pop(kind)
+        new = self._method(statement)
+        if isinstance(old, DirectSum) and isinstance(new, DirectSum) and old.take_weights(new):
+            self._methods[kind] = statement, old
+            return True
+        return False
+
+    def _refill_given(self, field: Field) -> bool:
+        """Whether the calls that read it still serve."""
+        array, is_finite = self._given[field]
+        values = compact(self.given(field))
+        if values.shape != array.shape or np.isfinite(values).all() != is_finite:
+            self._given[field] = _aligned(values, field)
+            return False
+        array[...] = values
+        return True
 
     def array(self, field: Field, step: int) -> Array:
         """A field's aligned array, which is allocated on first use."""
@@ -84,12 +116,8 @@ class CompiledEngine(Engine):
 
     def given_values(self, field: Field) -> Array:
         """This engine's own copy. It has the length 1 along the axes on which it is broadcast."""
-        assert field.given
         if field not in self._given:
-            values = compact(np.broadcast_to(field.given(), self.dimensions(field)))
-            copy = field_array(values.shape, _ghosts(field))
-            copy[...] = values
-            self._given[field] = copy, bool(np.isfinite(copy).all())
+            self._given[field] = _aligned(compact(self.given(field)), field)
         return self._given[field][0]
 
     def run(self, statements: tuple[Statement, ...], step: int, count: int = 1) -> Failure | None:
@@ -237,13 +265,13 @@ class CompiledEngine(Engine):
         kind = (weights, statement.term_by_term, statement.inputs, statement.region, *places)
         if kind not in self._methods:
             method = cheapest_method(statement, places, self.shape, self.tolerance)
-            self._methods[kind] = method
+            self._methods[kind] = statement, method
             if (
                 weights not in self.summations
                 or self.summations[weights].error_bound <= method.error_bound
             ):
                 self.summations[weights] = Summation(method.name, method.error_bound)
-        return self._methods[kind]
+        return self._methods[kind][1]
 
     def _wiring(
         self, statement: Convolve, step: int
@@ -289,6 +317,13 @@ def _keyed(
     """Each tally that is a record, with the keys of all the records that it is."""
     keys = {value: [key for key, own in records.items() if own == value] for value in tallies}
     return [(keys[value], by_task) for value, by_task in tallies.items() if keys[value]]
+
+
+def _aligned(values: Array, field: Field) -> tuple[Array, bool]:
+    """A copy of a given field's values, and whether all are finite."""
+    copy = field_array(values.shape, _ghosts(field))
+    copy[...] = values
+    return copy, bool(np.isfinite(copy).all())
 
 
 def _ghosts(field: Field) -> int:

@@ -119,7 +119,7 @@ class Outputs:
         if condition.operation != "less" or condition not in self._statement.varying:
             return False
         size, limit = condition.operands
-        return size.operation == "abs" and limit.is_constant and limit.value > 0
+        return size.operation == "abs" and limit not in self._statement.varying
 
     def _escape_before(self, values: Values, checks: list[Expression]) -> list[Expression]:
         """A check that fails only if several things are true is settled by the first, as a rule."""

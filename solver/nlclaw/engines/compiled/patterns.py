@@ -98,10 +98,10 @@ def pattern_of(statement: Compute, forms: Mapping[Field, Form]) -> tuple[Pattern
 
 def _special_numbers(nodes: Sequence[Expression]) -> set[Expression]:
     """0, 1, what is not finite, the exponents, and the divisors that are powers of 2."""
-    constants = (node for node in nodes if node.is_constant)
+    constants = {node for node in nodes if node.is_constant and not field_of(node)}
     divisors = (node.operands[1] for node in nodes if node.operation == "divide")
     return {
         *(node for node in constants if node.value in (0, 1) or not math.isfinite(node.value)),
         *(node.operands[1] for node in nodes if node.operation == "power"),
-        *(node for node in divisors if abs(math.frexp(node.value)[0]) == 0.5),
+        *(node for node in divisors if node in constants and abs(math.frexp(node.value)[0]) == 0.5),
     }

@@ -21,6 +21,15 @@ class DirectSum:
 
     def __init__(self, stencils: Stencils) -> None:
         self._stencils = stencils
+        self._flipped = [np.flip(weights).copy() for weights in stencils.weights]
+
+    def take_weights(self, other: "DirectSum") -> bool:
+        """Makes its calls those of another sum, if that has the same offsets."""
+        if other._stencils.offsets != self._stencils.offsets:
+            return False
+        for own, theirs in zip(self._flipped, other._flipped, strict=True):
+            own[...] = theirs
+        return True
 
     def cost(self, shape: Sequence[int]) -> float:
         """It grows with the cells times the weights."""
@@ -36,7 +45,7 @@ class DirectSum:
         results = [source.workspace.array(*map(len, outputs)) for _ in self._stencils.weights]
         tasks = task_count(results[0].size * self._stencils.size / 16)
         sums = [
-            loop_call(Loop.DIRECT_SUM, result, extended, np.flip(weights).copy(), tasks=tasks)
-            for result, weights in zip(results, self._stencils.weights, strict=True)
+            loop_call(Loop.DIRECT_SUM, result, extended, weights, tasks=tasks)
+            for result, weights in zip(results, self._flipped, strict=True)
         ]
         return Wiring([*source.write(extended, inputs), sums], [Input(r) for r in results])

@@ -1,5 +1,7 @@
 """Evaluates each statement with whole-array operations. It needs no compiling."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
@@ -16,6 +18,7 @@ from nlclaw.scheme.statements import (
     Region,
     Statement,
 )
+from nlclaw.scheme.weights import Weights
 from nlclaw.support.arrays import Array
 
 
@@ -33,15 +36,17 @@ class NumpyEngine(Engine):
         self._evaluations: dict[Compute, Evaluation] = {}
         self._sums: dict[int, FullSum] = {}
 
+    def refill(self, weights: Sequence[Weights]) -> None:
+        """Drops all arrays."""
+        self.move_to(self.window)
+
     def array(self, field: Field, step: int) -> Array:
         """A field's array, which is allocated on first use."""
         is_own = field.given or field in self.buffers.producers
         key = field if is_own else self.buffers.number(field, step)
         if key not in self._arrays:
-            shape = self.dimensions(field)
-            self._arrays[key] = (
-                np.broadcast_to(field.given(), shape) if field.given else np.zeros(shape)
-            )
+            is_given = bool(field.given)
+            self._arrays[key] = self.given(field) if is_given else np.zeros(self.dimensions(field))
         return self._arrays[key]
 
     def take_records(self) -> Records:

@@ -42,10 +42,11 @@ class Evaluation:
             ) if is_cut else None
 
         self._roots = {root: part(root, np.zeros((2, axes), int)) for root in statement.roots}
-        self._constants = [np.float64(node.value) for node in nodes]
+        fixed = {node for node in nodes if node.is_constant and not field_of(node)}
+        self._constants = [np.float64(node.value if node in fixed else 0) for node in nodes]
         self._tasks: list[tuple[int, Any, Region, list[tuple[int, Part]], list[int]]] = []
         last_use = {operand: node for node in nodes for operand in node.operands}
-        for node in filter(lambda node: not node.is_constant, nodes):
+        for node in (node for node in nodes if node not in fixed):
             operands = [part(o, reach[node] + _shift(node, axes)) for o in node.operands]
             done = [index[o] for o in node.operands if last_use[o] == node and o not in self._roots]
             widened = tuple(

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nlclaw.analysis.diagnostics import nonlocal_values
 from nlclaw.formulas.expression import ZERO, Expression, constant
 from nlclaw.output.figures.errors import distinct_spacings, error_label
 from nlclaw.output.figures.solutions import edges_of
@@ -19,6 +18,7 @@ from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.figures import Figure
 from nlclaw.problem.profiles import at_points
 from nlclaw.problem.reader import SOLID
+from nlclaw.simulation.diagnostics import nonlocal_values
 from nlclaw.support.arrays import Array, along, cell_of
 
 _EXACT_POINTS = 2001

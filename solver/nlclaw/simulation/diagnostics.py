@@ -18,6 +18,7 @@ from nlclaw.problem.model import Kernel
 from nlclaw.scheme.clock import Setting
 from nlclaw.scheme.level import Level
 from nlclaw.scheme.listing import Listing
+from nlclaw.scheme.outline import Outline
 from nlclaw.scheme.parameters import estimated_parameters
 from nlclaw.scheme.stage import Stage
 from nlclaw.scheme.statements import Compute, Copy, Field, shifted
@@ -125,14 +126,14 @@ def _stage_of(level: Level, kernels: Sequence[Kernel]) -> Stage:
     """A stage in a listing of its own, which knows these kernels too."""
     level = copy.copy(level)
     level.problem = replace(level.problem, kernels=(*level.problem.kernels, *kernels))
-    listing = Listing(level)
+    listing = Listing(Outline(level))
     return Stage(listing, initial_fields(listing))
 
 
 def _engine_for(stage: Stage, *results: Field) -> NumpyEngine:
     routine = stage.listing.routine(*stage.state.values(), *results)
     engine = NumpyEngine(routine, stage.grid.mesh.shape, 0.0, 1)
-    engine.move_to(whole_mesh(stage.level))
+    engine.move_to(whole_mesh(stage.level.level))
     return engine
 
 
