@@ -38,7 +38,7 @@ def test_every_shipped_experiment_is_described(path):
         ("solve small.yaml --level -1 --output a.nc", 2, "level"),
         ("solve small.yaml --level 28 --output a.nc", 2, "limit"),
         ("solve small.yaml --threads 0 --output a.nc", 2, "threads"),
-        ("solve small.yaml --output small.yaml", 2, "left alone"),
+        ("solve small.yaml --output small.yaml", 2, "would be lost"),
         ("solve small.yaml --output small.yaml/a.nc", 1, "small.yaml"),
         ("init small.yaml", 2, "not a folder"),
     ],

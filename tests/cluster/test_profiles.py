@@ -170,6 +170,8 @@ def test_a_control_groups_limits_are_ours(tmp_path, monkeypatch, membership, fil
         (tmp_path / name).write_text(f"{text}\n")
     monkeypatch.setattr(machine, "_GROUPS", tmp_path)
     monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
+    for name in ("memory_bytes", "_shares"):
+        monkeypatch.setattr(machine, name, getattr(machine, name).__wrapped__)
     assert (machine.memory_bytes(), machine.cores()) == (1000000, 1)
 
 

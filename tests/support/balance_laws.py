@@ -29,7 +29,7 @@ def rough_problem(seed, dimensions, order):
             "0.3",
             "0.2 + p*t + integral(b)/9",
             f"0.3 + {last}/5",
-            {"inflow": f"0.1 + t*{last}"},
+            {"inflow": f"0.01 + t*{last}/10"},
         ]
         return rng.choice(["zero", "wall", "outflow", {n: rng.choice(states) for n in "ab"}])
 

@@ -52,7 +52,6 @@ class Judge(Observer):
         """Gives the solution its attribute `theorem`."""
         simulation = run.simulation
         level = run.level
-        simulation.check()
         components = range(len(level.coefficients))
         met = [theorem.sizes_met(simulation, self._probe, index) for index in components]
         for sizes in met:

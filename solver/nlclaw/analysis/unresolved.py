@@ -166,6 +166,8 @@ def _narrow_doors(level: Level) -> Iterator[str]:
 def _narrow_sinks(level: Level) -> Iterator[str]:
     """A source k(x)·g(U) within one cell acts on all of it, and not only on what passes through."""
     problem = level.problem
+    if all(component.source.symbols.isdisjoint(problem.axes) for component in problem.components):
+        return
     edges = {a.name: a.edges.clip(*problem.box[a.name]) for a in level.mesh.axes}
     for size in sizes_from_data(problem):
         name = size.component.name

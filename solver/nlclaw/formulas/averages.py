@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 
+from nlclaw.formulas.degrees import degree_of
 from nlclaw.formulas.expression import Expression, apply, constant
 from nlclaw.formulas.intervals import Enclosure, enclose
 from nlclaw.formulas.iterated import EFFORT, Rule, gauss, iterated_means, may_hide_a_peak
@@ -14,15 +15,26 @@ from nlclaw.formulas.singular import singular_mean, singular_points
 from nlclaw.support.arrays import Array, along, halves
 
 _BATCH = 2**14
+_EXACT_DEGREE = 13
 # Halving goes on until a grid's breaks cross this many boxes, so each sees a nearly flat curve.
 _FEW_BOXES = 64
 
 
 def cell_averages(expression: Expression, edges: Mapping[str, Array]) -> Array:
     """One average per cell, as a read-only array that may be broadcast; NaN if undefined."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        averages = _averages(expression, edges, depth=0)
-    return np.broadcast_to(averages, [axis.size - 1 for axis in edges.values()])
+    shape = [axis.size - 1 for axis in edges.values()]
+    find = _remembered if math.prod(shape) <= _BATCH else _on_grid
+    grid = ((name, np.asarray(own, float).tobytes()) for name, own in edges.items())
+    return np.broadcast_to(find(expression, *grid), shape)
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _on_grid(expression: Expression, *grid: tuple[str, bytes]) -> Array:
+    return _averages(expression, {name: np.frombuffer(edges) for name, edges in grid}, depth=0)
+
+
+# Runs with other parameters mostly start from the same data.
+_remembered = lru_cache(maxsize=32)(_on_grid)
 
 
 def _averages(expression: Expression, edges: Mapping[str, Array], depth: int) -> Array:
@@ -36,6 +48,9 @@ def _averages(expression: Expression, edges: Mapping[str, Array], depth: int) ->
         if len(factors := _independent_factors(expression)) > 1:
             return reduce(np.multiply, map(part, factors))
     names = [name for name in edges if name in expression.symbols]
+    broadcast = [axis.size - 1 if name in names else 1 for name, axis in edges.items()]
+    if len(names) == 1 and degree_of(expression) <= _EXACT_DEGREE:
+        return _polynomial_means(expression, names[0], edges[names[0]]).reshape(broadcast)
     shape = [edges[name].size - 1 for name in names]
     averages = np.empty(math.prod(shape))
     points = singular_points(expression, tuple((n, *edges[n][[0, -1]]) for n in names))
@@ -53,7 +68,13 @@ def _averages(expression: Expression, edges: Mapping[str, Array], depth: int) ->
         batch[regular] = means(low[regular], high[regular])
         for cell in np.flatnonzero(~regular):
             batch[cell] = singular_mean(means, low[cell], high[cell], points[holds[cell]])
-    return averages.reshape([axis.size - 1 if name in names else 1 for name, axis in edges.items()])
+    return averages.reshape(broadcast)
+
+
+def _polynomial_means(polynomial: Expression, name: str, edges: Array) -> Array:
+    rule = gauss(_EXACT_DEGREE // 2 + 1)
+    nodes = edges[:-1, None] + np.diff(edges)[:, None] * rule.nodes
+    return rule.apply(polynomial.evaluate({name: nodes}))[0]
 
 
 def _independent_factors(expression: Expression) -> list[Expression]:

@@ -1,9 +1,13 @@
 """The range of a formula over a box, and the turning points of a formula of one variable."""
 
+import itertools
+import math
 from collections.abc import Mapping
+from functools import cache, lru_cache
 
 import numpy as np
 
+from nlclaw.formulas.degrees import degree_of
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.intervals import find_breaks
@@ -12,18 +16,30 @@ from nlclaw.support.arrays import Array, midpoints
 Box = Mapping[str, tuple[float, float]]
 
 _POINTS_PER_AXIS = {1: 4097, 2: 129, 3: 33}
+_MOST_SYMBOLS_FOR_CORNERS = 12
 
 
-@np.errstate(invalid="ignore", over="ignore")
 def value_range(expression: Expression, box: Box) -> tuple[float, float]:
     """The least and the greatest value found by sampling and then zooming in on the best points.
 
     Points where the formula is undefined are passed over; if all are, the result is NaN.
     """
-    names = sorted(expression.symbols)
-    if not names:
+    if not expression.symbols:
         return expression.value, expression.value
-    low, high = np.array([box[name] for name in names], dtype=float).T[:, :, None]
+    return _value_range(expression, *((*box[name],) for name in sorted(expression.symbols)))
+
+
+@lru_cache(maxsize=1024)
+@np.errstate(invalid="ignore", over="ignore")
+def _value_range(expression: Expression, *sides: tuple[float, float]) -> tuple[float, float]:
+    names = sorted(expression.symbols)
+    if len(names) <= _MOST_SYMBOLS_FOR_CORNERS and degree_of(expression) <= 1:
+        # A formula that is linear in each symbol is extreme in a corner.
+        corners = np.array([*itertools.product(*sides)], float).T
+        found = expression.evaluate(dict(zip(names, corners, strict=True))).tolist()
+        if all(map(math.isfinite, found)):
+            return min(found), max(found)
+    low, high = np.array(sides, dtype=float).T[:, :, None]
     points = _samples(expression, names, low, high)
     values = expression.evaluate(dict(zip(names, points, strict=True)))
     if np.isnan(values).all():
@@ -96,5 +112,6 @@ def _samples(expression: Expression, names: list[str], low: Array, high: Array) 
     return _around_breaks(expression, names[0], points[0])[None] if len(names) == 1 else points
 
 
+@cache
 def _grid(dimensions: int, count: int) -> Array:
     return np.indices([count] * dimensions).reshape(dimensions, -1) / (count - 1)

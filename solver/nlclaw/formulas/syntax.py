@@ -6,6 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable
+from functools import lru_cache
 
 from nlclaw.errors import InputError, shortened
 from nlclaw.support import limits
@@ -64,6 +65,12 @@ def names_in(text: str) -> set[str]:
 def syntax_tree(text: str, is_factor: IsFactor = lambda _name, _inside: False) -> ast.expr:
     """The tree of a formula, in whichever of the allowed spellings it is written."""
     limits.enforce(len(text), limits.FORMULA_CHARACTERS, "characters in a formula")
+    return _parsed(_with_products(_in_python(text), is_factor).strip(), text)
+
+
+@lru_cache(maxsize=256)
+def _in_python(text: str) -> str:
+    """With Python's signs in place of those of print and of other languages."""
     source = _SUPERSCRIPTS.sub(lambda m: f"^({unicodedata.normalize('NFKC', m[0])})", text)
     source = _KEYWORDS.sub(rf"{_ESCAPE}\1", " ".join(source.translate(_TYPESET).split()))
     if date := _DATE.search(source):
@@ -75,7 +82,11 @@ def syntax_tree(text: str, is_factor: IsFactor = lambda _name, _inside: False) -
         raise InputError(f"'#' is outside the grammar of formulas, in '{shortened(text)}'")
     for pattern, replacement in _OTHER_LANGUAGES.items():
         source = re.sub(pattern, replacement, source)
-    source = _with_products(_with_powers_last(source), is_factor).strip()
+    return _with_powers_last(source)
+
+
+@lru_cache(maxsize=256)
+def _parsed(source: str, text: str) -> ast.expr:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(source, mode="eval").body

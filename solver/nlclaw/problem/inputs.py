@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -197,16 +198,22 @@ def _as_function(found: Expression | DataTable | Readings) -> Expression:
 
 def _checked(reader: Reader, formula: Expression) -> Expression:
     """Refuses a formula that is undefined on a part of the domain, though not at lone points."""
-    box = reader.box
-    count = round(_PROBES ** (1 / len(box)))
-    fractions = (np.arange(count) + 2**-0.5) / count
-    points = {axis: low + (high - low) * fractions for axis, (low, high) in box.items()}
-    if (undefined := np.argwhere(~np.isfinite(at_points(formula, points)))).size:
-        where = ", ".join(
-            f"{a} = {points[a][i]:.4g}" for a, i in zip(box, undefined[0], strict=True)
-        )
+    if where := _undefined_point(formula, tuple(reader.box.items())):
         raise InputError(f"the formula is not finite at {where}; guard it with where(...)")
     return formula
+
+
+@lru_cache(maxsize=32)
+def _undefined_point(
+    formula: Expression, sides: tuple[tuple[str, tuple[float, float]], ...]
+) -> str:
+    count = round(_PROBES ** (1 / len(sides)))
+    fractions = (np.arange(count) + 2**-0.5) / count
+    points = {axis: low + (high - low) * fractions for axis, (low, high) in sides}
+    undefined = np.argwhere(~np.isfinite(at_points(formula, points)))
+    if not undefined.size:
+        return ""
+    return ", ".join(f"{a} = {points[a][i]:.4g}" for a, i in zip(points, undefined[0], strict=True))
 
 
 def _table_from_array(reader: Reader, source: Any) -> DataTable:

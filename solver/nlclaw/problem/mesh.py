@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -35,17 +36,17 @@ class Mesh:
     level: int
     axes: tuple[Axis, ...]
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         """The number of distinct cells along each axis."""
         return tuple(axis.count for axis in self.axes)
 
-    @property
+    @cached_property
     def spacings(self) -> tuple[Fraction, ...]:
         """Δx along each axis, exactly."""
         return tuple(axis.spacing for axis in self.axes)
 
-    @property
+    @cached_property
     def cell_volume(self) -> float:
         """The product of the spacings."""
         return float(math.prod(self.spacings))
@@ -74,7 +75,7 @@ class Mesh:
     def unwrapped(self, values: Array) -> Array:
         """Values on the distinct cells, with the repeated cells added."""
         padding = [(0, int(axis.wraps)) for axis in self.axes]
-        return np.pad(values, padding, mode="wrap") if np.any(padding) else values
+        return np.pad(values, padding, mode="wrap") if any(a.wraps for a in self.axes) else values
 
 
 def level_spacings(problem: Problem, scheme: Discretisation, level: int) -> list[Fraction]:

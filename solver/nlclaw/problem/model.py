@@ -68,7 +68,7 @@ class Component:
         """Its flux terms along all the axes."""
         return [term for terms in self.terms for term in terms]
 
-    @property
+    @cached_property
     def rests_when_empty(self) -> bool:
         """Whether f(0) = 0, so that empty space carries no flux."""
         return all(term.flux.evaluate({"u": 0.0}) == 0 for term in self.all_terms)
@@ -130,17 +130,25 @@ class Problem:
     values: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
     """Of all the parameters, which its formulas otherwise hold as plain numbers."""
 
-    @property
+    def __hash__(self) -> int:
+        """It is worked out once, since a problem is the key of many remembered results."""
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.components, self.kernels, self.odes, self.boundary))
+
+    @cached_property
     def box(self) -> dict[str, tuple[float, float]]:
         """The domain's ends along each axis."""
         return float_box(self.axes, self.domain)
 
-    @property
+    @cached_property
     def box_with_time(self) -> dict[str, tuple[float, float]]:
         """The same, with the start and the end of t."""
         return self.box | {"t": (float(self.start), float(self.end))}
 
-    @property
+    @cached_property
     def duration(self) -> Fraction:
         """From the start to T."""
         return self.end - self.start

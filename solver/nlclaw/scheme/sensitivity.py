@@ -66,9 +66,7 @@ def _convolves(node: Expression) -> bool:
 def _switching(problem: Problem, formula: Expression) -> list[Expression]:
     """Its convolutions on which it depends more than smoothly where they vanish."""
     convolutions = list(filter(_convolves, formula.nodes))
-    if not convolutions or all(
-        node.operation in _SMOOTH for node in formula.nodes if not node.symbol
-    ):
+    if not convolutions or all(map(_is_smooth, formula.nodes)):
         return []
     ranges = symbol_ranges(problem, formula, likely_ranges(problem))
     generator = np.random.default_rng(0)
@@ -88,6 +86,12 @@ def _switching(problem: Problem, formula: Expression) -> list[Expression]:
             return bool((is_singular | (change > 1e-7 * (size + abs(at)))).any())
 
     return list(filter(switches, convolutions))
+
+
+def _is_smooth(node: Expression) -> bool:
+    if node.operation == "divide":
+        return node.operands[1].is_constant
+    return bool(node.symbol) or node.operation in _SMOOTH
 
 
 _SMOOTH = ("constant", "add", "subtract", "negative", "multiply", "sin", "cos", "exp", "tanh")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nlclaw.formulas.degrees import degree_of
 from nlclaw.formulas.expression import ONE, Expression, constant, variable
 from nlclaw.formulas.extremes import largest_magnitude, lipschitz_constant
 from nlclaw.problem.model import Component, Problem
@@ -50,7 +51,7 @@ class Sizes:
         """Positivity needs a bound on f(u)/u too. Lip f up to 0 is one, unless f is steep there."""
         low, high = self.values
         slope = lipschitz_constant(flux, "u", low, high)
-        if not self.component.rests_when_empty or low <= 0 <= high:
+        if not self.component.rests_when_empty or low <= 0 <= high or degree_of(flux) <= 1:
             return slope
         needed = max(slope, largest_magnitude(flux / variable("u"), {"u": self.values}))
         up_to_zero = lipschitz_constant(flux, "u", min(low, 0), max(high, 0))

@@ -4,6 +4,7 @@ Cells are numbered from 0 along each axis, and a face has the number of the cell
 """
 
 import dataclasses
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -286,5 +287,5 @@ class Routine(NamedTuple):
     """A field that a step starts from → the one that takes its place in the next step."""
     lasting: Sequence[Field]
     """Other fields that keep their values from step to step."""
-    value_of: Callable[[Late], float]
+    value_of: Callable[[Late], float] = operator.attrgetter("value")
     """That of a late number in the present run."""

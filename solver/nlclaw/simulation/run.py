@@ -155,6 +155,7 @@ class Run:
                 self._restarts += 1
                 self.start_again(remedy.mesh_ratio)
                 continue
+            self.simulation.check()
             if self.stored == len(times) - 1:
                 for observer in self.observers:
                     observer.finish(self)

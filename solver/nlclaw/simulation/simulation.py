@@ -32,6 +32,7 @@ from nlclaw.support.arrays import Array
 from nlclaw.support.clock import off_the_clock
 
 _STEPS_BETWEEN_WEIGHINGS = 64
+_MOST_SINGLE_STEPS = 64
 _MOST_RETRIES = 12
 # An assumption that was exceeded grows by a factor in this range.
 _LEAST_GROWTH = 1.5
@@ -179,7 +180,7 @@ class Simulation:
         if not self.stated.assumed:
             self._count(steps, self._attempt(partial(self._run, self._statements, steps)))
         elif not self._advance_within_assumptions(steps):
-            for _ in range(steps):
+            for _ in range(min(steps, _MOST_SINGLE_STEPS)):
                 self._count(1, self._attempt(self._one_step))
 
     def advance_towards(self, time: float, last: int) -> None:

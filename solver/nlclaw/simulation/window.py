@@ -21,14 +21,14 @@ from nlclaw.support.arrays import Array, on_axis, round_up
 # On fewer cells than this, moving the window costs more than it saves.
 _WORTHWHILE_CELLS = 2**13
 _SPARE_SHARE = 1 / 64
-_MANY_STEPS = 100_000
+_UPDATES_BETWEEN_CHECKS = 2**20
 
 
 def steps_between_checks(level: Level) -> int:
     """A check returns to Python, which on a tiny mesh takes as long as many steps."""
     cells = math.prod(level.mesh.shape)
-    if cells < _WORTHWHILE_CELLS / 8 and level.steps > _MANY_STEPS:
-        return STEPS_AT_ONCE
+    if cells < _WORTHWHILE_CELLS:
+        return min(STEPS_AT_ONCE, _UPDATES_BETWEEN_CHECKS >> cells.bit_length())
     if len(level.mesh.shape) > 1:
         return 8
     return min(256, max(64, cells // 256))

@@ -4,12 +4,14 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 _GROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
 
 
+@cache
 def memory_bytes() -> int:
     """The least of the machine's memory and the limits of the control groups around us."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
@@ -21,14 +23,19 @@ def memory_bytes() -> int:
 def cores() -> int:
     """The least of the cores that we may run on and the groups' shares of processor time."""
     has_affinity = hasattr(os, "sched_getaffinity")
-    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    return min([len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1, *_shares()])
+
+
+@cache
+def _shares() -> list[int]:
+    limits = []
     for group in _groups("cpu"):
         first_version = _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
         for quota_and_period in (_numbers(group / "cpu.max"), first_version):
             if len(quota_and_period) == 2:
                 # Threads wait for each other at every step, so part of a core is no use.
                 limits.append(max(1, math.floor(quota_and_period[0] / quota_and_period[1])))
-    return min(limits)
+    return limits
 
 
 def _groups(controller: str) -> Iterator[Path]:

@@ -1,4 +1,4 @@
-"""The functions of the grammar on vectors. The C library's would take one lane at a time."""
+"""The common functions on vectors. The others are the C library's, one lane at a time."""
 
 import math
 from collections.abc import Callable
@@ -86,19 +86,6 @@ def tanh(x: Vector) -> Vector:
     return (-below_one / (2.0 + below_one)).intrinsic("copysign", x)
 
 
-def sinh(x: Vector) -> Vector:
-    """sinh |x| = (m + m/(m + 1))/2, with m = exp|x| − 1."""
-    grown = _expm1(abs(x))
-    value = (0.5 * (grown + grown / (grown + 1.0))).intrinsic("copysign", x)
-    return value.unless(abs(x) > 700.0, lambda: x.by_library("sinh"))
-
-
-def cosh(x: Vector) -> Vector:
-    """cosh x = (g + 1/g)/2, with g = exp|x|."""
-    grown = exp(abs(x))
-    return (0.5 * grown + 0.5 / grown).unless(abs(x) > 700.0, lambda: x.by_library("cosh"))
-
-
 def _split(x: Vector) -> tuple[Vector, Vector]:
     """For a normal x > 0, e and s with x = 2ᵉ(1 + s)/(1 − s). For any other x, |e| > 1021."""
     moved = x.bits("add", as_word(1.0) - as_word(0.5**0.5))
@@ -122,29 +109,6 @@ def log(x: Vector) -> Vector:
     return _logarithm(
         x, "log", lambda e, rest: e.times_plus(_LOG_2[0], e.times_plus(_LOG_2[1], rest))
     )
-
-
-def _log1p(x: Vector) -> Vector:
-    rounded = 1.0 + x
-    return log(rounded) + (x - (rounded - 1.0)) / rounded
-
-
-def asinh(x: Vector) -> Vector:
-    """asinh |x| = log(1 + |x| + x²/(1 + √(1 + x²)))."""
-    value = _log1p(abs(x) + x * x / (1.0 + (1.0 + x * x).intrinsic("sqrt")))
-    return value.intrinsic("copysign", x).unless(abs(x) > 1e100, lambda: x.by_library("asinh"))
-
-
-def acosh(x: Vector) -> Vector:
-    """acosh x = log(x + √((x − 1)(x + 1)))."""
-    value = _log1p(x - 1.0 + ((x - 1.0) * (x + 1.0)).intrinsic("sqrt"))
-    return value.unless((x < 1.0) | (x > 1e100), lambda: x.by_library("acosh"))
-
-
-def atanh(x: Vector) -> Vector:
-    """atanh |x| = ½ log(1 + 2|x|/(1 − |x|))."""
-    value = (0.5 * _log1p(2.0 * abs(x) / (1.0 - abs(x)))).intrinsic("copysign", x)
-    return value.unless(~(abs(x) < 1.0), lambda: x.by_library("atanh"))
 
 
 def atan(x: Vector) -> Vector:
@@ -218,26 +182,7 @@ def unrolled_power(base: Vector, exponent: float) -> Vector:
 
 
 FUNCTIONS: dict[str, Callable[..., Vector]] = {
-    **{
-        f.__name__: f
-        for f in (
-            sin,
-            cos,
-            exp,
-            log,
-            tanh,
-            sinh,
-            cosh,
-            asinh,
-            acosh,
-            atanh,
-            atan,
-            atan2,
-            erf,
-            erfc,
-            power,
-        )
-    },
+    **{f.__name__: f for f in (sin, cos, exp, log, tanh, atan, atan2, erf, erfc, power)},
     "tan": lambda x: sin(x) / cos(x),
     "log2": lambda x: _logarithm(x, "log2", lambda e, rest: rest.times_plus(1 / math.log(2), e)),
     "log10": lambda x: log(x) * (1 / math.log(10)),

@@ -2,11 +2,10 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from nlclaw.engines.compiled import elementary
-from nlclaw.engines.compiled.fusing import Fusion
 from nlclaw.engines.compiled.nans import NaNs
 from nlclaw.engines.compiled.vectors import Mask, Vector
 from nlclaw.formulas.expression import Expression
@@ -32,11 +31,8 @@ _LARGEST_UNROLLED_POWER = 64
 class Operations:
     """A result may lack some of its NaNs, until it has gone through `vector` or `mask`."""
 
-    def __init__(
-        self, statement: Compute, finite: set[Expression], fusions: Mapping[Expression, Fusion]
-    ) -> None:
+    def __init__(self, statement: Compute, finite: set[Expression]) -> None:
         self.finite = finite
-        self.fusions = fusions
         self._varying = statement.varying
         self._nans = NaNs()
 
@@ -53,12 +49,6 @@ class Operations:
         if node not in self.finite:
             self._nans.note(value, spoilt_by)
         return value
-
-    def fused(self, node: Expression, operands: list[Value], signs: tuple[int, int]) -> Vector:
-        """±a·b ± c, with one rounding."""
-        a, b, c = values = list(map(_as_vector, operands))
-        a, c = (-value if sign < 0 else value for value, sign in zip((a, c), signs, strict=True))
-        return self.known(node, a.times_plus(b, c), values)
 
     def apply(self, node: Expression, operands: list[Value]) -> Value:
         """A node's operation on the values of its operands."""
@@ -88,7 +78,7 @@ class Operations:
         name = node.operation
         if name == "sign":
             return elementary.sign(*values)
-        if values[0].lanes.width > 1:
+        if values[0].lanes.width > 1 and name in elementary.FUNCTIONS:
             compute = partial(elementary.FUNCTIONS[name], *values)
         else:
             compute = partial(values[0].by_library, name.replace("power", "pow"), *values[1:])

@@ -5,7 +5,6 @@
 
 from functools import lru_cache
 
-from nlclaw.engines.compiled.fusing import fusions
 from nlclaw.engines.compiled.kernels import Kernel, write_kernel
 from nlclaw.engines.compiled.nans import finite_nodes
 from nlclaw.engines.compiled.operations import Operations
@@ -20,5 +19,4 @@ def kernel_of(pattern: Pattern) -> Kernel:
     costs = node_costs(statement, forms)
     reuse = plan_reuse(statement, costs)
     finite = finite_nodes(statement, forms)
-    fused = fusions(statement, reuse.leads, finite)
-    return write_kernel(statement, forms, reuse, Operations(statement, finite, fused))
+    return write_kernel(statement, forms, reuse, Operations(statement, finite))

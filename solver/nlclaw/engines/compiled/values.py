@@ -94,8 +94,7 @@ class Values:
         if at[1] < lead[0]:
             return [(node, (at[0], at[1] + 1, at[2]))]
         below = moved(at, node, len(self._statement.region))
-        operands = self._operations.fusions.get(node, node).operands
-        return [] if field_of(node) else [(operand, below) for operand in operands]
+        return [] if field_of(node) else [(operand, below) for operand in node.operands]
 
     def _made(self, node: Expression, at: Offset, operands: list[Value]) -> Value:
         operations = self._operations
@@ -111,8 +110,6 @@ class Values:
             return operations.known(node, carried)
         if field := field_of(node):
             return operations.known(node, self._reader.read(field, self.slot(node), at))
-        if fusion := operations.fusions.get(node):
-            return operations.fused(node, operands, fusion.signs)
         if node.operation in ("min", "max"):
             # Against a 0 that it can see, LLVM takes two instructions in place of one.
             pairs = zip(node.operands, operands, strict=True)

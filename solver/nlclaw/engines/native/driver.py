@@ -35,7 +35,8 @@ def driver_address() -> int:
             row = code.element(table, code.integer("mul", "%call", COLUMNS))
             with code.only_if(code.integer("icmp ne", code.load(row, STARTS_PHASE), 0)):
                 code.assign(phases, code.integer("add", code.load(phases), 1))
-                _meet(code, counters, threads, code.load(phases))
+                with code.only_if(code.integer("icmp sgt", threads, 1)):
+                    _meet(code, counters, threads, code.load(phases))
             _share_out(code, row, counters, threads, code.load(phases))
     code.do("ret i64 0")
     return compiled(code.text())
