@@ -11,8 +11,8 @@ import numpy as np
 
 import nlclaw
 from measuring import Data, print_heading, print_row, stepping_seconds, variant
-from nlclaw.analysis.convergence import piecewise
-from nlclaw.analysis.differences import Piecewise, mesh_difference
+from nlclaw.analysis.convergence.differences import Piecewise, mesh_difference
+from nlclaw.analysis.convergence.table import piecewise
 from nlclaw.output.figures.style import MARKERS, TEXT_WIDTH, line_style, new_figure
 
 ORDERS = (1, 2, 3, 5)

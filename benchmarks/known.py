@@ -9,7 +9,7 @@ from scipy.special import fresnel
 import nlclaw
 from measuring import Data
 from nlclaw.formulas.expression import constant
-from nlclaw.problem.profiles import over_cells
+from nlclaw.problem.model.profiles import over_cells
 
 
 class Known(NamedTuple):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import nlclaw
-from nlclaw.problem.mesh import build_mesh
+from nlclaw.problem.model.mesh import build_mesh
 from nlclaw.simulation.preparation import prepare
 from nlclaw.simulation.run import Run
 

@@ -27,7 +27,7 @@ from measuring import (
     run_sections,
     variant,
 )
-from nlclaw.analysis.accuracy import solve_to_accuracy
+from nlclaw.analysis.accuracy.search import solve_to_accuracy
 from nlclaw.analysis.timing import time_level
 
 

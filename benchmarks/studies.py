@@ -26,8 +26,8 @@ from measuring import (
     stepping_seconds,
     variant,
 )
-from nlclaw.analysis.fitting import fitted
-from nlclaw.analysis.misfit import compare
+from nlclaw.analysis.fitting.misfit import compare
+from nlclaw.analysis.fitting.optimum import fitted
 from nlclaw.analysis.timing import time_level
 
 ETA = 0.1

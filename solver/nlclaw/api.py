@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nlclaw.analysis.accuracy import solve_to_accuracy
+from nlclaw.analysis.accuracy.search import solve_to_accuracy
 from nlclaw.analysis.judging import judged_run
 from nlclaw.analysis.sampling import final_means, solve_sample
 from nlclaw.errors import ComputationError, InputError, warn
 from nlclaw.output.console import report
-from nlclaw.output.progress import ProgressOfRun
+from nlclaw.output.progress import ProgressOfRun, Reporter, counted
 from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.loading import Source, read_source
 from nlclaw.problem.variants import abscissa_of, reference_of, sweep_cases
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from nlclaw.analysis.convergence import FinalStates
+    from nlclaw.analysis.convergence.table import FinalStates
 
 __all__ = ["convergence", "fit", "load", "plot", "solve", "states"]
 
@@ -147,7 +147,7 @@ def convergence(
 
     `parameters` replaces some of the file's. With `samples`, the table is that of the means.
     """
-    from nlclaw.analysis.convergence import convergence_table, stalls, sweep_table
+    from nlclaw.analysis.convergence.table import convergence_table, stalls, sweep_table
 
     experiment = validated(experiment)
     if parameters:
@@ -155,7 +155,7 @@ def convergence(
         experiment = with_parameters(experiment, parameters)
     references: dict[str, tuple[Experiment, FinalStates]] = {}
     tables = []
-    for study in studies_of(experiment):
+    for study in counted(studies_of(experiment), f"{experiment.name}: case"):
         reference = None
         if other := reference_of(study):
             # Cases that follow each other and have the same reference share its solve.
@@ -180,27 +180,21 @@ def fit(experiment: Source) -> "pd.DataFrame":
     It warns of a parameter that sits on a bound or that the data hardly determine. The table's
     `attrs["misfit"]` holds the columns of `misfit.csv`, for the fitted values.
     """
-    import pandas as pd
 
-    from nlclaw.analysis import fitting, misfit
-    from nlclaw.analysis.convergence import sweep_table
+    from nlclaw.analysis.convergence.table import sweep_table
+    from nlclaw.analysis.fitting import optimum as fitting
 
     experiment = validated(experiment)
     tables = []
     misfits = []
-    for study in studies_of(experiment):
+    for study in counted(studies_of(experiment), f"{experiment.name}: case"):
         if not study.fit:
             raise InputError("this key is required", ("fit",))
-        optima = fitting.fit_levels(study)
+        optima = fitting.fit_levels(study, Reporter().tell)
         tables.append(fitting.fit_table(study.fit, optima))
-        rows: list[tuple[object, ...]] = []
-        remarks = list(fitting.remarks(study.fit, optima[-1]))
-        for level, optimum in enumerate(optima):
-            comparisons, warnings = misfit.compare(fitting.fitted(study, optimum.values), level)
-            rows += misfit.misfit_rows(comparisons, level, study.fit.until)
-            remarks += warnings
-        misfits.append(pd.DataFrame(rows, columns=misfit.COLUMNS))
-        for remark in remarks:
+        found = fitting.misfits(study, optima)
+        misfits.append(found.table)
+        for remark in [*fitting.remarks(study.fit, optima[-1]), *found.warnings]:
             warn(f"{study.title}: {remark}" if study is not experiment else remark)
     cases = sweep_cases(experiment)
     table = sweep_table(cases, tables) if cases else tables[0]
@@ -213,13 +207,18 @@ def plot(
     result: "xr.Dataset | Sequence[xr.Dataset] | pd.DataFrame",
     *finer: "xr.Dataset",
     labels: Sequence[str] | None = None,
+    show: str | Sequence[str] | None = None,
+    times: float | Sequence[float] | None = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draws solutions, or a table of errors, as the pipeline does.
 
     Solutions on a line may be any number, in a list or one after another. The legend shows
-    `labels`, or else what tells them apart. A Dataset of your own needs the coordinate x. Given
-    Matplotlib's axes `ax`, it draws the last time into them, and returns their figure.
+    `labels`, or else what tells them apart. A Dataset of your own needs the coordinate x.
+
+    `show` names the variables, and `times` some of the stored times. A diagnostic or an ODE
+    variable is drawn over time. Given Matplotlib's axes `ax`, it draws into them, by default the
+    last time, and returns their figure.
     """
     import pandas as pd
 
@@ -227,12 +226,13 @@ def plot(
     from nlclaw.output.figures.errors import draw_errors
 
     if isinstance(result, pd.DataFrame) and {"dx", "error"} <= set(result) and not finer:
-        if labels is not None:
-            raise InputError("labels are for solutions; a table's curves are named by its columns")
+        if any(option is not None for option in (labels, show, times)):
+            cause = "a table's curves are named by its columns"
+            raise InputError(f"labels, show and times are for solutions; {cause}")
         facts: dict[Any, Any] = {"title": "", "order": 1, "abscissa": None} | result.attrs
         return draw_errors(facts["title"], result, facts["order"], facts["abscissa"], ax)
     datasets = [*result, *finer] if isinstance(result, list | tuple) else [result, *finer]
-    return draw_datasets(datasets, labels, ax)
+    return draw_datasets(datasets, labels, ax, show, times)
 
 
 def _run(
@@ -272,7 +272,8 @@ def _final_states(experiment: Experiment, threads: int | None, kept: int = 2) ->
             with _run(only_the_end, level, threads, False) as run:
                 return {name: values[-1] for name, values in run.stored_values().items()}
         cores = available_threads(threads)
-        indices = range(experiment.samples.count)
+        label = f"{experiment.name}, level {level}: sample"
+        indices = counted(range(experiment.samples.count), label)
         outcomes = (solve_sample(experiment, index, level, cores) for index in indices)
         means, warnings = final_means(experiment, level, outcomes)
         for warning in warnings:

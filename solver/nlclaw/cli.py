@@ -68,10 +68,10 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _check(options: argparse.Namespace) -> None:
-    from nlclaw.analysis.unresolved import unresolved
+    from nlclaw.analysis.warnings.unresolved import unresolved
     from nlclaw.output.description import describe
     from nlclaw.output.step_text import describe_step
-    from nlclaw.problem.mesh import build_mesh
+    from nlclaw.problem.model.mesh import build_mesh
     from nlclaw.simulation.preparation import prepare
     from nlclaw.simulation.validation import validated
 
@@ -92,7 +92,7 @@ def _solve(options: argparse.Namespace) -> None:
     from nlclaw.output.solution_file import solve_accurately_to_file, solve_to_file
     from nlclaw.problem.files.labelled import is_netcdf
     from nlclaw.problem.loading import read_source
-    from nlclaw.problem.mesh import build_mesh
+    from nlclaw.problem.model.mesh import build_mesh
     from nlclaw.problem.stored import read_experiment
     from nlclaw.problem.uses import named_files
     from nlclaw.simulation.checkpoints import folder_for

@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import nlclaw
-from nlclaw.analysis import fitting
-from nlclaw.analysis.misfit import compare, misfit_rows
+from nlclaw.analysis.fitting import optimum as fitting
+from nlclaw.analysis.fitting.misfit import compare, misfit_rows
 from support.commands import NLCLAW, run
 from support.ordinary import on_a_line
 

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.stats import qmc
 
 import nlclaw
-from nlclaw.analysis.convergence import comparison_table
+from nlclaw.analysis.convergence.table import comparison_table
 from nlclaw.output.captions import table_note
 from nlclaw.output.description import describe
 from support.ordinary import on_a_line

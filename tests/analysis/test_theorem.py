@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nlclaw.analysis.probe import Probe
-from nlclaw.analysis.theorem import LEMMA, PROPERTIES
-from nlclaw.scheme import fluxes, method
-from nlclaw.scheme.weights import Weights
+from nlclaw.analysis.theorem.probe import Probe
+from nlclaw.analysis.theorem.verdicts import LEMMA, PROPERTIES
+from nlclaw.ir.weights import Weights
+from nlclaw.scheme.methods import fluxes, method
 from support.problems import bump, changed, random_problem, solve_quietly
 
 ESTIMATES = {"linf", "bv", "time_continuity"}

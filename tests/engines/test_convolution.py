@@ -17,8 +17,8 @@ from nlclaw.engines.convolution.stencils import Stencils, on_three_axes
 from nlclaw.engines.native.arguments import RowEnds
 from nlclaw.engines.native.program import Program
 from nlclaw.engines.native.storage import lifted, work_array, work_copy
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.scheme.weights import Weights
+from nlclaw.ir.weights import Weights
+from nlclaw.problem.model.mesh import build_mesh
 from support.problems import bump, solve_quietly
 
 ENDS = [

@@ -5,7 +5,7 @@ import pytest
 
 from nlclaw.engines.compiled.engine import CompiledEngine
 from nlclaw.formulas.expression import apply
-from nlclaw.scheme.statements import Check, Compute, Field, Routine, Span, shifted
+from nlclaw.ir.statements import Check, Compute, Field, Routine, Span, shifted
 
 
 def flux_difference(dimensions, axis):

@@ -14,7 +14,7 @@ from nlclaw.engines.compiled.engine import CompiledEngine
 from nlclaw.engines.native import cache, ir
 from nlclaw.formulas.grammar import Names
 from nlclaw.formulas.operations import UNARY_FUNCTIONS
-from nlclaw.scheme.statements import Compute, Field, Routine, Span
+from nlclaw.ir.statements import Compute, Field, Routine, Span
 from support.commands import NLCLAW, run
 from support.problems import SMALL_FILE, bump
 

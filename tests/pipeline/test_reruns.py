@@ -47,7 +47,7 @@ def test_one_level_fewer_shortens_the_table(study):
         ("1 - conv", "0.9 - conv"),
         ("end: 0.2", "end: 0.25"),
         ("[0, 0.1]", "[0, 0.15]"),
-        ("1e-30", "1e-31", "solver/nlclaw/scheme/sensitivity.py"),
+        ("1e-30", "1e-31", "solver/nlclaw/scheme/estimates/sensitivity.py"),
     ],
 )
 def test_the_problem_or_the_solver_reruns_every_level(study, change):

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import nlclaw
-from nlclaw.scheme.legendre import stage_count
+from nlclaw.scheme.methods.legendre import stage_count
 from support.problems import changed, solve_quietly
 
 BASE = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nlclaw
-from nlclaw.problem.schema import BOUNDARY_KEYS
+from nlclaw.problem.schema.keys import BOUNDARY_KEYS
 from nlclaw.scheme import boundary_rules
 from support.ordinary import last, on_a_line
 from support.problems import ROOT, changed
@@ -134,7 +134,9 @@ def with_the_manuals_rule(monkeypatch):
     names = dict(vars(boundary_rules))
     exec(re.search(r"class Cooling.*?(?=```)", manual, re.S)[0], names)
     monkeypatch.setitem(boundary_rules.RULES, "cooling", names["Cooling"])
-    monkeypatch.setattr("nlclaw.problem.boundaries.BOUNDARY_KEYS", (*BOUNDARY_KEYS, "cooling"))
+    monkeypatch.setattr(
+        "nlclaw.problem.sections.boundaries.BOUNDARY_KEYS", (*BOUNDARY_KEYS, "cooling")
+    )
 
 
 @pytest.mark.parametrize("engine", ENGINES)

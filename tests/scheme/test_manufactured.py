@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import nlclaw
-from nlclaw.scheme import reconstructions, stage, weights
+from nlclaw.ir import weights
+from nlclaw.scheme.methods import reconstructions
+from nlclaw.scheme.space import stage
 from support.balance_laws import smooth_problem
 from support.problems import changed
 

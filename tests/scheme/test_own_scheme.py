@@ -7,7 +7,7 @@ import pytest
 
 import nlclaw
 from nlclaw.output.description import describe
-from nlclaw.scheme.integrators import INTEGRATORS
+from nlclaw.scheme.methods.integrators import INTEGRATORS
 from support.problems import EXPERIMENTS, bump, changed
 
 LAX_FRIEDRICHS = "nu/2*(f(left) + f(right)) - theta/(2*lambda)*(right - left)"

@@ -6,7 +6,7 @@ import xarray as xr
 
 import nlclaw
 from known import BURGERS, KNOWN, Known, known_scalar
-from nlclaw.analysis import jumps
+from nlclaw.analysis.accuracy import jumps
 from support.commands import NLCLAW, run
 
 # The benchmark has the others, which take long to compile or to solve.

@@ -27,7 +27,7 @@ def _kept_values(data):
 
 
 def _count_as_large(monkeypatch):
-    monkeypatch.setattr("nlclaw.scheme.thinning._MANY_VALUES", 0)
+    monkeypatch.setattr("nlclaw.scheme.estimates.thinning._MANY_VALUES", 0)
 
 
 def test_thinning_saves_memory_and_changes_far_less_than_the_mesh_does(monkeypatch):

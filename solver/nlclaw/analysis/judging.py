@@ -5,17 +5,17 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from nlclaw.analysis import theorem
-from nlclaw.analysis.densities import inflows_above_capacity, jammed_inflows
-from nlclaw.analysis.doubts import doubts
-from nlclaw.analysis.probe import Probe
-from nlclaw.analysis.unresolved import unresolved
+from nlclaw.analysis.theorem.probe import Probe
+from nlclaw.analysis.theorem.verdicts import sizes_met, verdicts
+from nlclaw.analysis.warnings.densities import inflows_above_capacity, jammed_inflows
+from nlclaw.analysis.warnings.finished import warnings_of_run
+from nlclaw.analysis.warnings.unresolved import unresolved
 from nlclaw.engines.engine import Records
 from nlclaw.errors import ComputationError
-from nlclaw.scheme.step_limits import changes_in
+from nlclaw.scheme.timestep.step_limits import changes_in
 from nlclaw.simulation.preparation import Prepared
 from nlclaw.simulation.run import Observer, Run
-from nlclaw.simulation.series import Series
+from nlclaw.simulation.series import TimeSeries
 from nlclaw.simulation.stepping import EqualSteps, is_guarded
 
 
@@ -24,7 +24,7 @@ def judged_run(
 ) -> Run:
     """A run with all that a solution records. One of many skips the theorem's estimates."""
     probe = Probe(with_estimates=not (is_one_of_many or prepared.level.adapts))
-    observers = [Series(prepared.experiment), probe, Jams(), Judge(probe), *more]
+    observers = [TimeSeries(prepared.experiment), probe, Jams(), Judge(probe), *more]
     return Run(prepared, threads, observers, is_one_of_many)
 
 
@@ -38,7 +38,7 @@ class Jams(Observer):
 
 
 class Judge(Observer):
-    """Warns of what the mesh cannot see, and finds the verdicts and the doubts at T."""
+    """Warns of what the mesh cannot see, and finds the verdicts and the warnings at T."""
 
     def __init__(self, probe: Probe) -> None:
         self._probe = probe
@@ -53,14 +53,14 @@ class Judge(Observer):
         simulation = run.simulation
         level = run.level
         components = range(len(level.coefficients))
-        met = [theorem.sizes_met(simulation, self._probe, index) for index in components]
+        met = [sizes_met(simulation, self._probe, index) for index in components]
         for sizes in met:
             _end_for(run, inflows_above_capacity(level, sizes))
         is_chosen = level.adapts or (is_guarded(level) and not level.scheme.follows_the_paper)
         largest_share = run.stepping.largest_share if is_chosen else None
-        verdicts = theorem.verdicts(simulation, self._probe, met, largest_share)
-        run.warn(doubts(simulation, self._probe, met, verdicts, self._last_change(run)))
-        rows = [{key: _plain(value) for key, value in row._asdict().items()} for row in verdicts]
+        found = verdicts(simulation, self._probe, met, largest_share)
+        run.warn(warnings_of_run(simulation, self._probe, met, found, self._last_change(run)))
+        rows = [{key: _plain(value) for key, value in row._asdict().items()} for row in found]
         run.findings["theorem"] = json.dumps(rows, ensure_ascii=False)
 
     def _last_change(self, run: Run) -> float:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Hashable
 
 from nlclaw.formulas.expression import ordered_nodes
-from nlclaw.scheme.statements import Compute, Convolve, Field, Routine, Statement, field_of
+from nlclaw.ir.statements import Compute, Convolve, Field, Routine, Statement, field_of
 
 Owner = Field | Convolve
 """A convolution owns its results together with the arrays on the way to them."""

@@ -10,8 +10,8 @@ import numpy as np
 
 from nlclaw.engines.buffers import Buffers
 from nlclaw.formulas.expression import Late
-from nlclaw.scheme.statements import Check, Field, Region, Routine, Statement
-from nlclaw.scheme.weights import Weights
+from nlclaw.ir.statements import Check, Field, Region, Routine, Statement
+from nlclaw.ir.weights import Weights
 from nlclaw.support.arrays import Array, Index
 
 Window = tuple[range, ...]

@@ -1,8 +1,8 @@
 """The sentences that say what a table shows."""
 
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.schema import validate_structure
-from nlclaw.problem.study import published_entries
+from nlclaw.problem.schema.keys import validate_structure
+from nlclaw.problem.sections.study import published_entries
 from nlclaw.problem.variants import sweep_cases
 
 _AGAINST = {

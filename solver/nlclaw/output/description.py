@@ -7,14 +7,14 @@ from nlclaw.formulas.printing import as_text
 from nlclaw.output.scheme_report import scheme_report, scheme_summary
 from nlclaw.problem.build import check_steps, on_level
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.measurements import counted_rows
-from nlclaw.problem.model import Component, Extent, Problem, Side
-from nlclaw.problem.profiles import Profile
+from nlclaw.problem.model.equations import Component, Extent, Problem, Side
+from nlclaw.problem.model.profiles import Profile
 from nlclaw.problem.references import reference_tables
+from nlclaw.problem.sections.measurements import counted_rows
 from nlclaw.problem.uses import unused_names
 from nlclaw.problem.variants import reference_of, sweep_cases
 from nlclaw.scheme.boundary_rules import RULES
-from nlclaw.simulation.preparation import choose_parameters
+from nlclaw.simulation.preparation import choose_constants
 from nlclaw.simulation.workload import workload
 
 
@@ -132,7 +132,7 @@ def _levels(experiment: Experiment, levels: range) -> Iterator[str]:
     yield f"{heading} {'of it, history':>16}" if problem.has_history else heading
     for level in levels:
         own = on_level(experiment, level).problem
-        ratio = choose_parameters(own, scheme, level).mesh_ratio
+        ratio = choose_constants(own, scheme, level).mesh_ratio
         check_steps(experiment, level, ratio)
         size = workload(on_level(experiment, level), level, ratio)
         cells = " × ".join(map(str, size.shape))

@@ -7,7 +7,7 @@ import unicodedata
 import pandas as pd
 from pylatexenc.latexencode import unicode_to_latex
 
-from nlclaw.analysis.convergence import FAILURE
+from nlclaw.analysis.convergence.table import FAILURE
 from nlclaw.output.captions import table_caption, table_note
 from nlclaw.output.tables import Column, shown_columns
 from nlclaw.problem.experiment import Experiment

@@ -7,14 +7,14 @@ import numpy as np
 
 from nlclaw.formulas.expression import ZERO
 from nlclaw.formulas.tables import DataTable
-from nlclaw.problem.document import replaced
-from nlclaw.problem.doors import solid_cells
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.files.readings import Readings
-from nlclaw.problem.mesh import Mesh
-from nlclaw.problem.reader import SOLID
+from nlclaw.problem.model.doors import solid_cells
+from nlclaw.problem.model.mesh import Mesh
+from nlclaw.problem.schema.document import replaced
+from nlclaw.problem.sections.reader import SOLID
 from nlclaw.problem.stored import FORMAT_VERSION
-from nlclaw.scheme.level import Level
+from nlclaw.scheme.setup.level import Level
 from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array
 from nlclaw.support.fingerprints import code_fingerprint, library_version
@@ -107,7 +107,7 @@ def solution_attributes(run: Run) -> dict[str, Any]:
     summations = simulation.engine.summations
     used = {(weights.kernel.name, method.name) for weights, method in summations.items()}
     methods = "; ".join(map(": ".join, sorted({*used, *simulation.stated.memory_methods.items()})))
-    theta = level.parameters.theta
+    theta = level.constants.theta
     time_step = experiment.problem.duration / run.steps if level.adapts else level.time_step
     return {
         **common_attributes(run.mesh.level),

@@ -15,8 +15,8 @@ import numpy as np
 
 from nlclaw.output import metadata
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import Axis, Mesh
-from nlclaw.problem.reader import SOLID
+from nlclaw.problem.model.mesh import Axis, Mesh
+from nlclaw.problem.sections.reader import SOLID
 from nlclaw.problem.stored import opened
 from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array

@@ -8,8 +8,8 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from nlclaw.analysis.convergence import stalls
-from nlclaw.analysis.theorem import CONSERVATION
+from nlclaw.analysis.convergence.table import stalls
+from nlclaw.analysis.theorem.verdicts import CONSERVATION
 from nlclaw.output import mathml, tables
 from nlclaw.output.captions import error_definition, table_note
 from nlclaw.output.description import side_text

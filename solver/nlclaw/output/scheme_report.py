@@ -3,23 +3,24 @@
 import math
 from collections.abc import Iterator
 
-from nlclaw.analysis.hypotheses import beyond_the_theorem
-from nlclaw.analysis.step_properties import change_of_constants, change_of_mass
+from nlclaw.analysis.theorem.hypotheses import beyond_the_theorem
+from nlclaw.analysis.warnings.step_properties import change_of_constants, change_of_mass
 from nlclaw.errors import ComputationError, warn
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.printing import as_text
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import level_spacings, spacing_shares
-from nlclaw.problem.model import Discretisation, Problem
-from nlclaw.scheme import cfl, properties
-from nlclaw.scheme.level import Parameters
-from nlclaw.scheme.method import OWN, OWN_STEP, Method, method_of
-from nlclaw.scheme.order_limits import order_limits
-from nlclaw.scheme.parameters import cfl_bounds
-from nlclaw.scheme.sizes import Sizes, are_finite, sizes_from_data
-from nlclaw.scheme.terms import transport_of
+from nlclaw.problem.model.equations import Discretisation, Problem
+from nlclaw.problem.model.mesh import level_spacings, spacing_shares
+from nlclaw.scheme.estimates import properties
+from nlclaw.scheme.estimates.flux_terms import transport_of
+from nlclaw.scheme.estimates.sizes import Sizes, are_finite, sizes_from_data
+from nlclaw.scheme.methods import cfl
+from nlclaw.scheme.methods.method import OWN, OWN_STEP, Method, method_of
+from nlclaw.scheme.setup.level import Constants
+from nlclaw.scheme.setup.order_limits import order_limits
+from nlclaw.scheme.timestep.constants import cfl_bounds
 from nlclaw.simulation.pilot import expectation
-from nlclaw.simulation.preparation import choose_parameters
+from nlclaw.simulation.preparation import choose_constants
 
 
 def scheme_summary(problem: Problem, scheme: Discretisation) -> str:
@@ -69,23 +70,23 @@ def scheme_voids_the_theorem(experiment: Experiment) -> bool:
 def scheme_report(problem: Problem, scheme: Discretisation) -> Iterator[str]:
     """The lines of `nlclaw check` about the scheme and its conditions."""
     method = method_of(problem, scheme)
-    parameters = choose_parameters(problem, scheme, 0)
+    constants = choose_constants(problem, scheme, 0)
     sizes = sizes_from_data(problem)
     if not scheme.adapts(problem):
         try:
             sizes = expectation(problem, scheme).sizes
         except ComputationError as error:
             warn(f"the bounds on lambda rest on the data alone: {error}")
-    thetas = ", ".join(f"{theta:.6g}" for theta in dict.fromkeys(parameters.theta))
+    thetas = ", ".join(f"{theta:.6g}" for theta in dict.fromkeys(constants.theta))
     viscosity = f", θ = {thetas}" if method.uses_theta else ""
     yield f"Scheme    {scheme_summary(problem, scheme)}{viscosity}"
     yield from (f"          {remark}" for remark in scheme_remarks(problem, scheme))
     sections = {
         "Step": _own_step(problem, scheme),
-        "Flux": () if scheme.step or scheme.cfl else _flux(problem, scheme, parameters, sizes),
+        "Flux": () if scheme.step or scheme.cfl else _flux(problem, scheme, constants, sizes),
         "Limiter": _limiter(scheme, method),
         "In time": _integrator(method),
-        "lambda": _mesh_ratio(problem, scheme, parameters, sizes),
+        "lambda": _mesh_ratio(problem, scheme, constants, sizes),
     }
     for heading, lines in sections.items():
         yield from (f"{'' if index else heading:<10}{line}" for index, line in enumerate(lines))
@@ -107,7 +108,7 @@ def _own_step(problem: Problem, scheme: Discretisation) -> Iterator[str]:
 
 
 def _flux(
-    problem: Problem, scheme: Discretisation, parameters: Parameters, sizes: tuple[Sizes, ...]
+    problem: Problem, scheme: Discretisation, constants: Constants, sizes: tuple[Sizes, ...]
 ) -> Iterator[str]:
     method = method_of(problem, scheme)
     if isinstance(scheme.flux, Expression):
@@ -116,10 +117,10 @@ def _flux(
     if not are_finite(sizes) or not any(c.all_terms for c in problem.components):
         return
     shares = spacing_shares(level_spacings(problem, scheme, 0))
-    ratios = [share * float(parameters.mesh_ratio) for share in shares]
-    if fault := properties.monotonicity_fault(method, sizes, parameters.theta, ratios):
+    ratios = [share * float(constants.mesh_ratio) for share in shares]
+    if fault := properties.monotonicity_fault(method, sizes, constants.theta, ratios):
         yield f"not monotone at this λ: {fault}"
-    if bound := properties.sampled_bound(method, sizes, parameters.theta, shares):
+    if bound := properties.sampled_bound(method, sizes, constants.theta, shares):
         reach = f"up to λ = {bound:.3g}" if bound < math.inf else "for any λ"
         yield f"monotone on the data's range {reach} (sampled, not proved)"
     else:
@@ -148,9 +149,9 @@ def _integrator(method: Method) -> Iterator[str]:
 
 
 def _mesh_ratio(
-    problem: Problem, scheme: Discretisation, parameters: Parameters, sizes: tuple[Sizes, ...]
+    problem: Problem, scheme: Discretisation, constants: Constants, sizes: tuple[Sizes, ...]
 ) -> Iterator[str]:
-    ratio = float(parameters.mesh_ratio)
+    ratio = float(constants.mesh_ratio)
     if scheme.adapts(problem):
         yield f"each step takes {scheme.cfl:g} of the longest that its waves allow"
         yield f"λ = {ratio:.3g} on the data's range, and less where the error in time asks for it"
@@ -162,7 +163,7 @@ def _mesh_ratio(
     yield f"λ = {ratio:.6g}{origin}"
     flux = method_of(problem, scheme).names["flux"]
     if flux in cfl.WITH_KNOWN_BOUNDS:
-        paper, positivity = cfl_bounds(problem, scheme, parameters.theta, sizes)
+        paper, positivity = cfl_bounds(problem, scheme, constants.theta, sizes)
         bounds = {"the bound for positivity": positivity} if given else {}
         if flux in cfl.OF_THE_PAPER and not method_of(problem, scheme).reconstruction.is_high_order:
             bounds = {"the paper's CFL bound": paper} | bounds

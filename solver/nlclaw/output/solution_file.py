@@ -4,7 +4,7 @@ import hashlib
 import time
 from pathlib import Path
 
-from nlclaw.analysis.accuracy import solve_to_accuracy
+from nlclaw.analysis.accuracy.search import solve_to_accuracy
 from nlclaw.analysis.judging import judged_run
 from nlclaw.engines.engine import Records
 from nlclaw.errors import warn
@@ -13,7 +13,7 @@ from nlclaw.output.metadata import labels, solver_fingerprint
 from nlclaw.output.netcdf import SolutionWriter, writing_solution
 from nlclaw.output.progress import ProgressOfRun, label_of
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import Mesh
+from nlclaw.problem.model.mesh import Mesh
 from nlclaw.simulation.checkpoints import Checkpoints, Identity
 from nlclaw.simulation.preparation import prepare
 from nlclaw.simulation.resuming import progress_of, resume

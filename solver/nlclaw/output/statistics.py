@@ -13,7 +13,7 @@ from nlclaw.analysis.sampling import QUANTILES, Outcome, sample_warnings, statis
 from nlclaw.output import metadata
 from nlclaw.output.netcdf import created, put
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import Mesh
+from nlclaw.problem.model.mesh import Mesh
 from nlclaw.problem.stored import opened
 from nlclaw.support.files import replacing
 

@@ -5,10 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from nlclaw.formulas.expression import ONE, Expression, ordered_nodes
 from nlclaw.formulas.printing import Printed, as_text, atom
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.listing import Listing
-from nlclaw.scheme.outline import Outline
-from nlclaw.scheme.statements import (
+from nlclaw.ir.statements import (
     STEP,
     Compute,
     Convolve,
@@ -21,7 +18,10 @@ from nlclaw.scheme.statements import (
     Statement,
     field_of,
 )
-from nlclaw.scheme.step import write_step
+from nlclaw.scheme.setup.level import Level
+from nlclaw.scheme.setup.outline import Outline
+from nlclaw.scheme.space.listing import Listing
+from nlclaw.scheme.stepping.step import write_step
 
 _INDICES = "ijk"
 # A part that is used twice gets a name of its own if its text is longer than this.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from nlclaw.analysis.convergence import FAILURE
+from nlclaw.analysis.convergence.table import FAILURE
 from nlclaw.problem.variants import short_key
 from nlclaw.support.files import write_text
 

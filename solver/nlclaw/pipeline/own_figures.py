@@ -7,9 +7,9 @@ from nlclaw.errors import InputError, at_key, suggestion
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.problem.build import quantities_for
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.figures import Figure
 from nlclaw.problem.references import reference_tables
-from nlclaw.problem.schema import plain_word
+from nlclaw.problem.schema.keys import plain_word
+from nlclaw.problem.sections.figures import Figure
 from nlclaw.problem.variants import Case, short_key
 
 

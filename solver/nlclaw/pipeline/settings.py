@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from nlclaw.errors import InputError, at_key, suggestion
-from nlclaw.problem.schema import choice
+from nlclaw.problem.schema.keys import choice
 
 
 @dataclass(frozen=True)

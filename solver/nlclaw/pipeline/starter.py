@@ -6,8 +6,8 @@ from pathlib import Path
 
 from nlclaw.errors import InputError
 from nlclaw.pipeline.shipped import SHIPPED
-from nlclaw.problem.schema import json_schema
-from nlclaw.scheme.method import NAMES
+from nlclaw.problem.schema.keys import json_schema
+from nlclaw.scheme.methods.method import NAMES
 from nlclaw.support.files import write_text
 
 _STARTER = Path(__file__).with_name("starter_files")

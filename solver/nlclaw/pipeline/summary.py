@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from nlclaw.analysis.convergence import stalls, swept_keys
+from nlclaw.analysis.convergence.table import stalls, swept_keys
 from nlclaw.output import tables
 from nlclaw.output.captions import table_note
 from nlclaw.pipeline.catalog import Catalog

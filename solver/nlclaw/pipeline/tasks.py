@@ -15,9 +15,10 @@ from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.own_figures import OwnFigure
 from nlclaw.pipeline.receipts import Receipts, Task
 from nlclaw.pipeline.settings import Settings
-from nlclaw.problem.experiment import Experiment, Fit
+from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.references import reference_tables
-from nlclaw.scheme.parameters import estimated_parameters
+from nlclaw.problem.sections.measurements import Fit
+from nlclaw.scheme.timestep.constants import estimated_constants
 from nlclaw.simulation.workload import Workload, workload
 from nlclaw.support.fingerprints import code_fingerprint, fingerprint
 
@@ -152,7 +153,7 @@ class Tasks:
     def _workload(self, run: str) -> Workload:
         experiment = self.experiment(run)
         level = split_run(run)[1]
-        parameters = estimated_parameters(experiment.problem, experiment.discretisation, level)
+        parameters = estimated_constants(experiment.problem, experiment.discretisation, level)
         return workload(experiment, level, parameters.mesh_ratio)
 
 

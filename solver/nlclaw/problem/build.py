@@ -12,22 +12,22 @@ import numpy as np
 
 from nlclaw.errors import InputError, Key, collecting_warnings
 from nlclaw.formulas.expression import MEASURES, Expression, constant
-from nlclaw.problem import settings
-from nlclaw.problem.boundaries import read_boundary
-from nlclaw.problem.components import first_values, read_component, read_ode
-from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Diagnostics, Experiment, Family
-from nlclaw.problem.figures import Figure, Quantities, read_figures
 from nlclaw.problem.files.grids import check_coverage
-from nlclaw.problem.inputs import Inputs, measured_fields
-from nlclaw.problem.kernels import read_kernel
-from nlclaw.problem.measurements import read_fit, read_measurement
-from nlclaw.problem.mesh import level_shape, level_spacings
-from nlclaw.problem.model import Discretisation, Kernel, Problem
-from nlclaw.problem.reader import Reader
+from nlclaw.problem.model.equations import Discretisation, Kernel, Problem
+from nlclaw.problem.model.mesh import level_shape, level_spacings
 from nlclaw.problem.restarts import check_restart, continued_odes
-from nlclaw.problem.schema import ExperimentFile, validate_structure
-from nlclaw.problem.study import read_exact, read_samples, read_study
+from nlclaw.problem.schema.document import Document
+from nlclaw.problem.schema.keys import ExperimentFile, validate_structure
+from nlclaw.problem.sections import settings
+from nlclaw.problem.sections.boundaries import read_boundary
+from nlclaw.problem.sections.components import first_values, read_component, read_ode
+from nlclaw.problem.sections.figures import Figure, Quantities, read_figures
+from nlclaw.problem.sections.inputs import Inputs, measured_fields
+from nlclaw.problem.sections.kernels import read_kernel
+from nlclaw.problem.sections.measurements import read_fit, read_measurement
+from nlclaw.problem.sections.reader import Reader
+from nlclaw.problem.sections.study import read_exact, read_samples, read_study
 from nlclaw.support import limits
 
 

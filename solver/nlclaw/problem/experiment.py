@@ -4,91 +4,18 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from nlclaw.formulas.expression import Expression
-from nlclaw.problem.document import Document
-from nlclaw.problem.figures import Figure
-from nlclaw.problem.files.readings import Readings
-from nlclaw.problem.model import Discretisation, Kernel, Problem
-from nlclaw.problem.schema import ExperimentFile, validate_structure
+from nlclaw.problem.model.equations import Discretisation, Kernel, Problem
+from nlclaw.problem.schema.document import Document
+from nlclaw.problem.schema.keys import ExperimentFile, validate_structure
+from nlclaw.problem.sections.figures import Figure
+from nlclaw.problem.sections.measurements import Fit, Measurement
+from nlclaw.problem.sections.study import Samples, Study
 from nlclaw.support.fingerprints import fingerprint
 
 _OF_THE_STUDY = {"title", "study", "figures", "sweep", "samples"}
-
-
-@dataclass(frozen=True)
-class Published:
-    """The errors and rates that a publication prints."""
-
-    source: str
-    errors: tuple[float | None, ...]
-    rates: tuple[float | None, ...]
-
-
-@dataclass(frozen=True)
-class Study:
-    """Which levels are solved, and how their errors are measured."""
-
-    levels: int
-    against: str
-    difference: str
-    label: str
-    exact: Mapping[str, Expression]
-    """For those components and ODEs that have one."""
-    norms: tuple[str, ...]
-    """Besides L¹."""
-    published: Published | None
-    abscissa: str | None
-    columns: str | None = None
-    reference_level: int | None = None
-    reference_file: Path | None = None
-
-    @property
-    def reference_levels(self) -> range:
-        """Those on which a reference problem is solved."""
-        if self.reference_level is None:
-            return range(self.levels)
-        return range(self.reference_level, self.reference_level + 1)
-
-
-@dataclass(frozen=True)
-class Samples:
-    """The random parameters."""
-
-    count: int
-    seed: int
-    laws: tuple[tuple[str, str, float, float], ...]
-    """Each parameter's name, its kind of distribution, and the two numbers of that."""
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """Data, and the formula that they measure."""
-
-    name: str
-    data: Readings
-    model: Expression
-    kernels: tuple[Kernel, ...]
-    over_cells: bool
-    sigma: float
-
-
-@dataclass(frozen=True)
-class Fit:
-    """The parameters to find, each with its bounds and the file's own value."""
-
-    STARTS: ClassVar[int] = 5
-    """The file's own values, and points that are spread over the bounds."""
-
-    names: tuple[str, ...]
-    lows: tuple[float, ...]
-    highs: tuple[float, ...]
-    start: tuple[float, ...]
-    until: float
-    cost: Expression | None
-    """A formula of the diagnostics and ODE variables at T, in place of the squared misfits."""
 
 
 @dataclass(frozen=True)

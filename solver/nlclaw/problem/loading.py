@@ -7,9 +7,9 @@ from typing import Any
 
 from nlclaw.errors import InputError
 from nlclaw.problem.build import build_experiment
-from nlclaw.problem.document import Document, document_from_file, document_from_mapping
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.files.labelled import is_netcdf
+from nlclaw.problem.schema.document import Document, document_from_file, document_from_mapping
 from nlclaw.problem.stored import read_experiment
 
 Source = Experiment | Mapping[str, Any] | str | os.PathLike[str]

@@ -3,9 +3,9 @@
 from nlclaw.errors import InputError
 from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.inputs import Inputs
-from nlclaw.problem.reader import Reader
-from nlclaw.problem.schema import DataFile, validate_structure
+from nlclaw.problem.schema.keys import DataFile, validate_structure
+from nlclaw.problem.sections.inputs import Inputs
+from nlclaw.problem.sections.reader import Reader
 
 _KEY = ("study", "reference_file")
 _latest: dict[object, dict[str, DataTable]] = {}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from nlclaw.errors import InputError, warn
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.files.request import is_same_time
-from nlclaw.problem.inputs import Earlier
+from nlclaw.problem.sections.inputs import Earlier
 
 
 def continued_odes(earlier: Mapping[str, Earlier], start: float, end: float) -> dict[str, float]:

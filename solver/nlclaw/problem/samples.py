@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from nlclaw.errors import InputError
-from nlclaw.problem.experiment import Experiment, Samples
+from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.sections.study import Samples
 from nlclaw.problem.variation import with_parameters
 from nlclaw.support.arrays import Array
 

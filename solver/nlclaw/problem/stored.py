@@ -11,9 +11,9 @@ import numpy as np
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.tables import DataTable, cells_between
-from nlclaw.problem.document import Document, replaced
 from nlclaw.problem.files.readings import Readings
-from nlclaw.problem.schema import plain_word
+from nlclaw.problem.schema.document import Document, replaced
+from nlclaw.problem.schema.keys import plain_word
 
 if TYPE_CHECKING:
     import netCDF4

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from nlclaw.errors import Key
 from nlclaw.formulas.syntax import canonical_name, names_in
-from nlclaw.problem.document import Document
+from nlclaw.problem.schema.document import Document
 
 _DECLARING = ("parameters", "define", "fields", "kernels")
 """The sections whose entries count only where another formula names them."""

@@ -11,12 +11,12 @@ from typing import Any
 
 from nlclaw.errors import InputError, Key
 from nlclaw.problem.build import build_experiment
-from nlclaw.problem.document import Document
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.reader import Reader
-from nlclaw.problem.schema import validate_structure
-from nlclaw.problem.settings import read_order
-from nlclaw.problem.study import default_difference, published_entries
+from nlclaw.problem.schema.document import Document
+from nlclaw.problem.schema.keys import validate_structure
+from nlclaw.problem.sections.reader import Reader
+from nlclaw.problem.sections.settings import read_order
+from nlclaw.problem.sections.study import default_difference, published_entries
 from nlclaw.support import limits
 from nlclaw.support.fingerprints import fingerprint
 

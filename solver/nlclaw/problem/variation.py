@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, NoReturn
 from nlclaw.errors import InputError, shortened, suggestion
 from nlclaw.formulas.expression import Late, NeedsValue
 from nlclaw.formulas.late import late_numbers, value_of, with_values
-from nlclaw.problem.boundaries import read_boundary
 from nlclaw.problem.build import build_experiment, rebuilt
-from nlclaw.problem.components import read_equation
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.inputs import Inputs
-from nlclaw.problem.model import Boundary, Component, Ode, Problem
-from nlclaw.problem.reader import Reader
+from nlclaw.problem.model.equations import Boundary, Component, Ode, Problem
+from nlclaw.problem.sections.boundaries import read_boundary
+from nlclaw.problem.sections.components import read_equation
+from nlclaw.problem.sections.inputs import Inputs
+from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.uses import parameters_in
 
 

@@ -9,8 +9,8 @@ from typing import ClassVar, Protocol
 
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ONE, ZERO, Expression, variable
-from nlclaw.problem.model import Problem
-from nlclaw.scheme.statements import Copy
+from nlclaw.ir.statements import Copy
+from nlclaw.problem.model.equations import Problem
 
 
 class Edge(Protocol):

@@ -8,14 +8,14 @@ import numpy as np
 from nlclaw.errors import InputError, Key
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression, total
-from nlclaw.formulas.extremes import largest_magnitude
-from nlclaw.problem.boundaries import axes_without_a_rule
+from nlclaw.formulas.numerics.extremes import largest_magnitude
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.model import Component, Kernel, Problem, float_box
-from nlclaw.problem.profiles import at_points, profile_range
+from nlclaw.problem.model.equations import Component, Kernel, Problem, float_box
+from nlclaw.problem.model.profiles import at_points, profile_range
+from nlclaw.problem.sections.boundaries import axes_without_a_rule
 from nlclaw.problem.uses import unused_names
-from nlclaw.scheme.ranges import Range, formula_range, likely_ranges
-from nlclaw.scheme.terms import transport_of
+from nlclaw.scheme.estimates.flux_terms import transport_of
+from nlclaw.scheme.estimates.ranges import Range, formula_range, likely_ranges
 
 # Data that are this small beside their peak have died away, and so has such a kernel's tail.
 _TRACE = 1e-3

@@ -19,7 +19,7 @@ import numpy as np
 
 from nlclaw.engines.engine import Records
 from nlclaw.errors import ComputationError, warn
-from nlclaw.scheme import records
+from nlclaw.ir import records
 from nlclaw.simulation.simulation import Snapshot
 from nlclaw.support.arrays import Array
 from nlclaw.support.files import replacing

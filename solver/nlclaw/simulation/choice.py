@@ -11,7 +11,7 @@ from nlclaw.engines.engine import Engine
 from nlclaw.engines.numpy.engine import NumpyEngine
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.operations import UNARY_FUNCTIONS
-from nlclaw.scheme.statements import Compute, Convolve, Statement
+from nlclaw.ir.statements import Compute, Convolve, Statement
 
 if TYPE_CHECKING:
     from nlclaw.simulation.plateaus import Plateaus

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 
 from nlclaw.engines.engine import Records
 from nlclaw.errors import ComputationError
-from nlclaw.scheme import records, step_limits
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.time_scales import timetable
+from nlclaw.ir import records
+from nlclaw.scheme.estimates.time_scales import timetable
+from nlclaw.scheme.setup.level import Level
+from nlclaw.scheme.timestep import step_limits
 from nlclaw.simulation import failures
 from nlclaw.simulation.simulation import Simulation
 from nlclaw.support import limits

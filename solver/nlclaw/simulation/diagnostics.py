@@ -11,18 +11,18 @@ import numpy as np
 
 from nlclaw.engines.numpy.engine import NumpyEngine
 from nlclaw.formulas.expression import NONLOCAL, Expression, where
+from nlclaw.ir.clock import Setting
+from nlclaw.ir.statements import Compute, Copy, Field, shifted
 from nlclaw.problem.build import kernels_for, on_level
 from nlclaw.problem.experiment import Diagnostics, Experiment
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.problem.model import Kernel
-from nlclaw.scheme.clock import Setting
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.listing import Listing
-from nlclaw.scheme.outline import Outline
-from nlclaw.scheme.parameters import estimated_parameters
-from nlclaw.scheme.stage import Stage
-from nlclaw.scheme.statements import Compute, Copy, Field, shifted
-from nlclaw.scheme.step import initial_fields
+from nlclaw.problem.model.equations import Kernel
+from nlclaw.problem.model.mesh import build_mesh
+from nlclaw.scheme.setup.level import Level
+from nlclaw.scheme.setup.outline import Outline
+from nlclaw.scheme.space.listing import Listing
+from nlclaw.scheme.space.stage import Stage
+from nlclaw.scheme.stepping.step import initial_fields
+from nlclaw.scheme.timestep.constants import estimated_constants
 from nlclaw.simulation.window import whole_mesh
 from nlclaw.support.arrays import Array
 
@@ -116,7 +116,7 @@ def nonlocal_values(
     mesh = build_mesh(problem, scheme, level)
     distinct = tuple(map(slice, mesh.shape))
     components = [np.asarray(state[name])[distinct] for name in problem.component_names]
-    own = Level(problem, scheme, mesh, estimated_parameters(problem, scheme, level), components)
+    own = Level(problem, scheme, mesh, estimated_constants(problem, scheme, level), components)
     gauge = FieldGauge(own, formula, kernels_for(formula, experiment, level))
     found = gauge.nonlocals([*components, *(state[name] for name in problem.ode_names)], time)
     return {symbol: mesh.unwrapped(values) for symbol, values in found.items()}

@@ -9,14 +9,15 @@ import numpy as np
 from nlclaw.engines.engine import Engine, Records
 from nlclaw.errors import ComputationError, shortened
 from nlclaw.formulas.expression import ZERO, Expression
-from nlclaw.scheme import cfl, records
-from nlclaw.scheme.boundaries import UNDEFINED
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.monitors import EXPLOSIVE, NEGATIVE, STIFF, UNSOLVED
-from nlclaw.scheme.parameters import cfl_bounds
-from nlclaw.scheme.response import right_sides
-from nlclaw.scheme.statements import Cause, Check, Compute, Field, Span
-from nlclaw.scheme.step_limits import size_reached
+from nlclaw.ir import records
+from nlclaw.ir.statements import Cause, Check, Compute, Field, Span
+from nlclaw.scheme.estimates.response import right_sides
+from nlclaw.scheme.methods import cfl
+from nlclaw.scheme.setup.level import Level
+from nlclaw.scheme.space.boundaries import UNDEFINED
+from nlclaw.scheme.stepping.monitors import EXPLOSIVE, NEGATIVE, STIFF, UNSOLVED
+from nlclaw.scheme.timestep.constants import cfl_bounds
+from nlclaw.scheme.timestep.step_limits import size_reached
 from nlclaw.simulation.observed import observed_sizes
 
 # A stable scheme with f(0) = 0 never increases the L¹ norm, apart from what enters.
@@ -31,7 +32,7 @@ _CAUSES = {
 }
 
 
-class Place(NamedTuple):
+class Moment(NamedTuple):
     """A step of a run."""
 
     level: Level
@@ -45,7 +46,7 @@ class Place(NamedTuple):
         return self.full_step / float(min(self.level.mesh.spacings))
 
     @property
-    def next(self) -> "Place":
+    def next(self) -> "Moment":
         """The step after it."""
         return self._replace(step=self.step + 1, time=self.time + self.full_step)
 
@@ -59,7 +60,7 @@ class Place(NamedTuple):
         return ComputationError(f"{name} {what} at {where}. Likely cause: {cause}")
 
 
-def explain(place: Place, engine: Engine, check: Check, noted: Records) -> ComputationError:
+def explain(place: Moment, engine: Engine, check: Check, noted: Records) -> ComputationError:
     """For a check that has failed. The engine still holds the values of that step."""
     problem = place.level.problem
     name = check.name
@@ -102,7 +103,7 @@ def explain(place: Place, engine: Engine, check: Check, noted: Records) -> Compu
     return place.next.error(name, "is not finite (NaN)", cause, violation if place.step else "")
 
 
-def _where(place: Place, engine: Engine, check: Check) -> str:
+def _where(place: Moment, engine: Engine, check: Check) -> str:
     """The first cell in which a check of a component fails."""
     level = place.level
     if check.name not in level.coefficients:
@@ -116,13 +117,13 @@ def _where(place: Place, engine: Engine, check: Check) -> str:
     return " at " + ", ".join(f"{a.name} = {a.centres[own[int(i)]]:.6g}" for a, own, i in axes)
 
 
-def check_growth(place: Place, name: str, mass: float, allowed: float, noted: Records) -> None:
+def check_growth(place: Moment, name: str, mass: float, allowed: float, noted: Records) -> None:
     """Ends the run if a component has far more mass than it can have got."""
     if place.level.problem.component(name).rests_when_empty and mass > _UNSTABLE_GROWTH * allowed:
         raise place.error(name, "blew up", _cfl_violation(place, name, noted))
 
 
-def runaway(place: Place, exceeded: Collection[str]) -> ComputationError:
+def runaway(place: Moment, exceeded: Collection[str]) -> ComputationError:
     """For a step in which these records exceed whatever is assumed of them."""
     components = place.level.problem.components
     for component in components:
@@ -134,7 +135,7 @@ def runaway(place: Place, exceeded: Collection[str]) -> ComputationError:
     )
 
 
-def stalled(place: Place, noted: Records) -> ComputationError:
+def stalled(place: Moment, noted: Records) -> ComputationError:
     """For adaptive steps that have shrunk to nothing. It blames the variable that is fastest."""
     level = place.level
     problem = level.problem
@@ -153,14 +154,14 @@ def stalled(place: Place, noted: Records) -> ComputationError:
     return place.error(name, "cannot be advanced", cause)
 
 
-def _cfl_violation(place: Place, name: str, noted: Records) -> str:
+def _cfl_violation(place: Moment, name: str, noted: Records) -> str:
     """Judged on the range of the initial data, since the later values are suspect."""
     level = place.level
     is_moving = name in level.coefficients and level.problem.component(name).all_terms
     if not (is_moving and level.scheme.mesh_ratio):
         return ""
     sigma = level.coefficients[name].sigma_range[1]
-    theta = level.parameters.theta_of(name)
+    theta = level.constants.theta_of(name)
     sizes = observed_sizes(level, name, (0, sigma * level.scale(name)), noted)
     bound = cfl_bounds(level.problem, level.scheme, theta, (sizes,)).positivity
     if not place.mesh_ratio > bound:

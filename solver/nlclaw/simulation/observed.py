@@ -2,10 +2,10 @@
 
 from nlclaw.engines.engine import Records
 from nlclaw.formulas.expression import Expression
-from nlclaw.scheme import records
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.ranges import Range
-from nlclaw.scheme.sizes import Sizes, Wave, wave_fluxes
+from nlclaw.ir import records
+from nlclaw.scheme.estimates.ranges import Range
+from nlclaw.scheme.estimates.sizes import Sizes, Wave, wave_fluxes
+from nlclaw.scheme.setup.level import Level
 
 
 def observed_sizes(level: Level, name: str, values: Range, noted: Records) -> Sizes:

@@ -12,14 +12,15 @@ import numpy as np
 
 from nlclaw.engines.engine import Records
 from nlclaw.errors import ComputationError
-from nlclaw.problem.mesh import build_mesh
-from nlclaw.problem.model import Discretisation, Problem
-from nlclaw.scheme import records, step_limits
-from nlclaw.scheme.level import Level, Parameters, initial_state
-from nlclaw.scheme.monitors import Speeds, WaveSpeeds
-from nlclaw.scheme.parameters import Expectation, estimated_parameters
-from nlclaw.scheme.response import with_jumps
-from nlclaw.scheme.sizes import Sizes, Wave, sizes_from_data
+from nlclaw.ir import records
+from nlclaw.problem.model.equations import Discretisation, Problem
+from nlclaw.problem.model.mesh import build_mesh
+from nlclaw.scheme.estimates.response import with_jumps
+from nlclaw.scheme.estimates.sizes import Sizes, Wave, sizes_from_data
+from nlclaw.scheme.setup.level import Constants, Level, initial_state
+from nlclaw.scheme.stepping.monitors import Speeds, WaveSpeeds
+from nlclaw.scheme.timestep import step_limits
+from nlclaw.scheme.timestep.constants import Expectation, estimated_constants
 from nlclaw.simulation.observed import observed_sizes
 from nlclaw.simulation.simulation import Simulation
 
@@ -56,13 +57,13 @@ def _expectation(problem: Problem, scheme: Discretisation, order: int) -> Expect
     initial = initial_state(problem, scheme, mesh)
     spacing = min(mesh.spacings)
     duration = float(problem.duration)
-    step = float(estimated_parameters(problem, scheme, 0).mesh_ratio * spacing)
+    step = float(estimated_constants(problem, scheme, 0).mesh_ratio * spacing)
     step = min(step, duration / _FEWEST_STEPS)
     breakdowns = 0
     while True:
         steps = math.ceil(duration / step)
-        parameters = Parameters((0.0,) * len(mesh.axes), problem.duration / steps / spacing)
-        flight = _Flight(Level(problem, scheme, mesh, parameters, initial), initial)
+        constants = Constants((0.0,) * len(mesh.axes), problem.duration / steps / spacing)
+        flight = _Flight(Level(problem, scheme, mesh, constants, initial), initial)
         try:
             step = flight.run()
         except ComputationError:

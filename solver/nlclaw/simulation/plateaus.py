@@ -15,7 +15,7 @@ import numpy as np
 from nlclaw.engines.compiled.engine import CompiledEngine
 from nlclaw.engines.engine import CELLS_AT_ONCE, Failure, Records
 from nlclaw.formulas.expression import Expression
-from nlclaw.scheme.statements import Compute, Convolve, Field, Region, Routine, Span, Statement
+from nlclaw.ir.statements import Compute, Convolve, Field, Region, Routine, Span, Statement
 from nlclaw.support.arrays import Array, along, on_axis, round_up
 
 # A boundary rule reads no more cells than this.

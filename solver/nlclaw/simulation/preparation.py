@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from nlclaw.problem.build import check_steps, on_level
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import Mesh, build_mesh
-from nlclaw.problem.model import Discretisation, Problem
-from nlclaw.scheme.level import Level, Parameters, initial_state
-from nlclaw.scheme.parameters import (
-    automatic_parameters,
+from nlclaw.problem.model.equations import Discretisation, Problem
+from nlclaw.problem.model.mesh import Mesh, build_mesh
+from nlclaw.scheme.setup.level import Constants, Level, initial_state
+from nlclaw.scheme.timestep.constants import (
+    automatic_constants,
     check_theta,
-    estimated_parameters,
+    estimated_constants,
     with_theta_by_speed,
 )
 from nlclaw.simulation.pilot import expectation
@@ -27,19 +27,19 @@ class Prepared:
     initial: list[Array]
 
 
-def prepare(experiment: Experiment, mesh: Mesh, parameters: Parameters | None = None) -> Prepared:
+def prepare(experiment: Experiment, mesh: Mesh, constants: Constants | None = None) -> Prepared:
     """Averages the initial data, and chooses the step. Refuses what could not be run."""
     experiment = on_level(experiment, mesh.level)
     problem = experiment.problem
     scheme = experiment.discretisation
     with experiment.document.locating():
         initial = initial_state(problem, scheme, mesh)
-        parameters = parameters or choose_parameters(problem, scheme, mesh.level)
-        check_steps(experiment, mesh.level, parameters.mesh_ratio)
+        constants = constants or choose_constants(problem, scheme, mesh.level)
+        check_steps(experiment, mesh.level, constants.mesh_ratio)
         if problem.has_history:
-            history = workload(experiment, mesh.level, parameters.mesh_ratio).history_bytes
+            history = workload(experiment, mesh.level, constants.mesh_ratio).history_bytes
             require_memory(mesh.level, history + state_bytes(experiment, mesh.level))
-        return Prepared(experiment, Level(problem, scheme, mesh, parameters, initial), initial)
+        return Prepared(experiment, Level(problem, scheme, mesh, constants, initial), initial)
 
 
 def prepare_level(experiment: Experiment, level: int) -> Prepared:
@@ -47,13 +47,13 @@ def prepare_level(experiment: Experiment, level: int) -> Prepared:
     return prepare(experiment, build_mesh(experiment.problem, experiment.discretisation, level))
 
 
-def choose_parameters(problem: Problem, scheme: Discretisation, level: int) -> Parameters:
+def choose_constants(problem: Problem, scheme: Discretisation, level: int) -> Constants:
     """θ and λ. Whatever nlclaw chooses of them for the whole run needs a pilot run."""
     if scheme.mesh_ratio or scheme.adapts(problem):
-        parameters = estimated_parameters(problem, scheme, level)
+        constants = estimated_constants(problem, scheme, level)
     else:
         check_theta(problem, scheme)
-        parameters = automatic_parameters(problem, scheme, level, expectation(problem, scheme))
+        constants = automatic_constants(problem, scheme, level, expectation(problem, scheme))
     if not scheme.has_viscosity_by_speed:
-        return parameters
-    return with_theta_by_speed(parameters, problem, scheme, expectation(problem, scheme).sizes)
+        return constants
+    return with_theta_by_speed(constants, problem, scheme, expectation(problem, scheme).sizes)

@@ -9,13 +9,13 @@ from typing import NamedTuple, Protocol
 from nlclaw.engines.engine import Engine
 from nlclaw.engines.numpy.engine import NumpyEngine
 from nlclaw.formulas.expression import NeedsValue
+from nlclaw.ir.statements import Compute, Statement
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.variation import open_problem
-from nlclaw.scheme.increments import Monitor
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.outline import Outline
-from nlclaw.scheme.statements import Compute, Statement
-from nlclaw.scheme.step import Step, write_step
+from nlclaw.scheme.setup.level import Level
+from nlclaw.scheme.setup.outline import Outline
+from nlclaw.scheme.stepping.step import Step, write_step
+from nlclaw.scheme.terms.increments import Monitor
 from nlclaw.simulation.choice import engine_for, plateaus_of
 
 _MOST_KEPT = 8

@@ -19,7 +19,7 @@ def progress_of(run: Run) -> Progress:
     notes: dict[str, Any] = {
         "seconds": run.seconds,
         "time_step": float(run.level.time_step),
-        "mesh_ratio": str(run.level.parameters.mesh_ratio),
+        "mesh_ratio": str(run.level.constants.mesh_ratio),
         "controller": asdict(stepping.controller) if isinstance(stepping, AdaptiveSteps) else None,
         "may_thin_history": run.simulation.may_thin_history,
     }

@@ -10,7 +10,7 @@ import numpy as np
 
 from nlclaw.engines.engine import Records
 from nlclaw.errors import warn
-from nlclaw.scheme.monitors import Speeds, WaveSpeeds
+from nlclaw.scheme.stepping.monitors import Speeds, WaveSpeeds
 from nlclaw.simulation.diagnostics import FieldGauge, Gauge
 from nlclaw.simulation.preparation import Prepared, prepare
 from nlclaw.simulation.simulation import Looking, Simulation
@@ -132,8 +132,8 @@ class Run:
         """From the initial data, with this λ."""
         for observer in self.observers:
             observer.forget()
-        parameters = replace(self.level.parameters, mesh_ratio=mesh_ratio)
-        self._start(prepare(self.experiment, self.mesh, parameters))
+        constants = replace(self.level.constants, mesh_ratio=mesh_ratio)
+        self._start(prepare(self.experiment, self.mesh, constants))
 
     @property
     def steps(self) -> int:

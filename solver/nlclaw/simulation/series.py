@@ -13,7 +13,7 @@ _INTERVALS = 200
 _ROUND_OFF = 1e-9
 
 
-class Series(Observer):
+class TimeSeries(Observer):
     """The ODE variables and the diagnostics, at the first step to reach each of 200 times."""
 
     def __init__(self, experiment: Experiment) -> None:

@@ -11,13 +11,13 @@ import numpy as np
 
 from nlclaw.engines.engine import Failure, Records, Window
 from nlclaw.engines.numpy.engine import NumpyEngine
+from nlclaw.ir import records
+from nlclaw.ir.clock import Setting
+from nlclaw.ir.statements import Field, Statement
 from nlclaw.problem.experiment import Experiment
-from nlclaw.scheme import records
-from nlclaw.scheme.clock import Setting
-from nlclaw.scheme.increments import Monitor
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.monitors import Speeds
-from nlclaw.scheme.statements import Field, Statement
+from nlclaw.scheme.setup.level import Level
+from nlclaw.scheme.stepping.monitors import Speeds
+from nlclaw.scheme.terms.increments import Monitor
 from nlclaw.simulation import failures
 from nlclaw.simulation.ready import Order, Sampler, keep, ready_step
 from nlclaw.simulation.window import (
@@ -340,9 +340,11 @@ class Simulation:
             raise failures.explain(place, self.engine, failure.check, self.records.plus(noted))
         return noted
 
-    def place(self, step: int) -> failures.Place:
+    def place(self, step: int) -> failures.Moment:
         """Where a message about that step points to."""
-        return failures.Place(self.level, step, self.origin + step * self.full_step, self.full_step)
+        return failures.Moment(
+            self.level, step, self.origin + step * self.full_step, self.full_step
+        )
 
     def _count(self, steps: int, noted: Records) -> None:
         self.step += steps

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 from nlclaw.engines.engine import Records
 from nlclaw.errors import ComputationError
-from nlclaw.scheme import cfl
-from nlclaw.scheme.level import Level
-from nlclaw.scheme.parameters import rounded_ratio
-from nlclaw.scheme.step_limits import wave_limit
+from nlclaw.scheme.methods import cfl
+from nlclaw.scheme.setup.level import Level
+from nlclaw.scheme.timestep.constants import rounded_ratio
+from nlclaw.scheme.timestep.step_limits import wave_limit
 from nlclaw.simulation import failures
 from nlclaw.simulation.controller import Controller, Follower
 from nlclaw.simulation.simulation import Simulation, split_time
@@ -75,7 +75,7 @@ class EqualSteps:
     def advance(self, follow: Follower, _samples: int) -> Records | None:
         """Takes some steps. Returns the records of the last, if it is a sampled one."""
         may_restart = not self._level.scheme.mesh_ratio and self._restarts < _MOST_RESTARTS
-        ratio = float(self._level.parameters.mesh_ratio)
+        ratio = float(self._level.constants.mesh_ratio)
         try:
             sample = self._take_steps(follow)
         except ComputationError:

@@ -3,24 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nlclaw.errors import InputError
-from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.expression import Expression
 from nlclaw.problem.build import check_size, check_steps
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.loading import Source, is_stored, read_source
-from nlclaw.problem.model import Problem
 from nlclaw.problem.references import reference_tables
 from nlclaw.problem.samples import check_samples
 from nlclaw.problem.variants import reference_of, sweep_cases
-from nlclaw.scheme.boundary_rules import rule_at
-from nlclaw.scheme.manufactured import manufactured_sources
-from nlclaw.scheme.method import method_of
-from nlclaw.scheme.own_sweep import check_step
-from nlclaw.scheme.parameters import default_theta, estimated_parameters
-from nlclaw.scheme.properties import check_consistency
-from nlclaw.scheme.sizes import sizes_from_data
-from nlclaw.scheme.terms import pressure_of
+from nlclaw.scheme.estimates.properties import check_consistency
+from nlclaw.scheme.estimates.sizes import sizes_from_data
+from nlclaw.scheme.methods.method import method_of
+from nlclaw.scheme.terms.manufactured import manufactured_sources
+from nlclaw.scheme.timestep.constants import default_theta, estimated_constants
 from nlclaw.simulation.ambiguities import refuse_two_meanings
+from nlclaw.simulation.combinations import refuse_conflicts
 
 
 def validate(experiment: Experiment, level: int | None = None) -> Experiment:
@@ -29,12 +25,11 @@ def validate(experiment: Experiment, level: int | None = None) -> Experiment:
     scheme = experiment.discretisation
     level = experiment.study.levels - 1 if level is None else level
     with experiment.document.locating():
+        refuse_conflicts(experiment)
         check_size(experiment, level)
         check_samples(experiment)
         refuse_two_meanings(experiment)
         method = method_of(problem, scheme)
-        check_step(problem, scheme)
-        _refuse_pressure_on_walls(problem)
         if isinstance(scheme.flux, Expression):
             for ratio in (0.1, 0.37):
                 check_consistency(
@@ -44,27 +39,9 @@ def validate(experiment: Experiment, level: int | None = None) -> Experiment:
             manufactured_sources(problem)
         if scheme.mesh_ratio is None:
             check_steps(
-                experiment, int(level), estimated_parameters(problem, scheme, level).mesh_ratio
+                experiment, int(level), estimated_constants(problem, scheme, level).mesh_ratio
             )
     return experiment
-
-
-def _refuse_pressure_on_walls(problem: Problem) -> None:
-    """A wall stops the whole flux, where the physical one must bear the pressure."""
-    for component in problem.components:
-        name = component.name
-        for axis in range(len(problem.axes)):
-            term = pressure_of(problem, component, axis)
-            if not term:
-                continue
-            cause = f"would stop the whole flux of {name}, and with it the push {term.velocity} "
-            cause += "of the other components, which is no wall for a system such as shallow water"
-            if problem.obstacle != ZERO:
-                raise InputError(f"an obstacle {cause}; this cannot be combined", ("obstacle",))
-            if any(rule_at(problem, name, axis, end).is_solid for end in (0, 1)):
-                remedy = "mirror the side, with odd for the momentum across it and even for the "
-                remedy += "rest, as in {h: even, q: odd}"
-                raise InputError(f"a wall {cause}; {remedy}", ("boundary",))
 
 
 def studies_of(experiment: Experiment) -> list[Experiment]:

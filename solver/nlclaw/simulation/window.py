@@ -12,10 +12,10 @@ import numpy as np
 
 from nlclaw.engines.engine import CELLS_AT_ONCE, Window
 from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.ir.clock import STEPS_AT_ONCE
 from nlclaw.scheme.boundary_rules import rules_of
-from nlclaw.scheme.clock import STEPS_AT_ONCE
-from nlclaw.scheme.exterior import with_values
-from nlclaw.scheme.level import Level
+from nlclaw.scheme.setup.exterior import with_values
+from nlclaw.scheme.setup.level import Level
 from nlclaw.support.arrays import Array, on_axis, round_up
 
 # On fewer cells than this, moving the window costs more than it saves.

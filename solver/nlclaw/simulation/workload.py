@@ -6,12 +6,12 @@ from fractions import Fraction
 
 from nlclaw.errors import ComputationError, InputError
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.mesh import level_shape, level_spacings
-from nlclaw.problem.model import is_number
-from nlclaw.scheme import thinning
-from nlclaw.scheme.legendre import stage_count
-from nlclaw.scheme.method import method_of
-from nlclaw.scheme.ranges import likely_diffusivity
+from nlclaw.problem.model.equations import is_number
+from nlclaw.problem.model.mesh import level_shape, level_spacings
+from nlclaw.scheme.estimates import thinning
+from nlclaw.scheme.estimates.ranges import likely_diffusivity
+from nlclaw.scheme.methods.legendre import stage_count
+from nlclaw.scheme.methods.method import method_of
 from nlclaw.simulation.choice import loop_size
 from nlclaw.simulation.simulation import split_time
 from nlclaw.support import machine

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nlclaw.engines.compiled.kernels import Kernel
+from nlclaw.engines.compiled.kernels import CompiledLoop
 from nlclaw.engines.compiled.outputs import tallied
 from nlclaw.engines.compiled.parameters import Binding, Form, Located
 from nlclaw.engines.compiled.passes import kernel_of
 from nlclaw.engines.compiled.patterns import pattern_of
-from nlclaw.engines.compiled.schedule import Job, scheduled
+from nlclaw.engines.compiled.schedule import StatementCalls, scheduled
 from nlclaw.engines.convolution.direct import DirectSum
-from nlclaw.engines.convolution.method import Input, Method
+from nlclaw.engines.convolution.method import Input, SumMethod
 from nlclaw.engines.convolution.plan import cheapest_method
 from nlclaw.engines.convolution.source import NOTHING_OUTSIDE, Source
 from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
@@ -21,7 +21,7 @@ from nlclaw.engines.native.arguments import RowEnds
 from nlclaw.engines.native.program import Call, Phase, Program
 from nlclaw.engines.native.storage import Workspace, field_array, lift, lifted
 from nlclaw.formulas.expression import Expression
-from nlclaw.scheme.statements import (
+from nlclaw.ir.statements import (
     Compute,
     Convolve,
     Copy,
@@ -32,7 +32,7 @@ from nlclaw.scheme.statements import (
     Span,
     Statement,
 )
-from nlclaw.scheme.weights import Weights
+from nlclaw.ir.weights import Weights
 from nlclaw.support.arrays import Array, compact, on_axis
 from nlclaw.support.clock import off_the_clock
 
@@ -62,8 +62,10 @@ class CompiledEngine(Engine):
         self, routine: Routine, shape: Sequence[int], tolerance: float, threads: int
     ) -> None:
         super().__init__(routine, shape, tolerance, threads)
-        self._kernels: dict[tuple[Compute, tuple[Form, ...]], tuple[Kernel, dict[str, float]]] = {}
-        self._methods: dict[object, tuple[Convolve, Method]] = {}
+        self._kernels: dict[
+            tuple[Compute, tuple[Form, ...]], tuple[CompiledLoop, dict[str, float]]
+        ] = {}
+        self._methods: dict[object, tuple[Convolve, SumMethod]] = {}
         self._given: dict[Field, tuple[Array, bool]] = {}
 
     def move_to(self, window: Window) -> None:
@@ -160,7 +162,7 @@ class CompiledEngine(Engine):
         prepared.program = Program(*steps)
         return prepared
 
-    def _job(self, statement: Statement, step: int, prepared: _Prepared) -> Job:
+    def _job(self, statement: Statement, step: int, prepared: _Prepared) -> StatementCalls:
         if isinstance(statement, Compute):
             phases = self._compute(statement, step, prepared)
         elif isinstance(statement, Extend):
@@ -171,7 +173,7 @@ class CompiledEngine(Engine):
             {self.buffers.number(field, step) for field in fields if not field.given}
             for fields in (statement.reads, statement.writes)
         )
-        return Job(phases, reads or {0}, writes)
+        return StatementCalls(phases, reads or {0}, writes)
 
     def _compute(self, statement: Compute, step: int, prepared: _Prepared) -> list[Phase]:
         counts = lifted([len(cells) for cells in self.ranges(statement.region)], 1)
@@ -196,7 +198,7 @@ class CompiledEngine(Engine):
 
     def _kernel(
         self, statement: Compute, arrays: Mapping[Field, Located]
-    ) -> tuple[Kernel, dict[str, float]]:
+    ) -> tuple[CompiledLoop, dict[str, float]]:
         """The loop of the statement's pattern, and the numbers that it needs."""
         forms = {field: located.form for field, located in arrays.items()}
         key = (statement, tuple(forms.values()))
@@ -259,7 +261,7 @@ class CompiledEngine(Engine):
         planes = zip(lift(target), lift(image), strict=True)
         return [self._copy(to[..., None], source[..., None]) for to, source in planes]
 
-    def _method(self, statement: Convolve) -> Method:
+    def _method(self, statement: Convolve) -> SumMethod:
         places = sorted(statement.targets, key=str)
         weights = statement.weights
         kind = (weights, statement.term_by_term, statement.inputs, statement.region, *places)

@@ -21,7 +21,7 @@ from nlclaw.engines.native.arguments import NARROW, WIDE
 from nlclaw.engines.native.ir import Code, compiled
 from nlclaw.engines.native.program import Call, task_count
 from nlclaw.engines.native.storage import scratch_array
-from nlclaw.scheme.statements import Compute, Field
+from nlclaw.ir.statements import Compute, Field
 
 # A task's early rows are to be no more than this share of its work.
 _ROWS_PER_EARLY_ROW = 24
@@ -35,7 +35,7 @@ def _quick_width(statement: Compute) -> int:
 
 
 @dataclass(frozen=True)
-class Kernel:
+class CompiledLoop:
     """A statement's loop. It returns 0, or else 1 more than the index of the first failed check."""
 
     statement: Compute
@@ -66,7 +66,7 @@ class Kernel:
 
 def write_kernel(
     statement: Compute, forms: Mapping[Field, Form], reuse: Reuse, operations: Operations
-) -> Kernel:
+) -> CompiledLoop:
     """The last pass, which writes the code."""
     return _Writer(statement, forms, reuse, operations).kernel()
 
@@ -83,7 +83,7 @@ class _Writer:
         self._carrier = Carrier(self._parameters)
         self._outputs = Outputs(statement, self._parameters)
 
-    def kernel(self) -> Kernel:
+    def kernel(self) -> CompiledLoop:
         numbers = self._values(1, "")
         if self._statement.region:
             self._over_region()
@@ -91,7 +91,7 @@ class _Writer:
             self._outputs.write(numbers)
             self._outputs.end_row()
         self._outputs.hand_over(numbers)
-        return Kernel(
+        return CompiledLoop(
             self._statement,
             self._code.text(),
             self._parameters,

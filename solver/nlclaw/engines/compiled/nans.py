@@ -15,7 +15,7 @@ from nlclaw.engines.compiled.parameters import Form
 from nlclaw.engines.compiled.vectors import Vector
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.operations import COMPARISONS
-from nlclaw.scheme.statements import STEP, Compute, Field, field_of
+from nlclaw.ir.statements import STEP, Compute, Field, field_of
 
 Witnesses = frozenset[str]
 

@@ -10,7 +10,7 @@ from nlclaw.engines.compiled.nans import NaNs
 from nlclaw.engines.compiled.vectors import Mask, Vector
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.operations import COMPARISONS
-from nlclaw.scheme.statements import Compute
+from nlclaw.ir.statements import Compute
 
 Value = Vector | Mask
 

@@ -12,7 +12,7 @@ from nlclaw.engines.compiled.vectors import Lanes, Mask, Vector
 from nlclaw.engines.native.arguments import NARROW
 from nlclaw.formulas.expression import ONE, Expression
 from nlclaw.formulas.operations import COMPARISONS
-from nlclaw.scheme.statements import Compute
+from nlclaw.ir.statements import Compute
 
 Combine = Callable[[Vector, Vector], Vector]
 

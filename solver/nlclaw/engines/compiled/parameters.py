@@ -14,7 +14,7 @@ import numpy as np
 from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.convolution.method import Input
 from nlclaw.engines.native.ir import Code
-from nlclaw.scheme.statements import Field
+from nlclaw.ir.statements import Field
 from nlclaw.support.arrays import Array
 
 EARLY_COLUMNS = 32

@@ -5,7 +5,7 @@
 
 from functools import lru_cache
 
-from nlclaw.engines.compiled.kernels import Kernel, write_kernel
+from nlclaw.engines.compiled.kernels import CompiledLoop, write_kernel
 from nlclaw.engines.compiled.nans import finite_nodes
 from nlclaw.engines.compiled.operations import Operations
 from nlclaw.engines.compiled.patterns import Pattern
@@ -13,7 +13,7 @@ from nlclaw.engines.compiled.reuse import node_costs, plan_reuse
 
 
 @lru_cache(maxsize=512)
-def kernel_of(pattern: Pattern) -> Kernel:
+def kernel_of(pattern: Pattern) -> CompiledLoop:
     """Each pass only reads what those before it have found."""
     statement, forms = pattern.example()
     costs = node_costs(statement, forms)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from nlclaw.engines.compiled.parameters import Form
 from nlclaw.formulas.expression import Expression, ordered_nodes
-from nlclaw.scheme.statements import Check, Compute, Field, Region, Span, field_of
+from nlclaw.ir.statements import Check, Compute, Field, Region, Span, field_of
 
 # It stands for any number that is not special to the compiler, with that number's sign.
 _ORDINARY = 3.0

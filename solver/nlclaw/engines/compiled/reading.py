@@ -10,11 +10,11 @@ from nlclaw.engines.compiled.reuse import Offset
 from nlclaw.engines.compiled.vectors import Lanes, Vector
 from nlclaw.engines.convolution.lagrange import Lagrange
 from nlclaw.engines.native.storage import work_copy
-from nlclaw.scheme.statements import Field
+from nlclaw.ir.statements import Field
 from nlclaw.support.arrays import Array
 
 
-class Reader:
+class FieldReader:
     """Writes the loads for one vector of cells."""
 
     def __init__(self, parameters: LoopParameters, lanes: Lanes, column: str) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nlclaw.engines.compiled.parameters import Form
 from nlclaw.engines.native.arguments import NARROW
 from nlclaw.formulas.expression import Expression
-from nlclaw.scheme.statements import Compute, Field, field_of
+from nlclaw.ir.statements import Compute, Field, field_of
 
 Offset = tuple[int, int, int]
 """In planes, rows and columns."""

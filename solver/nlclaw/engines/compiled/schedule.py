@@ -7,7 +7,7 @@ from typing import NamedTuple
 from nlclaw.engines.native.program import Phase
 
 
-class Job(NamedTuple):
+class StatementCalls(NamedTuple):
     """A statement's calls, with the buffers that they read and write."""
 
     phases: list[Phase]
@@ -16,7 +16,7 @@ class Job(NamedTuple):
     """The numbers of buffers."""
 
 
-def scheduled(jobs: Iterable[Job]) -> list[Phase]:
+def scheduled(jobs: Iterable[StatementCalls]) -> list[Phase]:
     """The phases of a whole step. The calls within a phase may run at the same time."""
     phases: list[Phase] = []
     # For each buffer, the earliest phase for a heavy call and for a light one.

@@ -6,12 +6,12 @@ from functools import partial, reduce
 from nlclaw.engines.compiled.carrying import Carrier
 from nlclaw.engines.compiled.operations import RELATIONS, Operations, Value
 from nlclaw.engines.compiled.parameters import Binding, LoopParameters
-from nlclaw.engines.compiled.reading import Reader
+from nlclaw.engines.compiled.reading import FieldReader
 from nlclaw.engines.compiled.reuse import HERE, Offset, Reuse, moved
 from nlclaw.engines.compiled.vectors import Lanes, Mask, Vector
 from nlclaw.engines.native.arguments import NARROW, as_word
 from nlclaw.formulas.expression import ONE, ZERO, Expression
-from nlclaw.scheme.statements import STEP, Compute, field_of
+from nlclaw.ir.statements import STEP, Compute, field_of
 
 
 class Values:
@@ -32,7 +32,7 @@ class Values:
         self._lanes = lanes
         self.column = column
         self._parameters = parameters
-        self._reader = Reader(parameters, lanes, column)
+        self._reader = FieldReader(parameters, lanes, column)
         self._reuse = reuse
         self._carrier = carrier
         self._operations = operations

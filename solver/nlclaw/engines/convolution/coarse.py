@@ -19,7 +19,7 @@ from nlclaw.engines.convolution.coarse_error import (
 from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.fourier import FourierSum
 from nlclaw.engines.convolution.lagrange import Lagrange
-from nlclaw.engines.convolution.method import Input, Method, Wiring
+from nlclaw.engines.convolution.method import Input, SumMethod, Wiring
 from nlclaw.engines.convolution.source import Source, mixed_along
 from nlclaw.engines.convolution.stencils import Stencils
 from nlclaw.engines.native.arguments import LANES, NARROW, WIDE, Loop, RowMix, Stretch
@@ -68,7 +68,7 @@ class CoarseGrid:
             measure(weights, corrected, faces.offsets, axis, rules)
             for axis, weights in zip(axes, faces.weights, strict=True)
         )
-        sums: list[Method] = [DirectSum(stencils), FourierSum(stencils)]
+        sums: list[SumMethod] = [DirectSum(stencils), FourierSum(stencils)]
         self._sum = min(sums, key=lambda method: method.cost(self._coarse_shape(shape)))
 
     @property

@@ -28,7 +28,7 @@ class Wiring(NamedTuple):
     """One for each kind of target, valid after the phases have run."""
 
 
-class Method(Protocol):
+class SumMethod(Protocol):
     """A way of summing a convolution."""
 
     @property

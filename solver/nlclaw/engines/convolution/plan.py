@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from nlclaw.engines.convolution.coarse import coarsest_grid
 from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.fourier import FourierSum
-from nlclaw.engines.convolution.method import Method
+from nlclaw.engines.convolution.method import SumMethod
 from nlclaw.engines.convolution.running import of_each_degree
 from nlclaw.engines.convolution.separable import separable_sum
 from nlclaw.engines.convolution.stencils import on_three_axes
 from nlclaw.engines.native.storage import lifted
 from nlclaw.errors import InputError
-from nlclaw.scheme.statements import Convolve
+from nlclaw.ir.statements import Convolve
 
 # Below this many nanoseconds per cell, no approximation could win.
 _CHEAP = 3.0
@@ -20,7 +20,7 @@ _CHEAP = 3.0
 
 def cheapest_method(
     statement: Convolve, places: Sequence[int | None], shape: Sequence[int], tolerance: float
-) -> Method:
+) -> SumMethod:
     """Its results are for `places`, in that order."""
     outputs = lifted([len(span.on(n)) for span, n in zip(statement.region, shape, strict=True)], 1)
     methods = _candidates(statement, places, shape, outputs, tolerance)
@@ -33,7 +33,7 @@ def _candidates(
     shape: Sequence[int],
     outputs: Sequence[int],
     tolerance: float,
-) -> Iterator[Method]:
+) -> Iterator[SumMethod]:
     compact = on_three_axes(*statement.stencils(places, shape))
     direct = DirectSum(compact)
     yield direct

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from nlclaw.scheme.statements import Convolve, Region, faces_of
+from nlclaw.ir.statements import Convolve, Region, faces_of
 from nlclaw.support.arrays import Array, on_axis
 
 _MOST_DIRECT_TERMS = 200_000

@@ -8,7 +8,7 @@ from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
 from nlclaw.engines.numpy.convolution import FullSum
 from nlclaw.engines.numpy.evaluation import Evaluation
 from nlclaw.formulas.expression import Expression
-from nlclaw.scheme.statements import (
+from nlclaw.ir.statements import (
     Check,
     Compute,
     Convolve,
@@ -18,7 +18,7 @@ from nlclaw.scheme.statements import (
     Region,
     Statement,
 )
-from nlclaw.scheme.weights import Weights
+from nlclaw.ir.weights import Weights
 from nlclaw.support.arrays import Array
 
 

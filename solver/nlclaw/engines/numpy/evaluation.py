@@ -10,7 +10,7 @@ import numpy as np
 
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.operations import OPERATIONS
-from nlclaw.scheme.statements import STEP, Compute, Field, Region, field_of
+from nlclaw.ir.statements import STEP, Compute, Field, Region, field_of
 from nlclaw.support.arrays import Array
 
 Read = Callable[[Field, int, Region], Array]

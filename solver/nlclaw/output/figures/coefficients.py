@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from nlclaw.formulas.expression import apply, constant
-from nlclaw.formulas.extremes import Box
+from nlclaw.formulas.numerics.extremes import Box
 from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, Picture, new_figure, panels, typeset
-from nlclaw.problem.model import Problem, float_box
-from nlclaw.problem.profiles import Profile, at_points
+from nlclaw.problem.model.equations import Problem, float_box
+from nlclaw.problem.model.profiles import Profile, at_points
 from nlclaw.support.arrays import Array
 
 

@@ -1,25 +1,25 @@
 """The numbers that one of the user's own figures plots."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from nlclaw.formulas.expression import ZERO, Expression, constant
+from nlclaw.output.figures.drawing import Curve, Trait
 from nlclaw.output.figures.errors import distinct_spacings, error_label
+from nlclaw.output.figures.series import series_of
 from nlclaw.output.figures.solutions import edges_of
 from nlclaw.output.figures.style import literal, number, typeset
 from nlclaw.problem.build import quantities_for
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.figures import Figure
-from nlclaw.problem.profiles import at_points
-from nlclaw.problem.reader import SOLID
+from nlclaw.problem.model.profiles import at_points
+from nlclaw.problem.sections.figures import Figure
+from nlclaw.problem.sections.reader import SOLID
 from nlclaw.simulation.diagnostics import nonlocal_values
-from nlclaw.support.arrays import Array, along, cell_of
+from nlclaw.support.arrays import along, cell_of
 
 _EXACT_POINTS = 2001
 
@@ -36,24 +36,6 @@ class Subject:
     seconds: Callable[[int], float]
     reference: "Subject | None" = None
     """Its reference problem on the finest level, if the figure shows that."""
-
-
-class Trait(NamedTuple):
-    """One of the things that tell curves apart."""
-
-    text: str
-    typeset: str
-
-
-class Curve(NamedTuple):
-    """Or a surface, if it has two coordinates."""
-
-    traits: dict[str, Trait]
-    points: dict[str, Array]
-    values: Array
-    edges: Sequence[Array] = ()
-    solid: Array | None = None
-    is_exact: bool = False
 
 
 def curves_of(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
@@ -117,7 +99,7 @@ def _profiles(figure: Figure, subject: Subject) -> Iterator[Curve]:
                 shown = formula.evaluate(values)
                 shown = shown if solid is None else np.where(solid, np.nan, shown)
                 traits = _traits(subject, text, level) | _moment(time)
-                yield Curve(traits, points, shown, [edges[axis] for axis in free], solid)
+                yield Curve(points, shown, traits, [edges[axis] for axis in free], solid)
 
 
 def _references(figure: Figure, subjects: Sequence[Subject]) -> Iterator[Curve]:
@@ -133,7 +115,7 @@ def _references(figure: Figure, subjects: Sequence[Subject]) -> Iterator[Curve]:
                 continue
             times = (end,)
         for curve in _profiles(replace(figure, times=times), reference):
-            traits = curve.traits | {"level": Trait("reference", "reference")}
+            traits = {**curve.traits} | {"level": Trait("reference", "reference")}
             yield curve._replace(traits=traits, is_exact=True)
 
 
@@ -158,21 +140,16 @@ def _exact(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
                     traits = (
                         _traits(subject, text) | {"level": Trait("exact", "exact")} | _moment(time)
                     )
-                    curves[key] = Curve(
-                        traits, points, at_points(known, points), list(points.values()), None, True
-                    )
+                    values = at_points(known, points)
+                    curves[key] = Curve(points, values, traits, [*points.values()], is_exact=True)
     return list(curves.values())
 
 
 def _series(figure: Figure, subject: Subject) -> Iterator[Curve]:
     for level in subject.levels:
-        series = json.loads(subject.solution(level).attrs["series"])
         for text, _ in figure.quantities:
-            yield Curve(
-                _traits(subject, text, level),
-                {"time": np.array(series["time"])},
-                np.array(series[text]),
-            )
+            curve = series_of(subject.solution(level), text)
+            yield curve._replace(traits=_traits(subject, text, level))
 
 
 def _errors(figure: Figure, subject: Subject) -> Iterator[Curve]:
@@ -183,6 +160,5 @@ def _errors(figure: Figure, subject: Subject) -> Iterator[Curve]:
         points = {"seconds": np.array([subject.seconds(level) for level in table["level"]])}
     for text, _ in figure.quantities:
         traits = _traits(subject, text) | {"quantity": Trait(text, error_label(text))}
-        yield Curve(
-            traits, {name: x[kept] for name, x in points.items()}, table[text].to_numpy()[kept]
-        )
+        shown = {name: own[kept] for name, own in points.items()}
+        yield Curve(shown, table[text].to_numpy()[kept], traits)

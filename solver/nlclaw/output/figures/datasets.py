@@ -1,5 +1,6 @@
 """What `nlclaw.plot` makes of solutions, and of Datasets of the user's own."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterator, Sequence
@@ -10,73 +11,151 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nlclaw.errors import InputError, shortened
+from nlclaw.errors import InputError, shortened, suggestion
 from nlclaw.formulas.functions import AXES
 from nlclaw.output.figures import solutions
 from nlclaw.output.figures.colour_bars import recolour
-from nlclaw.output.figures.style import MOST_NAMED_CURVES, figure_or_axes, literal, typeset
+from nlclaw.output.figures.series import draw_over_time, draw_series, series_of
+from nlclaw.output.figures.style import MOST_NAMED_CURVES, figure_or_axes, literal, number, typeset
 from nlclaw.problem.variants import short_key
 from nlclaw.support.arrays import midpoints
 
-_NOT_SETTINGS = ("title", "figures", "study", "sweep", "diagnostics")
+_NOT_SETTINGS = ("title", "figures", "study", "sweep", "diagnostics", "store")
 
 
 def draw_datasets(
-    datasets: Sequence[object], labels: Sequence[str] | None, axes: Axes | None
+    datasets: Sequence[object],
+    labels: Sequence[str] | None,
+    axes: Axes | None,
+    show: str | Sequence[str] | None = None,
+    times: float | Sequence[float] | None = None,
 ) -> Figure:
-    """In a new figure, or into the user's axes."""
-    completed = list(map(_as_solution, datasets))
-    _check_alike(completed)
+    """In a new figure, or into the user's axes. By default it shows all that depends on x."""
+    given = list(map(_as_dataset, datasets))
+    if not given:
+        raise InputError("there is nothing to draw")
+    names = _names_to_show(given, show)
+    is_series = all(given[0][name].dims == ("time",) for name in names)
+    if not is_series:
+        given = [_as_solution(data, names) for data in given]
     if labels is None:
-        labels = _telling_apart(completed)
-    elif isinstance(labels, str) or len(labels) != len(completed):
-        raise InputError(f"expected a list of {len(completed)} labels, one for each solution")
-    first = completed[0]
+        labels = _telling_apart(given)
+    elif isinstance(labels, str) or len(labels) != len(given):
+        raise InputError(f"expected a list of {len(given)} labels, one for each solution")
+    labels = list(map(str, labels))
+    if is_series and times is not None:
+        raise InputError(f"times are for what depends on x, and {names[0]} is drawn over time")
+    if is_series:
+        return _draw_series(given, names, labels, axes)
+    if len(given) > 1 and any("y" in solution.dims for solution in given):
+        raise InputError("a plot shows several solutions in one dimension, and else one")
+    shared = _shared_times(given)
+    chosen = shared if times is None else [_stored(time, shared) for time in np.ravel(times)]
+    if not chosen:
+        raise InputError("there is no time to draw")
     if axes is None:
-        shared = first.sel(time=_shared_times(completed))
+        first = given[0].sel(time=chosen)
         title = first.attrs.get("title", "")
-        return solutions.draw_solution(title, [shared, *completed[1:]], list(map(str, labels)))
+        return solutions.draw_solution(title, [first, *given[1:]], labels, times is not None)
     with figure_or_axes("", 0, 0, axes) as (figure, axes):
-        _draw_into(axes, completed, list(map(str, labels)))
+        _draw_into(axes, given, labels, chosen[-1:] if times is None else chosen)
     return figure
 
 
-def _draw_into(axes: Axes, completed: Sequence[xr.Dataset], labels: Sequence[str]) -> None:
+def _draw_series(
+    datasets: Sequence[xr.Dataset], names: list[str], labels: Sequence[str], axes: Axes | None
+) -> Figure:
+    curves = {name: [series_of(data, name) for data in datasets] for name in names}
+    if axes is None:
+        return draw_series(datasets[0].attrs.get("title", ""), curves, labels)
+    with figure_or_axes("", 0, 0, axes) as (figure, axes):
+        labels = _combined(list(map(typeset, names)), labels)
+        draw_over_time(axes, [curve for own in curves.values() for curve in own], labels)
+        _name_the_lines(axes, names, labels)
+    return figure
+
+
+def _draw_into(
+    axes: Axes, completed: Sequence[xr.Dataset], labels: Sequence[str], times: list[float]
+) -> None:
     names = solutions.components_of(completed[0])
     if "y" in completed[0].dims:
-        if len(names) > 1:
-            raise InputError(f"one panel shows one component; pick it, as solution[['{names[0]}']]")
-        image = solutions.draw_image(axes, completed[0], names[0], -1)
+        if len(names) * len(times) > 1:
+            raise InputError(f"one panel shows one component at one time, as show='{names[0]}'")
+        image = solutions.draw_image(axes, completed[0].sel(time=times), names[0], 0)
         axes.figure.colorbar(image, ax=axes, label=typeset(names[0]))
         return
-    time = _shared_times(completed)[-1]
-    curves = [s.rename({name: " "}) for name in names for s in completed]
-    if len(names) > 1:
-        labels = [f"{typeset(name)}, {label}" for name in names for label in labels]
-    solutions.draw_lines(axes, curves, labels, " ", time)
+    profiles = [
+        solutions.profile_at(solution, name, time)
+        for name, time, solution in itertools.product(names, times, completed)
+    ]
+    moments = [f"$t = {number(time)}$" for time in times]
+    labels = _combined(list(map(typeset, names)), moments, labels)
+    solutions.draw_lines(axes, profiles, labels)
+    _name_the_lines(axes, names, labels)
+
+
+def _combined(*kinds: Sequence[str]) -> list[str]:
+    """A label for each combination, made of the kinds that differ; or else of the last."""
+    varied = [labels for labels in kinds if len(labels) > 1] or kinds[-1:]
+    return list(map(", ".join, itertools.product(*varied)))
+
+
+def _name_the_lines(axes: Axes, names: Sequence[str], labels: Sequence[str]) -> None:
     axes.set_ylabel(", ".join(map(typeset, names)))
-    if len(curves) > MOST_NAMED_CURVES:
+    if len(labels) > MOST_NAMED_CURVES:
         recolour([axes], labels)
     else:
         axes.legend()
 
 
-def _as_solution(data: object) -> xr.Dataset:
-    """With a dimension of time, which may be unknown, and the bounds of its cells."""
+def _as_dataset(data: object) -> xr.Dataset:
+    """With a dimension of time, which may be unknown."""
     if isinstance(data, xr.DataArray):
         data = data.to_dataset(name=data.name or "u")
-    if not isinstance(data, xr.Dataset) or "x" not in data.dims or "x" not in data.coords:
+    if isinstance(data, xr.Dataset) and "t" in data.coords and "time" not in data.coords:
+        data = data.rename(t="time")
+    if not isinstance(data, xr.Dataset) or not {"x", "time"} & {*data.dims} & {*data.coords}:
         cause = "what nlclaw.solve or nlclaw.convergence gives, or a Dataset with the coordinate x"
         raise InputError(f"expected {cause}")
-    if "t" in data.coords and "time" not in data.coords:
-        data = data.rename(t="time")
-    if "time" not in data.dims:
-        time = float(data["time"]) if "time" in data.coords else math.nan
-        data = data.drop_vars("time", errors="ignore").expand_dims(time=[time])
+    if "time" in data.dims:
+        return data
+    time = float(data["time"]) if "time" in data.coords else math.nan
+    return data.drop_vars("time", errors="ignore").expand_dims(time=[time])
+
+
+def _names_to_show(datasets: Sequence[xr.Dataset], show: str | Sequence[str] | None) -> list[str]:
+    first = datasets[0]
+    axes = [axis for axis in AXES if axis in first.dims]
+    known = list(map(str, first.data_vars))
+    names = [show] if isinstance(show, str) else list(show or ())
+    names = names or [name for name in known if {*first[name].dims} == {"time", *axes}]
+    if not names:
+        raise InputError(f"the Dataset has no variable over {', '.join(axes) or 'time'} to draw")
+    for name in names:
+        if name not in known:
+            raise InputError(f"the solution has no variable '{name}'{suggestion(name, known)}")
+        if any(name not in other for other in datasets):
+            raise InputError(f"the first solution has {name}, and another has not")
+    return names
+
+
+def _stored(time: float, stored: Sequence[float]) -> float:
+    """The stored time that is meant."""
+    nearest = min(stored, key=lambda own: abs(own - time))
+    if not math.isclose(nearest, time, rel_tol=1e-9):
+        raise InputError(f"t = {time:g} is not stored, and the nearest time is {nearest:g}")
+    return nearest
+
+
+def _as_solution(data: xr.Dataset, names: list[str]) -> xr.Dataset:
+    """These variables over the time and the axes, with the bounds of its cells."""
     axes = [axis for axis in AXES if axis in data.dims]
-    names = [n for n, values in data.data_vars.items() if {*values.dims} == {"time", *axes}]
-    if not names or any(axis not in data.coords or data.sizes[axis] < 1 for axis in axes):
-        raise InputError(f"the Dataset has no variable over {', '.join(axes)} to draw")
+    has_cells = "x" in axes and all(axis in data.coords and data.sizes[axis] for axis in axes)
+    for name in names:
+        if not has_cells or {*data[name].dims} != {"time", *axes}:
+            cause = "a plot shows either variables over the axes, or numbers over time"
+            raise InputError(f"{name} is no variable over {', '.join(axes) or 'x'}: {cause}")
     result = data[names].transpose("time", *axes)
     for axis in axes:
         bounds = data.get(f"{axis}_bounds")
@@ -90,16 +169,6 @@ def _bounds(centres: xr.DataArray) -> xr.Variable:
     inner = midpoints(points) if points.size > 1 else points + 0.5
     edges = np.r_[2 * points[0] - inner[0], inner, 2 * points[-1] - inner[-1]][: points.size + 1]
     return xr.Variable((centres.name, "bounds"), np.stack([edges[:-1], edges[1:]], axis=1))
-
-
-def _check_alike(completed: Sequence[xr.Dataset]) -> None:
-    if not completed:
-        raise InputError("there is nothing to draw")
-    if len(completed) > 1 and any("y" in solution.dims for solution in completed):
-        raise InputError("a plot shows several solutions in one dimension, and else one")
-    for name in solutions.components_of(completed[0]):
-        if any(name not in solution for solution in completed):
-            raise InputError(f"the first solution has {name}, and another has not")
 
 
 def _shared_times(completed: Sequence[xr.Dataset]) -> list[float]:
@@ -122,7 +191,7 @@ def _telling_apart(completed: Sequence[xr.Dataset]) -> list[str]:
     known = [own for own in settings if own]
     keys = dict.fromkeys(key for own in known for key in own)
     varied = [key for key in keys if len({own.get(key) for own in known}) > 1]
-    spacings = list(map(solutions.spacing_label, completed))
+    spacings = [solutions.spacing_label(s) if "x_bounds" in s else "" for s in completed]
     is_mesh_varied = len({label for label, own in zip(spacings, settings, strict=True) if own}) > 1
     labels = []
     for solution, own, spacing in zip(completed, settings, spacings, strict=True):

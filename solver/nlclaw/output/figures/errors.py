@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from nlclaw.analysis.convergence import swept_keys
+from nlclaw.analysis.convergence.table import swept_keys
 from nlclaw.output.figures.colour_bars import colour_bar
+from nlclaw.output.figures.drawing import Curve, draw_curve
 from nlclaw.output.figures.style import (
     COLOURS,
     MARKERS,
@@ -158,11 +159,8 @@ def distinct_spacings(table: pd.DataFrame) -> Any:
 
 def _plot(axes: Axes, x: Any, errors: Any, **style: Any) -> list[Line2D]:
     visible = np.asarray(errors) > 0
-    return (
-        axes.plot(np.asarray(x)[visible], np.asarray(errors)[visible], **style)
-        if visible.any()
-        else []
-    )
+    curve = Curve({"dx": np.asarray(x)[visible]}, np.asarray(errors)[visible])
+    return [draw_curve(axes, curve, **style)] if visible.any() else []
 
 
 def _printed(axes: Axes, spacings: Any, table: pd.DataFrame) -> list[Line2D]:

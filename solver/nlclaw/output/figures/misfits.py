@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from nlclaw.analysis.misfit import Comparison
+from nlclaw.analysis.fitting.misfit import Comparison
 from nlclaw.output.figures.style import (
     COLOUR_MAP,
     COLOURS,

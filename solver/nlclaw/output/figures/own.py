@@ -11,9 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from nlclaw.output.figures.colour_bars import colour_bar
-from nlclaw.output.figures.curves import Curve
+from nlclaw.output.figures.drawing import Curve, draw_curve, draw_surface, shade_obstacle
 from nlclaw.output.figures.errors import finish_logarithmic
-from nlclaw.output.figures.solutions import shade_obstacle
 from nlclaw.output.figures.style import (
     COLOUR_MAP,
     MARKERS,
@@ -23,9 +22,8 @@ from nlclaw.output.figures.style import (
     new_figure,
     panels,
 )
-from nlclaw.problem.figures import Figure
+from nlclaw.problem.sections.figures import Figure
 
-_AXIS_LABELS = {"time": "$t$", "dx": r"$\Delta x$", "seconds": "run time in seconds"}
 _INSET_SIZES = 0.4, 0.3
 
 
@@ -104,25 +102,15 @@ def _lines(
     picture: Picture, axes: Axes, figure: Figure, curves: Sequence[Curve], labels: list[str]
 ) -> None:
     for index, curve in enumerate(curves):
-        axes.plot(
-            *curve.points.values(),
-            curve.values,
-            label=labels[index],
-            **_style(figure, curves, index),
-        )
-    (name,) = curves[0].points
+        draw_curve(axes, curve, label=labels[index], **_style(figure, curves, index))
     quantities = dict.fromkeys(c.traits["quantity"].typeset for c in curves)
-    x_label = _AXIS_LABELS.get(name, f"${name}$")
     y_label = ", ".join(quantities) if len(quantities) <= 3 else ""
     if figure.kind == "error" and not figure.section.log:
-        finish_logarithmic(axes, x_label, y_label)
+        finish_logarithmic(axes, axes.get_xlabel(), y_label)
     else:
-        axes.set(
-            xlabel=x_label, ylabel=y_label, **{f"{a}scale": "log" for a in figure.section.log or ""}
-        )
+        axes.set(ylabel=y_label, **{f"{a}scale": "log" for a in figure.section.log or ""})
         axes.margins(x=0.05 * (figure.kind == "error"))
-    if curves[0].solid is not None:
-        shade_obstacle(axes, curves[0].solid, curves[0].edges)
+    shade_obstacle(axes, curves[0])
     handles = list(axes.lines)
     computed = [line for line, curve in zip(handles, curves, strict=True) if not curve.is_exact]
     if len(computed) > MOST_NAMED_CURVES:
@@ -208,31 +196,12 @@ def _planes(
         for index in members:
             axes = grid[index]
             curve = curves[index]
-            (x, y) = curve.edges
-            colours = {
-                "cmap": COLOUR_MAP if figure.style is None else None,
-                "vmin": low,
-                "vmax": high,
-            }
-            aspect = "equal" if 1 / 5 <= np.ptp(y) / np.ptp(x) <= 2 else "auto"
-            image = axes.imshow(
-                curve.values.T,
-                origin="lower",
-                extent=(x[0], x[-1], y[0], y[-1]),
-                aspect=aspect,  # type: ignore[arg-type]
-                **colours,
-            )
+            colour_map = COLOUR_MAP if figure.style is None else None
+            image = draw_surface(axes, curve, cmap=colour_map, vmin=low, vmax=high)
             if levels and high > low:
                 axes.contour(
                     *curve.points.values(), curve.values.T, levels, colors="white", linewidths=0.5
                 )
-            if curve.solid is not None:
-                shade_obstacle(axes, curve.solid, curve.edges)
-            axes.set(
-                **dict(
-                    zip(("xlabel", "ylabel"), (f"${name}$" for name in curve.points), strict=True)
-                )
-            )
             axes.set_title(labels[index] if len(curves) > 1 or figure.section.labels else "")
         picture.colorbar(
             image, ax=[grid[k] for k in members], label=quantity.typeset, shrink=0.85, aspect=16

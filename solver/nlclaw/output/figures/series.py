@@ -1,29 +1,71 @@
 """The ODE variables and the diagnostics over time."""
 
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
 
-from nlclaw.output.figures.style import TEXT_WIDTH, Picture, line_style, new_figure, panels, typeset
+from nlclaw.output.figures.colour_bars import recolour
+from nlclaw.output.figures.drawing import Curve, draw_curve
+from nlclaw.output.figures.style import (
+    MOST_NAMED_CURVES,
+    TEXT_WIDTH,
+    Picture,
+    line_style,
+    new_figure,
+    panels,
+    typeset,
+)
 
 
-def draw_series(title: str, table: pd.DataFrame) -> Picture:
-    """A panel for each number that is followed, with a curve for each level."""
-    names = [str(name) for name in table if name not in ("level", "time")]
-    columns = min(len(names), 2 if len(names) == 4 else 3)
-    rows = -(-len(names) // columns)
+def series_of(solution: xr.Dataset, name: str) -> Curve:
+    """As its run has followed it. A number of the user's own is known at the stored times alone."""
+    series = json.loads(solution.attrs.get("series", "{}"))
+    if name not in series:
+        return Curve({"time": solution["time"].to_numpy()}, solution[name].to_numpy())
+    return Curve({"time": np.array(series["time"])}, np.array(series[name]))
+
+
+def draw_levels_over_time(title: str, table: pd.DataFrame) -> Picture:
+    """The table of `diagnostics.csv`, with a curve for each level."""
+    levels = {f"level {level}": rows for level, rows in table.groupby("level")}
+    curves = {
+        name: [Curve({"time": r["time"].to_numpy()}, r[name].to_numpy()) for r in levels.values()]
+        for name in map(str, table.columns.drop(["level", "time"]))
+    }
+    return draw_series(title, curves, list(levels))
+
+
+def draw_series(
+    title: str, curves: Mapping[str, Sequence[Curve]], labels: Sequence[str]
+) -> Picture:
+    """A panel for each number, with a curve for each label."""
+    columns = min(len(curves), 2 if len(curves) == 4 else 3)
+    rows = -(-len(curves) // columns)
     width = TEXT_WIDTH * (0.7 if columns == 1 else 1)
     with new_figure(title, width, 0.5 + 2.2 * rows) as figure:
         grid = panels(figure, rows, columns).ravel()
-        for axes, name in zip(grid, names, strict=False):
-            for index, (level, series) in enumerate(table.groupby("level")):
-                axes.plot(series["time"], series[name], label=f"level {level}", **line_style(index))
-            low = table[name].min()
-            high = table[name].max()
-            if 0 < high - low < 1e-9 * abs(high):
-                # Round-off in a conserved number would otherwise fill the panel.
-                axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
-            axes.set(xlabel="$t$", ylabel=typeset(name))
-            axes.margins(x=0)
-        for axes in grid[len(names) :]:
+        for axes, (name, own) in zip(grid, curves.items(), strict=False):
+            draw_over_time(axes, own, labels)
+            axes.set_ylabel(typeset(name))
+        for axes in grid[len(curves) :]:
             axes.remove()
-        figure.legend(handles=grid[0].lines, loc="outside lower center", ncols=4)
+        if len(labels) > MOST_NAMED_CURVES:
+            recolour(list(grid[: len(curves)]), labels)
+        else:
+            figure.legend(handles=grid[0].lines, loc="outside lower center", ncols=1 + columns)
     return figure
+
+
+def draw_over_time(axes: Axes, curves: Sequence[Curve], labels: Sequence[str]) -> None:
+    """Some curves in one panel."""
+    for index, (curve, label) in enumerate(zip(curves, labels, strict=True)):
+        draw_curve(axes, curve, label=label, **line_style(index))
+    low, high = axes.dataLim.intervaly
+    if 0 < high - low < 1e-9 * abs(high):
+        # Round-off in a conserved number would otherwise fill the panel.
+        axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+    axes.margins(x=0)

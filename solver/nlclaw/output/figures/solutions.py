@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
 from PIL import Image
 
 from nlclaw.output.figures.colour_bars import recolour
+from nlclaw.output.figures.drawing import Curve, draw_curve, draw_surface, shade_obstacle
 from nlclaw.output.figures.style import (
     COLOUR_MAP,
     COLOURS,
@@ -24,12 +25,11 @@ from nlclaw.output.figures.style import (
     panels,
     typeset,
 )
-from nlclaw.problem.reader import SOLID
+from nlclaw.problem.sections.reader import SOLID
 from nlclaw.support.arrays import Array, midpoints
 from nlclaw.support.files import replacing
 
 _MESH_STYLES = (("blue", "-"), ("red", ":"), ("black", "--"))
-_SOLID_COLOUR = "#b8b8b8"
 _MOST_PIXELS = 1200
 _MOST_FRAMES = 200
 
@@ -37,20 +37,6 @@ _MOST_FRAMES = 200
 def components_of(solution: xr.Dataset) -> list[str]:
     """The names of the variables that depend on position."""
     return [str(name) for name, values in solution.data_vars.items() if "x" in values.dims]
-
-
-def shade_obstacle(axes: Axes, solid: Array, edges: Sequence[Array]) -> None:
-    """Over one axis or two."""
-    if solid.ndim == 1:
-        for start, stop in np.flatnonzero(np.diff(solid, prepend=0, append=0)).reshape(-1, 2):
-            axes.axvspan(
-                edges[0][start], edges[0][stop], color=_SOLID_COLOUR, linewidth=0, zorder=3
-            )
-        return
-    colours = np.multiply.outer(np.ones(solid.T.shape), [*to_rgb(_SOLID_COLOUR), 1])
-    colours[..., 3] = solid.T
-    extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
-    axes.imshow(colours, origin="lower", extent=extent, aspect=axes.get_aspect(), zorder=3)
 
 
 def edges_of(solution: xr.Dataset, axis: str) -> Array:
@@ -65,21 +51,27 @@ def spacing_label(solution: xr.Dataset) -> str:
 
 
 def draw_solution(
-    title: str, solutions: Sequence[xr.Dataset], labels: Sequence[str] = ()
+    title: str,
+    solutions: Sequence[xr.Dataset],
+    labels: Sequence[str] = (),
+    shows_all_times: bool = False,
 ) -> Picture:
-    """On a line, any number, by default named by Δx. Beyond, the first and last time of one."""
+    """On a line, any number, by default named by Δx, at three times. Beyond, one at two times."""
     labels = labels or list(map(spacing_label, solutions))
     names = components_of(solutions[0])
     times = solutions[0]["time"].to_numpy()
     is_line = "y" not in solutions[0].dims
-    shown = np.unique(np.linspace(0, times.size - 1, 3 if is_line else 2).round().astype(int))
-    panel_height = 1.9 if is_line else _image_height(solutions[0], TEXT_WIDTH / 2)
+    count = times.size if shows_all_times else 3 if is_line else 2
+    shown = np.unique(np.linspace(0, times.size - 1, count).round().astype(int))
+    panel_height = 1.9 if is_line else _image_height(solutions[0], TEXT_WIDTH / max(2, count))
     with new_figure(title, TEXT_WIDTH, 0.6 + panel_height * len(names)) as figure:
         grid = panels(figure, len(names), shown.size, sharex=True, sharey="row")
         for row, name in zip(grid, names, strict=True):
             if is_line:
                 for axes, time in zip(row, shown, strict=True):
-                    draw_lines(axes, solutions, labels, name, times[time])
+                    profiles = [profile_at(own, name, times[time]) for own in solutions]
+                    draw_lines(axes, profiles, labels)
+                    axes.set_ylabel(typeset(name))
             else:
                 images = [
                     draw_image(axes, solutions[0], name, t)
@@ -128,12 +120,12 @@ def _band(axes: Axes, statistics: xr.Dataset, name: str) -> None:
     x = statistics["x"]
     low, median, high = statistics[f"{name}_quantile"].isel(time=-1)
     label = f"mean of {statistics.attrs['samples']} samples"
-    axes.plot(x, statistics[f"{name}_mean"][-1], color=COLOURS[0], label=label)
+    mean = profile_of(statistics, f"{name}_mean", -1)
+    draw_curve(axes, mean, color=COLOURS[0], label=label)
     axes.plot(x, median, color="black", linestyle=":", linewidth=0.8, label="median")
     axes.fill_between(x, low, high, color=COLOURS[0], alpha=0.22, linewidth=0, label="5 % to 95 %")
-    axes.set(xlabel="$x$", ylabel=typeset(name), xlim=edges_of(statistics, "x")[[0, -1]])
-    if SOLID in statistics.coords:
-        shade_obstacle(axes, statistics[SOLID].to_numpy(), [edges_of(statistics, "x")])
+    axes.set(ylabel=typeset(name), xlim=mean.edges[0][[0, -1]])
+    shade_obstacle(axes, mean)
 
 
 def draw_spacetime(title: str, solution: xr.Dataset) -> Picture:
@@ -165,17 +157,16 @@ def animate(title: str, solution: xr.Dataset, path: Path) -> None:
     width = TEXT_WIDTH if is_line or len(names) > 1 else 0.7 * TEXT_WIDTH
     height = 2.8 if is_line else _image_height(solution, width / len(names))
     with new_figure(title, width, 0.6 + height) as figure:
-        artists = []
+        artists: list[Any] = []
         for axes, name in zip(panels(figure, 1, len(names))[0], names, strict=True):
-            ranges = np.array(
-                [(v.min(), v.max()) for v in (_plane(solution, name, t) for t in shown)]
-            )
+            profiles = (profile_of(solution, name, time).values for time in shown)
+            ranges = np.array([(values.min(), values.max()) for values in profiles])
             if is_line:
-                artists.append(axes.plot(solution["x"], _plane(solution, name, 0), color="blue")[0])
+                artists.append(draw_curve(axes, profile_of(solution, name, 0), color="blue"))
                 axes.update_datalim(
                     [(solution["x"][0], end) for end in (ranges.min(), ranges.max())]
                 )
-                axes.set(xlabel="$x$", ylabel=typeset(name))
+                axes.set_ylabel(typeset(name))
             else:
                 artists.append(draw_image(axes, solution, name, 0))
                 artists[-1].set_clim(ranges.min(), ranges.max())
@@ -186,7 +177,8 @@ def animate(title: str, solution: xr.Dataset, path: Path) -> None:
         for time in shown:
             clock.set_text(f"$t = {number(times[time], 4)}$")
             for artist, name in zip(artists, names, strict=True):
-                (artist.set_ydata if is_line else artist.set_data)(_plane(solution, name, time))
+                values = profile_of(solution, name, time).values.T
+                (artist.set_ydata if is_line else artist.set_data)(values)
             canvas.draw()
             figure.set_layout_engine("none")
             frames.append(
@@ -199,31 +191,33 @@ def animate(title: str, solution: xr.Dataset, path: Path) -> None:
         )
 
 
-def draw_lines(
-    axes: Axes, solutions: Sequence[xr.Dataset], labels: Sequence[str], name: str, time: float
-) -> None:
-    """One component of each solution, at one of the times that they all have stored."""
-    for index, (solution, label) in enumerate(zip(solutions, labels, strict=True)):
+def draw_lines(axes: Axes, profiles: Sequence[Curve], labels: Sequence[str]) -> None:
+    """Some profiles in one panel, over the cells of the first."""
+    for index, (profile, label) in enumerate(zip(profiles, labels, strict=True)):
         style = line_style(index)
-        if len(solutions) <= len(_MESH_STYLES):
+        if len(profiles) <= len(_MESH_STYLES):
             style = dict(zip(("color", "linestyle"), _MESH_STYLES[index], strict=True))
-        moment = np.nan_to_num(abs(solution["time"].to_numpy() - time)).argmin()
-        axes.plot(solution["x"], solution[name][moment], label=label, **style)
-    axes.set(
-        xlabel="$x$",
-        ylabel=typeset(name),
-        xlim=edges_of(solutions[0], "x")[[0, -1]],
-    )
-    if SOLID in solutions[-1].coords:
-        shade_obstacle(axes, solutions[-1][SOLID].to_numpy(), [edges_of(solutions[-1], "x")])
+        draw_curve(axes, profile, label=label, **style)
+    axes.set_xlim(*profiles[0].edges[0][[0, -1]])
+    shade_obstacle(axes, profiles[-1])
 
 
-def _plane(solution: xr.Dataset, name: str, time: int) -> Array:
-    """The values to show, with x last. Three dimensions are integrated along z."""
+def profile_at(solution: xr.Dataset, name: str, time: float) -> Curve:
+    """A variable at the stored time that is nearest to this one."""
+    distances = np.nan_to_num(abs(solution["time"].to_numpy() - time))
+    return profile_of(solution, name, int(distances.argmin()))
+
+
+def profile_of(solution: xr.Dataset, name: str, time: int) -> Curve:
+    """A variable at one stored time. Three dimensions are integrated along z."""
     values = solution[name][time].to_numpy()
+    solid = solution[SOLID].to_numpy() if SOLID in solution.coords else None
     if values.ndim == 3:
         values = values.sum(axis=2) * np.ptp(solution["z_bounds"][0].to_numpy())
-    return values.T
+        # Seen along z, only what is solid throughout hides the mass.
+        solid = None if solid is None else solid.min(axis=2)
+    points = {axis: solution[axis].to_numpy() for axis in "xy"[: values.ndim]}
+    return Curve(points, values, edges=[edges_of(solution, axis) for axis in points], solid=solid)
 
 
 def _quantity(solution: xr.Dataset, name: str) -> str:
@@ -232,18 +226,7 @@ def _quantity(solution: xr.Dataset, name: str) -> str:
 
 def draw_image(axes: Axes, solution: xr.Dataset, name: str, time: int) -> AxesImage:
     """One component at one stored time, as colours over x and y."""
-    (left, right), (bottom, top) = (edges_of(solution, axis)[[0, -1]] for axis in "xy")
-    axes.set(xlabel="$x$", ylabel="$y$")
-    values = _plane(solution, name, time)
-    extent = (left, right, bottom, top)
-    image = axes.imshow(values, COLOUR_MAP, origin="lower", extent=extent)
-    axes.set_aspect("equal" if 1 / 5 <= (top - bottom) / (right - left) <= 2 else "auto")
-    if SOLID in solution.coords:
-        solid = solution[SOLID].to_numpy()
-        # Seen along z, only what is solid throughout hides the mass.
-        solid = solid.min(axis=2) if solid.ndim == 3 else solid
-        shade_obstacle(axes, solid, [edges_of(solution, axis) for axis in "xy"])
-    return image
+    return draw_surface(axes, profile_of(solution, name, time), cmap=COLOUR_MAP)
 
 
 def _image_height(solution: xr.Dataset, panel_width: float) -> float:

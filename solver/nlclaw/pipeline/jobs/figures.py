@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from nlclaw.analysis.convergence import reference_data
+from nlclaw.analysis.convergence.table import reference_data
 from nlclaw.output.figures.checks import draw_checks
 from nlclaw.output.figures.coefficients import draw_coefficients
 from nlclaw.output.figures.curves import Subject, as_table, curves_of
 from nlclaw.output.figures.errors import draw_errors
 from nlclaw.output.figures.own import draw_own
-from nlclaw.output.figures.series import draw_series
+from nlclaw.output.figures.series import draw_levels_over_time
 from nlclaw.output.figures.solutions import animate, draw_solution, draw_spacetime, draw_statistics
 from nlclaw.output.tables import read_csv, write_csv
 from nlclaw.pipeline.job import Job, failures_of, write_record
@@ -53,7 +53,7 @@ def theorem_figure(job: Job) -> None:
 
 def diagnostics_figure(job: Job) -> None:
     """The ODE variables and the diagnostics over time."""
-    draw_series(job.experiment.title, pd.read_csv(job.inputs[0])).save(job.outputs)
+    draw_levels_over_time(job.experiment.title, pd.read_csv(job.inputs[0])).save(job.outputs)
 
 
 def statistics_figure(job: Job) -> None:

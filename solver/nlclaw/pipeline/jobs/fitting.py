@@ -3,12 +3,9 @@
 import math
 from pathlib import Path
 
-import pandas as pd
-
-from nlclaw.analysis import fitting
-from nlclaw.analysis.convergence import sweep_table
-from nlclaw.analysis.fitting import Optimum
-from nlclaw.analysis.misfit import COLUMNS, compare, misfit_rows
+from nlclaw.analysis.convergence.table import sweep_table
+from nlclaw.analysis.fitting import optimum as fitting
+from nlclaw.analysis.fitting.optimum import Optimum
 from nlclaw.output.tables import read_csv, write_csv
 from nlclaw.pipeline.job import Job, read_record, write_record
 from nlclaw.pipeline.tasks import split_run, split_start
@@ -43,19 +40,12 @@ def misfit(job: Job) -> None:
     from nlclaw.output.figures.misfits import draw_misfits
 
     experiment = job.experiment
-    optima = _optima(job.inputs)
-    until = experiment.fit.until if experiment.fit else math.inf
-    rows: list[tuple[object, ...]] = []
-    warnings = []
-    for level in range(experiment.study.levels):
-        model = fitting.fitted(experiment, optima[level].values) if optima else experiment
-        comparisons, warned = compare(model, level)
-        rows += misfit_rows(comparisons, level, until)
-        warnings += [f"with the fitted values, {warning}" for warning in warned if optima]
+    found = fitting.misfits(experiment, _optima(job.inputs))
     table, record, *pictures = job.outputs
-    write_csv(table, pd.DataFrame(rows, columns=COLUMNS))
-    write_record(record, warnings=warnings)
-    draw_misfits(experiment.title, comparisons, until).save(pictures)
+    write_csv(table, found.table)
+    write_record(record, warnings=found.warnings)
+    until = experiment.fit.until if experiment.fit else math.inf
+    draw_misfits(experiment.title, found.finest, until).save(pictures)
 
 
 def sweep_fits(job: Job) -> None:

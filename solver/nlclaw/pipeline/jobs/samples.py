@@ -7,7 +7,7 @@ from nlclaw.output.statistics import outcomes_at_the_end, write_batch, write_sta
 from nlclaw.output.tables import write_csv
 from nlclaw.pipeline.job import Job
 from nlclaw.pipeline.tasks import split_run
-from nlclaw.problem.mesh import Mesh, build_mesh
+from nlclaw.problem.model.mesh import Mesh, build_mesh
 from nlclaw.problem.samples import values_of
 
 

@@ -11,7 +11,7 @@ from nlclaw.output.netcdf import read_mesh, write_mesh
 from nlclaw.output.solution_file import solve_to_file
 from nlclaw.pipeline.job import Job, log_folder, write_record
 from nlclaw.pipeline.tasks import split_run
-from nlclaw.problem.mesh import Mesh, build_mesh
+from nlclaw.problem.model.mesh import Mesh, build_mesh
 from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from nlclaw.analysis.convergence import FAILURE, FinalStates, convergence_table, sweep_table
+from nlclaw.analysis.convergence.table import FAILURE, FinalStates, convergence_table, sweep_table
 from nlclaw.errors import InputError
 from nlclaw.output import tables
 from nlclaw.pipeline.job import Job, failures_of, read_record, write_record

@@ -1,6 +1,6 @@
 """The tables for a paper."""
 
-from nlclaw.analysis.convergence import comparison_table
+from nlclaw.analysis.convergence.table import comparison_table
 from nlclaw.output import latex, tables
 from nlclaw.pipeline.job import Job
 from nlclaw.support.files import write_text

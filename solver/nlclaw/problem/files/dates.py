@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nlclaw.errors import InputError, at_key, shortened
-from nlclaw.problem.schema import SECONDS_IN, TimeSection
+from nlclaw.problem.schema.keys import SECONDS_IN, TimeSection
 from nlclaw.support.arrays import Array
 
 _TIME_OF_DAY = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([AaPp])\.?[Mm]\.?)?"

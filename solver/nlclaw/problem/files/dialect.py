@@ -27,7 +27,7 @@ _HEAD = 300
 Line = tuple[int, str]
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     """How a table's text is laid out."""
 
     labels: list[str]
@@ -60,7 +60,7 @@ class Head:
         """Whether it holds any row of data."""
         return any(map(self._rows, self._separators))
 
-    def below_header(self, known_names: Callable[[list[str]], int]) -> Layout | None:
+    def below_header(self, known_names: Callable[[list[str]], int]) -> TableLayout | None:
         """The table under the line with the most known names; None if no line has one."""
         headers = []
         for number, line in self._lines:
@@ -70,7 +70,7 @@ class Head:
                     headers.append((number, line, own, labels, count))
         for separator in self._separators if headers else ():
             rows = self._rows(separator)
-            fitting: dict[tuple[int, int, int], Layout] = {}
+            fitting: dict[tuple[int, int, int], TableLayout] = {}
             for number, line, own, labels, count in headers:
                 below = {other: cells for other, cells in rows.items() if other > number}
                 if below and _fits(labels, list(below.values())[:20], own == separator):
@@ -78,7 +78,7 @@ class Head:
                     rank = min(below), -count, -number
                     between = [text for other, text in self._lines if number < other < min(below)]
                     with_units = _with_units(labels, between, separator)
-                    fitting.setdefault(rank, Layout(with_units, separator, below, line))
+                    fitting.setdefault(rank, TableLayout(with_units, separator, below, line))
             if fitting:
                 return fitting[min(fitting)]
         if not headers:
@@ -91,7 +91,7 @@ class Head:
             "with the key columns"
         )
 
-    def without_header(self) -> Layout:
+    def without_header(self) -> TableLayout:
         """The table from its first row of data. Its labels are those of the line above that."""
         self._require_rows()
         separator = next(filter(self._rows, self._separators))
@@ -100,7 +100,7 @@ class Head:
         first = next(number for number, cells in rows.items() if not _is_title(cells, usual))
         above = [line for number, line in self._lines if number < first]
         labels = _labels(above[-1], separator) if above else []
-        return Layout(labels, separator, {n: cells for n, cells in rows.items() if n >= first})
+        return TableLayout(labels, separator, {n: cells for n, cells in rows.items() if n >= first})
 
     def _require_rows(self) -> None:
         if not self.has_rows:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlclaw.errors import InputError, Key, at_key
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.extremes import Box
+from nlclaw.formulas.numerics.extremes import Box
 from nlclaw.formulas.tables import DataTable, WalkingDistance, cells_between
 
 # Coordinates that are printed with few digits may fall short by this share of a cell.

@@ -10,7 +10,7 @@ from nlclaw.errors import InputError, suggestion
 from nlclaw.problem.files.labelled import is_netcdf, open_array, open_netcdf
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.files.request import Data, Request
-from nlclaw.problem.schema import plain_word
+from nlclaw.problem.schema.keys import plain_word
 
 
 @contextmanager

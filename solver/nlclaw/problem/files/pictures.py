@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from nlclaw.errors import InputError, warn
-from nlclaw.formulas.extremes import Box
+from nlclaw.formulas.numerics.extremes import Box
 from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.support import limits
 from nlclaw.support.arrays import Array

@@ -10,7 +10,7 @@ import numpy as np
 
 from nlclaw.errors import InputError, shortened, suggestion
 from nlclaw.problem.files.readings import Readings
-from nlclaw.problem.schema import DataFile, TimeSection
+from nlclaw.problem.schema.keys import DataFile, TimeSection
 from nlclaw.support.arrays import Array
 
 UNIT = re.compile(r"\s*(?:\[[^\]]*\]|\([^)]*\))")

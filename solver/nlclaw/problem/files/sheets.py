@@ -19,13 +19,13 @@ from nlclaw.problem.files.dialect import (
     GAPS,
     SPACES,
     Head,
-    Layout,
+    TableLayout,
     cells_of,
     is_gap,
     is_number,
 )
 from nlclaw.problem.files.request import matching
-from nlclaw.problem.schema import SPREADSHEETS, DataFile
+from nlclaw.problem.schema.keys import SPREADSHEETS, DataFile
 from nlclaw.support import limits
 from nlclaw.support.arrays import Array
 from nlclaw.support.files import read_text
@@ -169,7 +169,7 @@ def table_text(path: Path, options: DataFile) -> str:
     return texts[with_rows[0]] if with_rows else ""
 
 
-def sheet_of_text(text: str, path: Path, layout: Layout, options: DataFile) -> Sheet:
+def sheet_of_text(text: str, path: Path, layout: TableLayout, options: DataFile) -> Sheet:
     """The rows from the first line of data on. Comments and blank lines are empty rows."""
     separator = layout.separator
     width = max(len(layout.labels), *map(len, layout.rows.values()))
@@ -213,7 +213,7 @@ def sheet_of_frame(frame: "pd.DataFrame | pd.Series[Any]", options: DataFile) ->
     return Sheet("the table", labels, frame, options, decimal=_stated_mark(options))
 
 
-def _types_of_text(layout: Layout, options: DataFile) -> dict[int, str]:
+def _types_of_text(layout: TableLayout, options: DataFile) -> dict[int, str]:
     """A name or a date that looks like a number keeps its digits. Categories are quickly read."""
     renamed = options.columns if isinstance(options.columns, dict) else {}
     of_names = {*options.select, *(["x"] if options.places else [])}
@@ -230,7 +230,7 @@ def _types_of_text(layout: Layout, options: DataFile) -> dict[int, str]:
     return types
 
 
-def _body(text: str, layout: Layout) -> bytes:
+def _body(text: str, layout: TableLayout) -> bytes:
     """The text, with blank lines for its titles, its comments and repeats of its header."""
     titles = re.match(rf"(?:[^\n]*\n){{{layout.first_line - 1}}}", text)
     assert titles
@@ -251,7 +251,7 @@ def _stated_mark(options: DataFile) -> str | None:
     return options.decimal or _OTHER_MARK.get(options.thousands or "")
 
 
-def _known_mark(layout: Layout, options: DataFile) -> str | None:
+def _known_mark(layout: TableLayout, options: DataFile) -> str | None:
     """The decimal mark that the experiment states, or that the first rows show."""
     cells = [cell for row in layout.rows.values() for cell in row]
     is_plain = layout.separator in (",", SPACES) and not any("," in cell for cell in cells)

@@ -12,12 +12,12 @@ import pandas as pd
 
 from nlclaw.errors import InputError, shortened, suggestion
 from nlclaw.problem.files import dates
-from nlclaw.problem.files.dialect import Head, Layout, is_value, span_of
+from nlclaw.problem.files.dialect import Head, TableLayout, is_value, span_of
 from nlclaw.problem.files.lanes import combined, refuse_lanes
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.files.request import UNIT, Data, Request, as_number, matching
 from nlclaw.problem.files.sheets import Sheet, distinct, sheet_of_frame, sheet_of_text, table_text
-from nlclaw.problem.schema import DataFile
+from nlclaw.problem.schema.keys import DataFile
 from nlclaw.support.arrays import Array
 
 _CLOCKS = ("t", "time", "timestamp", "datetime", "date")
@@ -66,7 +66,7 @@ def read_table(source: Any, request: Request) -> Rows:
     return Rows(_Table(sheet, request).readings())
 
 
-def _layout(head: Head, request: Request, path: Path) -> Layout:
+def _layout(head: Head, request: Request, path: Path) -> TableLayout:
     columns = request.options.columns
     known_names = partial(_known_names, request)
     if not isinstance(columns, list) and (layout := head.below_header(known_names)):

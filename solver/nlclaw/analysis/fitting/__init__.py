@@ -1,0 +1,1 @@
+"""A model against its measurements, and the parameters that fit them best."""

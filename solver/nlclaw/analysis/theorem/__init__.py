@@ -1,0 +1,1 @@
+"""The checks of a run against the paper's theorem."""

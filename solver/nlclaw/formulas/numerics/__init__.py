@@ -1,0 +1,1 @@
+"""Bounds, extremes, means and series of formulas, right wherever their jumps fall."""

@@ -1,0 +1,1 @@
+"""The equations and their meshes, free of any file format."""

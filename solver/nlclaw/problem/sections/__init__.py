@@ -1,0 +1,1 @@
+"""From the text of each section to its meaning."""

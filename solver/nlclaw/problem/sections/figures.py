@@ -1,0 +1,169 @@
+"""The `figures` section: what each of the user's own figures is to show."""
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from nlclaw.errors import InputError, Key, shortened, suggestion
+from nlclaw.formulas.expression import Expression
+from nlclaw.problem.schema.document import Document
+from nlclaw.problem.schema.keys import FigureSection, plain_word
+from nlclaw.problem.sections.reader import Reader
+
+_INCHES = {"cm": 1 / 2.54, "mm": 1 / 25.4, "in": 1.0, "pt": 1 / 72.27}
+_WIDTHS = {"column": "8.4 cm", "page": "17.4 cm"}
+_ONLY_FOR = {
+    **dict.fromkeys(("times", "cut", "contours", "exact", "reference"), ("profile",)),
+    "zoom": ("profile", "series"),
+    "against": ("error",),
+}
+_WORDS = {"profile": "the solution", "series": "a number over time", "error": "the error"}
+
+Quantities = tuple[tuple[str, Expression | None], ...]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One entry of `figures`, with its formulas read."""
+
+    section: FigureSection
+    kind: str
+    """profile, series or error."""
+    quantities: Quantities
+    """Each as it was written, with its formula if the figure is a profile."""
+    levels: tuple[int, ...]
+    times: tuple[float, ...]
+    cut: dict[str, float]
+    contours: tuple[float, ...] | int | None
+    ranges: dict[str, tuple[float, float]]
+    """Those of zoom, xlim and ylim that are given."""
+    inches: tuple[float, float | None]
+    experiments: tuple[Path, ...]
+    style: str | Path | None
+
+
+def read_figures(
+    reader: Reader, document: Document, times: tuple[Fraction, ...], levels: int
+) -> dict[str, Figure]:
+    """Each figure by its name."""
+    seen = set()
+    for name in reader.file.figures:
+        if not re.fullmatch(r"\w[\w-]{0,59}", name) or name.lower() in seen:
+            cause = "a figure needs a name of its own, of letters, digits, - and _"
+            raise InputError(f"'{shortened(name)}' is taken or no name: {cause}", ("figures", name))
+        seen.add(name.lower())
+    return {name: _figure(reader, document, name, times, levels) for name in reader.file.figures}
+
+
+def _figure(
+    reader: Reader, document: Document, name: str, times: tuple[Fraction, ...], levels: int
+) -> Figure:
+    section = reader.file.figures[name]
+    key = ("figures", name)
+    kind, quantities = _quantities(reader, section, (*key, "show"))
+    for option in section.model_fields_set & set(_ONLY_FOR):
+        if kind not in _ONLY_FOR[option]:
+            raise InputError(f"this does not apply to a figure of {_WORDS[kind]}", (*key, option))
+    cut = _cut(reader, section, key) if kind == "profile" else {}
+    chosen = range(levels) if section.levels == ["all"] or kind == "error" else [levels - 1]
+    if section.levels not in (None, ["all"]):
+        chosen = [reader.whole((*key, "levels"), n, 0, levels - 1) for n in section.levels or ()]
+    contours: tuple[float, ...] | int | None = None
+    if section.contours and isinstance(document.data["figures"][name]["contours"], str):
+        contours = reader.whole((*key, "contours"), section.contours[0], 1, 200)
+    elif section.contours:
+        values = {float(reader.number((*key, "contours"), text)) for text in section.contours}
+        contours = tuple(sorted(values))
+    ranges = {
+        option: tuple(map(float, reader.extent((*key, option), ends)))
+        for option in ("zoom", "xlim", "ylim")
+        if (ends := getattr(section, option))
+    }
+    if kind == "profile" and section.zoom:
+        low, high = next(ends for axis, ends in reader.box.items() if axis not in cut)
+        if not (ranges["zoom"][0] < high and low < ranges["zoom"][1]):
+            raise InputError(f"this lies outside the domain, [{low:g}, {high:g}]", (*key, "zoom"))
+    style: str | Path | None = section.style
+    if section.style and section.style.endswith((".mplstyle", "rc")):
+        style = document.path_at((*key, "style"), section.style)
+    return Figure(
+        section,
+        kind,
+        quantities,
+        tuple(dict.fromkeys(chosen)),
+        _times(reader, section, (*key, "times"), times),
+        cut,
+        contours,
+        ranges,  # type: ignore[arg-type]
+        (
+            _inches((*key, "width"), section.width),
+            _inches((*key, "height"), section.height) if section.height else None,
+        ),
+        tuple(document.path_at((*key, "experiments"), n) for n in section.experiments or ()),
+        style,
+    )
+
+
+def _quantities(reader: Reader, section: FigureSection, key: Key) -> tuple[str, Quantities]:
+    file = reader.file
+    texts = section.show or (["error"] if section.against else list(file.components))
+    errors = {"error", *(f"{norm}_error" for norm in file.study.norms if norm != "l1")}
+    errors |= {f"error_{name}" for name in file.components}
+    own = {*file.components, *file.define, *file.fields, *file.parameters}
+
+    def kind_of(text: str) -> str:
+        if text in file.diagnostics or text in file.odes:
+            return "series"
+        if text in ("l2_error", "max_error") and text not in errors | own:
+            raise InputError(f"'{text}' needs its norm under study.norms", key)
+        return "error" if text in errors - own else "profile"
+
+    kind, *others = dict.fromkeys(map(kind_of, texts))
+    if others:
+        raise InputError(f"one figure cannot show {_WORDS[kind]} and {_WORDS[others[0]]}", key)
+    allowed = [*file.components, *reader.axes, "t", *file.odes, "conv(...)", "integral(...)"]
+    return kind, tuple(
+        (text, reader.formula(key, text, allowed) if kind == "profile" else None) for text in texts
+    )
+
+
+def _cut(reader: Reader, section: FigureSection, key: Key) -> dict[str, float]:
+    cut = {}
+    for axis, text in section.cut.items():
+        if axis not in reader.axes:
+            raise InputError(f"unknown axis{suggestion(axis, reader.axes)}", (*key, "cut", axis))
+        low, high = reader.box[axis]
+        cut[axis] = float(reader.number((*key, "cut", axis), text))
+        if not low <= cut[axis] <= high:
+            cause = f"this lies outside the domain, [{low:g}, {high:g}]"
+            raise InputError(cause, (*key, "cut", axis))
+    left = len(reader.axes) - len(cut)
+    if left not in (1, 2):
+        raise InputError(f"a cut must leave one axis or two, and this leaves {left}", (*key, "cut"))
+    for option, needed in (("contours", 2), ("zoom", 1), ("log", 1)):
+        if getattr(section, option) and left != needed:
+            cause = f"this needs {'a plane' if needed == 2 else 'a line'}, and the figure is none"
+            raise InputError(f"{cause}; see the key 'cut'", (*key, option))
+    return cut
+
+
+def _times(
+    reader: Reader, section: FigureSection, key: Key, stored: tuple[Fraction, ...]
+) -> tuple[float, ...]:
+    """If there are none, each solution shows its last."""
+    if section.times == ["all"]:
+        return tuple(map(float, stored))
+    times = [float(reader.number(key, text)) for text in section.times or ()]
+    for time in times:
+        if not any(math.isclose(time, other, rel_tol=1e-9) for other in stored):
+            raise InputError(f"the time {time:g} is not stored; add it to time.outputs", key)
+    return tuple(dict.fromkeys(times))
+
+
+def _inches(key: Key, text: str) -> float:
+    found = re.fullmatch(r"(\d+\.?\d*) *(cm|mm|in|pt)", _WIDTHS.get(plain_word(text), text).strip())
+    if not found or not 1 <= (inches := float(found[1]) * _INCHES[found[2]]) <= 40:
+        raise InputError("expected column, page, or a length from 1 in to 40 in, as 8.4 cm", key)
+    return inches

@@ -1,0 +1,1 @@
+"""The textbook's formulas: fluxes, reconstructions, integrators, and their CFL conditions."""

@@ -1,0 +1,1 @@
+"""The step as a whole, with what watches and measures it."""
