@@ -32,7 +32,7 @@ def test_changes_leave_the_loaded_experiment_alone():
     np.testing.assert_allclose(nlclaw.solve(finer)["mass"], 2)
     assert nlclaw.solve(finer).sizes["x"] == 40
     assert nlclaw.solve(experiment).sizes["x"] == 100
-    with pytest.raises(nlclaw.InputError, match="scheme.oder"):
+    with pytest.raises(nlclaw.InputError, match="oder"):
         nlclaw.load(experiment, changes={"scheme.oder": 1})
 
 
@@ -130,7 +130,7 @@ def test_a_plot_shows_the_chosen_times():
     axes = Figure().subplots()
     nlclaw.plot(solution, times=[0, 0.25], ax=axes)
     assert [line.get_label() for line in axes.lines] == ["$t = 0$", "$t = 0.25$"]
-    with pytest.raises(nlclaw.InputError, match="nearest time is 0.25"):
+    with pytest.raises(nlclaw.InputError, match=r"nearest time is 0\.25"):
         nlclaw.plot(solution, times=0.3)
 
 

@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import re
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +19,8 @@ def fingerprint(*values: object) -> str:
 
 def _identity(value: object) -> str:
     """As `repr`, which for a formula is meant to be read, and is cut short."""
+    if isinstance(value, str | float | int | Fraction):
+        return repr(value)
     if isinstance(digest := getattr(value, "digest", None), str):
         return digest
     if dataclasses.is_dataclass(value):

@@ -1,9 +1,11 @@
 """Whether a problem meets the theorem's assumptions."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from nlclaw.formulas.degrees import degree_of
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.formulas.numerics.extremes import largest_magnitude
@@ -30,7 +32,7 @@ def kernel_derivatives(kernel: Kernel, axes: tuple[str, ...], axis: int) -> tupl
 
 def has_jump(flux: Expression, low: float, high: float) -> bool:
     """Whether f(u) is discontinuous between two values."""
-    if not high > low:
+    if not high > low or degree_of(flux) < math.inf:
         return False
     breaks = find_breaks(flux, "u", np.array([low]), np.array([high]), {})[1]
     left, right = (flux.evaluate({"u": breaks + side * 1e-11 * (high - low)}) for side in (-1, 1))

@@ -225,7 +225,8 @@ def _width_in_cells(kernel: Kernel, mesh: Mesh) -> float:
         # It lies further out, unless it has slipped between the samples.
         at_zero = at_points(kernel.formula, dict.fromkeys(points, np.zeros(1)))
         return 0.0 if at_zero.any() else math.inf
-    variances = (np.cov(own.ravel(), aweights=weights.ravel(), ddof=0) for own in grid)
+    shares = weights / weights.sum()
+    variances = (np.vdot(shares, (own - np.vdot(shares, own)) ** 2) for own in grid)
     pairs = zip(variances, mesh.spacings, strict=True)
     return max(math.sqrt(12 * variance) / float(spacing) for variance, spacing in pairs)
 

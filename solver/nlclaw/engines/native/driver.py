@@ -33,11 +33,16 @@ def driver_address() -> int:
         first = code.integer("mul", code.integer("and", "%now", 1), calls)
         with code.loop("%call", first, code.integer("add", first, calls)):
             row = code.element(table, code.integer("mul", "%call", COLUMNS))
-            with code.only_if(code.integer("icmp ne", code.load(row, STARTS_PHASE), 0)):
-                code.assign(phases, code.integer("add", code.load(phases), 1))
-                with code.only_if(code.integer("icmp sgt", threads, 1)):
+            with code.only_if(code.integer("icmp eq", threads, 1)):
+                # On a short row, sharing out a call would take as long as the call.
+                tasks = code.load(row, TASKS)
+                with code.loop("%each", 0, tasks):
+                    _do(code, row, "%each", tasks, counters, 0)
+            with code.only_if(code.integer("icmp sgt", threads, 1)):
+                with code.only_if(code.integer("icmp ne", code.load(row, STARTS_PHASE), 0)):
+                    code.assign(phases, code.integer("add", code.load(phases), 1))
                     _meet(code, counters, threads, code.load(phases))
-            _share_out(code, row, counters, threads, code.load(phases))
+                _share_out(code, row, counters, threads, code.load(phases))
     code.do("ret i64 0")
     return compiled(code.text())
 
@@ -76,18 +81,22 @@ def _share_out(code: Code, row: str, counters: str, threads: str, phase: str) ->
             task = code.value(
                 f"select i1 {code.integer('icmp eq', '%turn', 0)}, i64 %k, i64 {backwards}"
             )
-            with code.only_if(code.integer("icmp sgt", threads, 1)):
-                claim = code.element(row, code.integer("add", task, CLAIMS))
-                before = code.value(f"atomicrmw xchg ptr {claim}, i64 {phase} acq_rel")
-                code.leave_if(code.integer("icmp eq", before, phase), f"br label %{done}")
-            function = code.load(row, FUNCTION, "ptr")
-            words = code.load(row, ARGUMENTS, "ptr")
-            arguments = f"ptr {words}, i64 {task}, i64 {tasks}, i64 %now, i64 %thread"
-            status = code.value(f"call i64 {function}({arguments})")
-            with code.only_if(code.integer("icmp ne", status, 0), rarely=True):
-                code.assign(code.element(row, FAILED_AT), "%now")
-                code.value(f"atomicrmw umin ptr {code.element(row, STATUS)}, i64 {status} acq_rel")
-                next_phase = code.integer("add", phase, 1)
-                stop = code.element(counters, STOP)
-                code.do(f"store atomic i64 {next_phase}, ptr {stop} release, align 8")
-            code.leave_if(code.integer("icmp ne", status, 0), "ret i64 0")
+            claim = code.element(row, code.integer("add", task, CLAIMS))
+            before = code.value(f"atomicrmw xchg ptr {claim}, i64 {phase} acq_rel")
+            code.leave_if(code.integer("icmp eq", before, phase), f"br label %{done}")
+            _do(code, row, task, tasks, counters, phase)
+
+
+def _do(code: Code, row: str, task: str, tasks: str, counters: str, phase: str | int) -> None:
+    """One task of a call. If it fails, the driver returns, and the other threads stop too."""
+    function = code.load(row, FUNCTION, "ptr")
+    words = code.load(row, ARGUMENTS, "ptr")
+    arguments = f"ptr {words}, i64 {task}, i64 {tasks}, i64 %now, i64 %thread"
+    status = code.value(f"call i64 {function}({arguments})")
+    with code.only_if(code.integer("icmp ne", status, 0), rarely=True):
+        code.assign(code.element(row, FAILED_AT), "%now")
+        code.value(f"atomicrmw umin ptr {code.element(row, STATUS)}, i64 {status} acq_rel")
+        next_phase = code.integer("add", phase, 1)
+        stop = code.element(counters, STOP)
+        code.do(f"store atomic i64 {next_phase}, ptr {stop} release, align 8")
+    code.leave_if(code.integer("icmp ne", status, 0), "ret i64 0")

@@ -24,6 +24,8 @@ _SAMPLES = 512
 @lru_cache(maxsize=32)
 def growth_exponent(problem: Problem) -> float:
     """An estimate of how many factors of e a trace of mass can gain through the sources."""
+    if all(component.source == ZERO for component in problem.components):
+        return 0.0
     names = problem.component_names
     ranges = likely_ranges(problem)
     slopes = np.zeros((len(names), len(names)))
