@@ -10,11 +10,6 @@ validation:
   anchors: warn
 plugins:
   - search
-  - mkdocstrings:
-      handlers:
-        python:
-          paths: [solver]
-          options: {show_root_heading: true, show_source: false, show_root_full_path: false}
 nav:
   - index.md
   - tutorial.md

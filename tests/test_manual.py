@@ -1,3 +1,4 @@
+import inspect
 import re
 
 import nbformat
@@ -5,6 +6,8 @@ import pytest
 from nbclient import NotebookClient
 
 import nlclaw
+from nlclaw import api
+from nlclaw.simulation.combinations import CONFLICTS
 from support.problems import ROOT
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("[cr]*/README.md"), *sorted(ROOT.glob("docs/*.md"))]
@@ -39,6 +42,29 @@ def test_each_model_of_the_manual_converges(tmp_path, text):
 def test_the_manuals_own_scheme_has_order_two(tmp_path):
     (rate,) = last_rates(examples("docs/own-scheme.md")[0], tmp_path)
     assert rate > 1.9
+
+
+def test_the_examples_of_the_python_interface_hold():
+    page = (ROOT / "docs" / "api.md").read_text()
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(example, names)
+    assert len(names["peaks"]) == 3
+
+
+@pytest.mark.parametrize("name", api.__all__)
+def test_the_manual_has_each_functions_signature(name):
+    shown = re.search(rf"^`{name}\((.*?)\)`", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
+    parameters = inspect.signature(getattr(nlclaw, name)).parameters
+    assert re.findall(r"(?<![=\w])\w+", shown[1]) == list(parameters)
+
+
+def test_the_manual_lists_all_that_cannot_be_combined():
+    page = (ROOT / "docs" / "experiment-file.md").read_text().replace("`", "")
+    table = page.partition("| This | Excludes |\n|---|---|\n")[2].partition("\n\n")[0]
+    rows = re.findall(r"^\| (.*) \| (.*) \|$", table, re.MULTILINE)
+    listed = {(construct, other) for construct, others in rows for other in others.split("; ")}
+    assert listed == {(own.construct, other) for own in CONFLICTS for other in own.others}
 
 
 def test_the_notebook_runs_and_shows_equations_and_pictures():

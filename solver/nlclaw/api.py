@@ -205,7 +205,7 @@ def fit(experiment: Source) -> "pd.DataFrame":
 @_usual_floating_point
 def plot(
     result: "xr.Dataset | Sequence[xr.Dataset] | pd.DataFrame",
-    *finer: "xr.Dataset",
+    *more: "xr.Dataset",
     labels: Sequence[str] | None = None,
     show: str | Sequence[str] | None = None,
     times: float | Sequence[float] | None = None,
@@ -225,13 +225,13 @@ def plot(
     from nlclaw.output.figures.datasets import draw_datasets
     from nlclaw.output.figures.errors import draw_errors
 
-    if isinstance(result, pd.DataFrame) and {"dx", "error"} <= set(result) and not finer:
+    if isinstance(result, pd.DataFrame) and {"dx", "error"} <= set(result) and not more:
         if any(option is not None for option in (labels, show, times)):
             cause = "a table's curves are named by its columns"
             raise InputError(f"labels, show and times are for solutions; {cause}")
         facts: dict[Any, Any] = {"title": "", "order": 1, "abscissa": None} | result.attrs
         return draw_errors(facts["title"], result, facts["order"], facts["abscissa"], ax)
-    datasets = [*result, *finer] if isinstance(result, list | tuple) else [result, *finer]
+    datasets = [*result, *more] if isinstance(result, list | tuple) else [result, *more]
     return draw_datasets(datasets, labels, ax, show, times)
 
 

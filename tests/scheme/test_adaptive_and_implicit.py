@@ -130,7 +130,7 @@ def test_a_failed_implicit_solve_says_where_and_when():
 @pytest.mark.parametrize(
     ("scheme", "cause"),
     [
-        ({"cfl": 0.5, "lambda": 0.1}, "either lambda or cfl"),
+        ({"cfl": 0.5, "lambda": 0.1}, "combined with a given lambda"),
         ({"longest_step": 0.5, "lambda": 0.1}, "leave lambda out"),
         ({"time_tolerance": 0.1, "lambda": 0.1}, "leave lambda out"),
         ({"time_tolerance": 2}, "below 1"),

@@ -1,4 +1,4 @@
-"""What cannot be combined. The manual's table is made from this one."""
+"""What cannot be combined. The manual has the same table."""
 
 import itertools
 from typing import NamedTuple
@@ -124,7 +124,7 @@ def refuse_conflicts(experiment: Experiment, *more: str) -> None:
     for construct, others, reason, key in CONFLICTS:
         other = next(filter(present.__contains__, others), None)
         if construct in present and other:
-            cause = f"{construct} cannot be combined with {other}: {reason}"
+            cause = f"{construct if key else 'this'} cannot be combined with {other}: {reason}"
             raise InputError(cause, tuple((key or construct).split(".")))
 
 

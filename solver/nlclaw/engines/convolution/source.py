@@ -46,11 +46,6 @@ class Source:
     """Node J of the grid lies on cell J·ratio."""
 
     @property
-    def is_zero_outside(self) -> bool:
-        """Whether g is 0 beyond every end."""
-        return all(ends == NOTHING_OUTSIDE for ends in self.ends)
-
-    @property
     def ratios(self) -> list[int]:
         """The cells in one cell of the coarse grid, along each axis."""
         return [rule.ratio for rule in self.rules]
