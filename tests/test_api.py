@@ -1,6 +1,7 @@
 """Driving the solver from Python."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -106,6 +107,7 @@ def test_functions_as_sigma_fields_and_kernels():
     ("function", "cause"),
     [
         (lambda x, y: x, "an array for each axis"),
+        (lambda t: t, "cannot depend on t"),
         (lambda x: x[:3], "an array for each axis"),
         (lambda x: np.where(x < 0.5, 1, np.nan), "not finite"),
     ],
@@ -156,3 +158,97 @@ def test_long_calls_tell_how_far_they_are(monkeypatch, capsys):
     assert "%, step" in capsys.readouterr().err
     nlclaw.fit(WAVE | {"fit": {"parameters": {"a": [0.5, 2]}, "minimize": "mass + (a - 1)^2"}})
     assert "trying a = 1" in capsys.readouterr().err
+
+
+def test_changes_may_declare_what_they_use_and_nothing_else():
+    added = nlclaw.load(WAVE, {"parameters.k": 2, "components.q.source": "-k*q"})
+    assert nlclaw.solve(added)["mass"][-1] == pytest.approx(2 * np.exp(-1), rel=1e-3)
+    for slip in ({"parameters.aa": 2}, {"components.q.velocty": None}):
+        with pytest.raises(nlclaw.InputError, match="unknown name"):
+            nlclaw.load(WAVE, slip)
+
+
+def test_parameters_may_come_from_a_table_or_a_dataset():
+    wanted = nlclaw.solve(WAVE, parameters={"a": 0.5})
+    for values in (pd.Series({"a": 0.5}), {"a": xr.DataArray(0.5)}):
+        xr.testing.assert_identical(nlclaw.solve(WAVE, parameters=values), wanted)
+
+
+def test_a_function_follows_the_mesh_and_the_support_that_a_change_gives():
+    kernel = {"data": lambda x: 1 + 0 * x, "support": {"x": ["-a/10", 0]}}
+    more = {"kernels.w": kernel, "store.seen": "conv(w, 1 + 0*q)"}
+    experiment = nlclaw.load(changed(WAVE, more | {"components.q.initial": lambda x: x}))
+    start = nlclaw.solve(nlclaw.load(experiment, {"mesh.cells": 400}), parameters={"a": 3})
+    np.testing.assert_allclose(start["q"][0], start["x"])
+    np.testing.assert_allclose(start["seen"], 0.3)
+
+
+def test_a_function_that_has_changed_since_it_was_loaded_is_refused():
+    heights = [1.0]
+    experiment = nlclaw.load(changed(WAVE, {"components.q.initial": lambda x: heights[-1] + 0 * x}))
+    heights.append(2.0)
+    with pytest.raises(nlclaw.InputError, match="no longer gives"):
+        nlclaw.convergence(experiment)
+
+
+def test_a_functions_arguments_go_by_their_names():
+    plane = {"domain.y": [0, 1], "mesh.cells": 8, "components.q": {"initial": lambda y, x: x}}
+    start = nlclaw.solve(changed(WAVE, plane))["q"][0]
+    assert abs(start - start["x"]).max() < 1e-14
+
+
+def test_a_function_is_taken_at_the_end_nodes():
+    nodes = {"mesh.layout": "nodes", "mesh.initial": "point", "boundary": "outflow"}
+    start = nlclaw.solve(changed(WAVE, nodes | {"components.q.initial": lambda x: x}))["q"][0]
+    np.testing.assert_allclose(start, start["x"], atol=1e-14)
+
+
+def test_a_singular_function_is_no_kernel():
+    kernel = {"data": lambda x: abs(x) ** -0.8, "support": {"x": [-0.1, 0]}}
+    with pytest.raises(nlclaw.InputError, match="pole"):
+        nlclaw.load(changed(WAVE, {"kernels.w": kernel}))
+
+
+def test_a_wall_within_a_cell_holds_as_a_function_too():
+    q = {"initial": "x < 0.25", "velocity": 1}
+    walled = {"obstacle": lambda x: (x > 0.506) & (x < 0.509), "boundary": "wall"}
+    final = nlclaw.solve(changed(WAVE, walled | {"components.q": q}))["q"][-1]
+    assert not final.where(final["x"] > 0.51, 0).any()
+
+
+def test_data_may_give_a_side_its_value():
+    sides = {"x": [{"q": "g"}, "outflow"]}
+    data = {"fields.g": lambda x: 1 + x, "boundary": sides, "components.q.source": None}
+    assert nlclaw.solve(changed(WAVE, data))["q"][-1, 0] == pytest.approx(1)
+
+
+def test_a_stored_formula_has_its_limits_over_empty_space():
+    store = {"mean": "conv(w, q^2)/conv(w, q)", "entropy": "q*log(q)"}
+    kernels = {"w": {"formula": 1, "support": {"x": [-0.1, 0]}}}
+    data = {"store": store, "kernels": kernels, "components.q.initial": "0.2 < x < 0.4"}
+    empty = nlclaw.solve(changed(WAVE, data)).isel(time=0).sel(x=slice(0.5, 0.9))
+    assert not empty[list(store)].to_array().any()
+
+
+@pytest.mark.filterwarnings("ignore::nlclaw.NlclawWarning")
+def test_a_blow_up_on_a_stored_time_is_a_computation_error():
+    q = {"initial": 1, "source": "2*q^2"}
+    with pytest.raises(nlclaw.ComputationError):
+        nlclaw.solve(changed(WAVE, {"components.q": q, "time.end": 2, "mesh.cells": 8}))
+
+
+def test_a_run_with_parameters_warns_as_the_file_does():
+    q = {"initial": 0.9, "flux": "u*(1 - u)", "velocity": 1, "source": "a/2*sin(2*pi*t)*(t > 2)"}
+    data = changed(WAVE, {"components.q": q, "time.end": 3, "time.outputs": None})
+    with pytest.warns(nlclaw.NlclawWarning):
+        said = [nlclaw.solve(data, parameters=own).attrs["warnings"] for own in ({}, {"a": 1})]
+    assert said[0] == said[1]
+
+
+def test_a_plot_shows_a_diagnostic_as_the_user_has_left_it():
+    solution = nlclaw.solve(WAVE)
+    axes = Figure().subplots()
+    for own in (solution.assign(mass=100 * solution["mass"]), solution.sel(time=slice(0.2, 1))):
+        nlclaw.plot(own, show="mass", ax=axes)
+        np.testing.assert_array_equal(axes.lines[-1].get_ydata(), own["mass"])
+    assert axes.lines[0].get_color() != axes.lines[1].get_color()

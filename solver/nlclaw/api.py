@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from nlclaw.analysis.convergence.table import FinalStates
 
 __all__ = ["convergence", "fit", "load", "plot", "solve", "states"]
+
+Values = Mapping[str, float | str]
 
 # NumPy's defaults, whatever the caller has set: underflow is no error in a Gaussian's tail.
 _usual_floating_point = np.errstate(divide="warn", over="warn", under="ignore", invalid="warn")
@@ -78,13 +80,12 @@ def solve(
     from nlclaw.output.dataset import solution_of
 
     experiment = validated(experiment) if accuracy is None else read_source(experiment, accuracy)
-    if parameters:
-        experiment = with_parameters(experiment, parameters)
+    experiment = _varied(experiment, parameters)
     if experiment.accuracy and level is None:
         result = solve_to_accuracy(experiment, available_threads(threads), report)
         return solution_of(result.run, result.values)
     arrays: dict[str, Array] = {}
-    with _run(experiment, 0 if level is None else level, threads, bool(parameters)) as run:
+    with _run(experiment, 0 if level is None else level, threads, _has_any(parameters)) as run:
         try:
             return solution_of(run, run.stored_values(arrays))
         except ComputationError as error:
@@ -106,10 +107,8 @@ def states(
     With `every_step` there is one for the start and for each step. Leaving the loop ends the run.
     """
     log = [EveryStep()] if every_step else []
-    experiment = validated(experiment)
-    if parameters:
-        experiment = with_parameters(experiment, parameters)
-    return _states(_run(experiment, level, threads, bool(parameters), *log), *log)
+    experiment = _varied(validated(experiment), parameters)
+    return _states(_run(experiment, level, threads, _has_any(parameters), *log), *log)
 
 
 def _states(run: Run, log: EveryStep | None = None) -> Iterator["xr.Dataset"]:
@@ -150,9 +149,8 @@ def convergence(
     from nlclaw.analysis.convergence.table import convergence_table, stalls, sweep_table
 
     experiment = validated(experiment)
-    if parameters:
-        _refuse_varied(experiment, parameters)
-        experiment = with_parameters(experiment, parameters)
+    experiment = _varied(experiment, parameters)
+    _refuse_varied(experiment, {} if parameters is None else dict(parameters))
     references: dict[str, tuple[Experiment, FinalStates]] = {}
     tables = []
     for study in counted(studies_of(experiment), f"{experiment.name}: case"):
@@ -247,11 +245,22 @@ def _run(
     return judged_run(prepared, cores, *observers, is_one_of_many=is_one_of_many)
 
 
+def _has_any(parameters: Values | None) -> TypeGuard[Values]:
+    """A row of a table will do for them, though it has no truth value."""
+    if parameters is not None and not hasattr(parameters, "items"):
+        raise InputError(f"expected a dict, not {type(parameters).__name__}", ("parameters",))
+    return parameters is not None and len(parameters) > 0
+
+
+def _varied(experiment: Experiment, parameters: Values | None) -> Experiment:
+    return with_parameters(experiment, parameters) if _has_any(parameters) else experiment
+
+
 def _refuse_varied(experiment: Experiment, parameters: Mapping[str, object]) -> None:
     data = experiment.document.data
     for name in parameters:
         is_random = name in data.get("samples", {}).get("parameters", {})
-        if is_random or f"parameters.{name}" in data.get("sweep", {}):
+        if is_random or {"parameters", f"parameters.{name}"} & {*data.get("sweep", {})}:
             cause = "the file's sweep or samples vary this, so a value for it would have no effect"
             raise InputError(cause, ("parameters", name))
 

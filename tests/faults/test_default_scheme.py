@@ -69,7 +69,7 @@ def test_a_flock_aligns_as_its_particles_do():
     assert last(data)["variance"] == pytest.approx(mass @ speeds**2, rel=0.06)
 
 
-@pytest.mark.parametrize("order", [2, 5])
+@pytest.mark.parametrize("order", [2, 3, 5])
 @pytest.mark.parametrize("bed", [1e-3, 1e-9])
 def test_a_dam_breaks_onto_a_bed_that_is_nearly_dry(bed, order):
     """Ritter's solution holds up to the small bore."""

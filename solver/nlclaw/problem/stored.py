@@ -70,6 +70,9 @@ def _stored_data(dataset: "netCDF4.Dataset", group: str) -> DataTable | Readings
     prefix = attribute_of_data(group, "")
     found = (name for name in dataset.ncattrs() if name.startswith(prefix))
     stored = {name.removeprefix(prefix): np.ravel(dataset.getncattr(name)) for name in found}
+    if not stored and "input" not in dataset.groups:
+        cause = "was saved without the group 'input', which held its data; use the original file"
+        raise InputError(f"{dataset.filepath()} {cause}")
     for name, variable in () if stored else dataset[f"input/{group}"].variables.items():
         stored[name] = variable[:]
         stored[f"{name}_interpolate"] = np.ravel(getattr(variable, "interpolate", ""))

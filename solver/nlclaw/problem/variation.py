@@ -22,6 +22,7 @@ from nlclaw.problem.uses import parameters_in
 def with_parameters(experiment: Experiment, values: Mapping[str, Any]) -> Experiment:
     """The experiment with other numbers, or formulas, for some of its parameters."""
     stated = experiment.document.data.get("parameters", {})
+    values = {name: _as_scalar(value) for name, value in values.items()}
     for name, value in values.items():
         key = ("parameters", name)
         if name not in stated:
@@ -32,6 +33,11 @@ def with_parameters(experiment: Experiment, values: Mapping[str, Any]) -> Experi
     if any(isinstance(value, str) for value in values.values()):
         return build_experiment(experiment.name, experiment.document.with_parameters(values))
     return rebuilt(replace(experiment, varied={**experiment.varied, **values}))
+
+
+def _as_scalar(value: Any) -> Any:
+    """An array without axes, as a Dataset has them, becomes its number."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
 def open_problem(experiment: Experiment) -> Problem:

@@ -25,7 +25,7 @@ class Conflict(NamedTuple):
 
 
 _WHOLE_SCHEME = "the step states the whole scheme, so leave the other key out"
-_CHOSEN_STEP = "it is for a step that nlclaw chooses, so leave one of them out"
+_CHOSEN_STEP = "it is for a step that nlclaw chooses, so leave lambda out, or this"
 _PRESSURE = "a push by other components"
 CONFLICTS = (
     *(
@@ -92,8 +92,8 @@ CONFLICTS = (
     Conflict(
         _PRESSURE,
         ("a wall across it",),
-        "it would stop the whole flux; mirror the side, with odd for the momentum across it and "
-        "even for the rest, as in {h: even, q: odd}",
+        "that is no wall for a system such as shallow water; mirror the side, with odd for the "
+        "momentum across it and even for the rest, as in {h: even, q: odd}",
         "boundary",
     ),
     Conflict(

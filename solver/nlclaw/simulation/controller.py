@@ -147,7 +147,7 @@ class Controller:
         )
         is_steady = 0.85 < step / self.step < 1.2
         self.count = min(most, 2 * self.count) if is_steady else max(1, self.count // 2)
-        self.step = step
+        self._set_step(simulation, step)
         self.growth = min(_MOST_GROWTH, self.growth**1.5)
         self._count_if_tiny(simulation, taken)
 
@@ -163,12 +163,16 @@ class Controller:
         self._shorten(simulation, min(self.step, simulation.full_step) / 2, error)
 
     def _shorten(self, simulation: Simulation, step: float, error: Exception | None = None) -> None:
+        self._set_step(simulation, step, error)
+        self.count = max(1, self.count // 4)
+
+    def _set_step(
+        self, simulation: Simulation, step: float, error: Exception | None = None
+    ) -> None:
         """Ends the run if t can no longer tell such a step from none."""
-        problem = simulation.level.problem
-        if not step > 1e-14 * max(abs(self.time), 1e-3 * float(problem.duration)):
+        if not step > 1e-14 * max(abs(self.time), 1e-3 * float(simulation.level.problem.duration)):
             raise error or failures.stalled(simulation.place(simulation.step), simulation.records)
         self.step = step
-        self.count = max(1, self.count // 4)
 
 
 def _has_overshot(simulation: Simulation, earlier: Records, duration: float) -> bool:

@@ -80,11 +80,11 @@ class FieldGauge:
     """Evaluates a formula in the cells, for any state of a level."""
 
     def __init__(self, level: Level, formula: Expression, kernels: Sequence[Kernel]) -> None:
-        self._formula = formula
         centres = np.meshgrid(*level.mesh.centres.values(), indexing="ij", sparse=True)
         self._centres = dict(zip(level.problem.axes, centres, strict=True))
         self._stage = _stage_of(level, kernels)
         listing = self._stage.listing
+        self._formula = listing.level.tolerant(formula)
         cells = listing.grid.cells
         nodes = (node for node in formula.nodes if node.operation in NONLOCAL)
         self._fields = {

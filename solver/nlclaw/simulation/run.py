@@ -10,6 +10,7 @@ import numpy as np
 
 from nlclaw.engines.engine import Records
 from nlclaw.errors import warn
+from nlclaw.scheme.estimates.ranges import is_balance_law
 from nlclaw.scheme.stepping.monitors import Speeds, WaveSpeeds
 from nlclaw.simulation.diagnostics import FieldGauge, Gauge
 from nlclaw.simulation.preparation import Prepared, prepare
@@ -114,10 +115,12 @@ class Run:
             self._fields = [
                 FieldGauge(level, f, diagnostics.kernels) for _, f in diagnostics.fields
             ]
+        # Only the sampled steps tell how far a source or an inflow drives a density.
+        is_sparse = self._is_one_of_many and not (self.observers and is_balance_law(level.problem))
         self.stepping: EqualSteps | AdaptiveSteps = (
-            AdaptiveSteps(self.simulation, self._is_one_of_many)
+            AdaptiveSteps(self.simulation, is_sparse)
             if level.adapts
-            else EqualSteps(self.simulation, self._is_one_of_many, self._restarts)
+            else EqualSteps(self.simulation, is_sparse, self._restarts)
         )
         self.stored = 0
         """How many of the stored times are done."""

@@ -45,8 +45,8 @@ _remembered = lru_cache(maxsize=32)(_on_grid)
 
 def _averages(expression: Expression, edges: Mapping[str, Array], depth: int) -> Array:
     """Sums, and products of factors on different axes, reduce to integrals in fewer dimensions."""
-    if expression.is_constant:
-        return np.full([1] * len(edges), expression.value)
+    if not expression.symbols:
+        return np.full([1] * len(edges), expression.evaluate({}))
     if len(expression.symbols) > 1 and depth < 12:
         part = partial(_averages, edges=edges, depth=depth + 1)
         if expression.operation in ("add", "subtract", "negative"):

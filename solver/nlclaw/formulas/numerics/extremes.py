@@ -25,7 +25,8 @@ def value_range(expression: Expression, box: Box) -> tuple[float, float]:
     Points where the formula is undefined are passed over; if all are, the result is NaN.
     """
     if not expression.symbols:
-        return expression.value, expression.value
+        value = expression.value if expression.is_constant else float(expression.evaluate({}))
+        return value, value
     return _value_range(expression, *((*box[name],) for name in sorted(expression.symbols)))
 
 

@@ -215,7 +215,9 @@ def _settings(data: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str
     for name, value in data.items():
         if prefix + name in (*_NOT_SETTINGS, "mesh"):
             continue
-        if isinstance(value, dict):
+        if isinstance(value, dict) and "group" in value:
+            yield prefix + name, f"data {value['group'][-4:]}"
+        elif isinstance(value, dict):
             yield from _settings(value, f"{prefix}{name}.")
         else:
             yield prefix + name, shortened(value)

@@ -22,11 +22,17 @@ from nlclaw.output.figures.style import (
 
 
 def series_of(solution: xr.Dataset, name: str) -> Curve:
-    """As its run has followed it. A number of the user's own is known at the stored times alone."""
+    """As its run has followed it; or at the stored times, if the user has cut or changed those."""
+    stored = Curve({"time": solution["time"].to_numpy()}, solution[name].to_numpy())
     series = json.loads(solution.attrs.get("series", "{}"))
     if name not in series:
-        return Curve({"time": solution["time"].to_numpy()}, solution[name].to_numpy())
-    return Curve({"time": np.array(series["time"])}, np.array(series[name]))
+        return stored
+    followed = Curve({"time": np.array(series["time"])}, np.array(series[name]))
+    ends = [(own.points["time"][-1], own.values[-1]) for own in (stored, followed)]
+    is_as_solved = np.allclose(ends[0], ends[1], 1e-9, 0, equal_nan=True)
+    outputs = json.loads(solution.attrs["experiment"])["time"].get("outputs")
+    is_cut = not isinstance(outputs, list) and stored.points["time"][0] > series["time"][0]
+    return followed if is_as_solved and not is_cut else stored
 
 
 def draw_levels_over_time(title: str, table: pd.DataFrame) -> Picture:
@@ -62,10 +68,10 @@ def draw_series(
 
 def draw_over_time(axes: Axes, curves: Sequence[Curve], labels: Sequence[str]) -> None:
     """Some curves in one panel."""
-    for index, (curve, label) in enumerate(zip(curves, labels, strict=True)):
+    for index, (curve, label) in enumerate(zip(curves, labels, strict=True), len(axes.lines)):
         draw_curve(axes, curve, label=label, **line_style(index))
     low, high = axes.dataLim.intervaly
     if 0 < high - low < 1e-9 * abs(high):
         # Round-off in a conserved number would otherwise fill the panel.
-        axes.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+        axes.update_datalim([(0, 0.95 * high), (0, 1.05 * high)], updatex=False)
     axes.margins(x=0)

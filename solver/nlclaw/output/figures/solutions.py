@@ -193,9 +193,10 @@ def animate(title: str, solution: xr.Dataset, path: Path) -> None:
 
 def draw_lines(axes: Axes, profiles: Sequence[Curve], labels: Sequence[str]) -> None:
     """Some profiles in one panel, over the cells of the first."""
-    for index, (profile, label) in enumerate(zip(profiles, labels, strict=True)):
+    earlier = len(axes.lines)
+    for index, (profile, label) in enumerate(zip(profiles, labels, strict=True), earlier):
         style = line_style(index)
-        if len(profiles) <= len(_MESH_STYLES):
+        if earlier + len(profiles) <= len(_MESH_STYLES):
             style = dict(zip(("color", "linestyle"), _MESH_STYLES[index], strict=True))
         draw_curve(axes, profile, label=label, **style)
     axes.set_xlim(*profiles[0].edges[0][[0, -1]])

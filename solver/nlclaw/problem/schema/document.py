@@ -86,7 +86,7 @@ class Document:
         document = replace(self, has_run=False)
         for dotted_key, value in changes.items():
             key = tuple(dotted_key.split("."))
-            document = document.with_value(dotted_key, _plain(value, key), key)
+            document = document.with_value(dotted_key, _plain(value, key), key, may_declare=True)
         return document
 
     def with_parameters(self, values: Mapping[str, object]) -> "Document":
@@ -103,7 +103,9 @@ class Document:
             return value
         return {name: getattr(origin.options, name) for name in origin.options.model_fields_set}
 
-    def with_value(self, dotted_key: str, value: Any, origin: Key) -> "Document":
+    def with_value(
+        self, dotted_key: str, value: Any, origin: Key, may_declare: bool = False
+    ) -> "Document":
         """A copy with one value replaced; `origin` is the key under which that value stands."""
         key = tuple(dotted_key.split("."))
         limits.enforce(len(key), limits.FILE_DEPTH, "levels of nesting", origin)
@@ -111,7 +113,7 @@ class Document:
         for depth, part in enumerate(key):
             # Elsewhere the schema catches a misspelling; here it would just declare a new name.
             names_are_free = depth == 1 and key[0] in _NAMED_SECTIONS
-            if names_are_free and part not in section:
+            if names_are_free and part not in section and not may_declare:
                 raise InputError(f"unknown name '{part}'{suggestion(part, section)}", origin)
             if depth == len(key) - 1:
                 section.pop(_RIVALS.get(key, ""), None)

@@ -1,9 +1,10 @@
 """A Python function of the axes as data: the table of it that one mesh needs."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,13 +27,29 @@ _GAUSS_POINTS = 3
 # An average takes up to so many parts of a cell along each axis, and about so many points in all.
 _MOST_PARTS = 64
 _MOST_POINTS = 2**22
+# What is not averaged over the cells is kept on parts of them, so that a narrow feature is seen.
+_MOST_KEPT_PARTS = 15
+_MOST_KEPT_VALUES = 2**16
+_UNSETTLED_MASS = 2e-3
 
 
-def table_of_function(
+class Sampling(NamedTuple):
+    """How a function is read on one mesh."""
+
+    method: Callable[[Function, Edges], DataTable | Readings]
+    edges: tuple[tuple[str, bytes], ...]
+    """Along each axis, those of the cells of its table."""
+
+    def table(self, function: Function) -> DataTable | Readings:
+        """The function's values."""
+        edges = {axis: np.frombuffer(own) for axis, own in self.edges}
+        return self.method(_in_the_order_of(list(edges), function), edges)
+
+
+def sampling_of(
     reader: Reader, key: Key, request: Request, level: int, cells: tuple[int, ...] | None
-) -> DataTable | Readings:
+) -> Sampling:
     """Initial data and kernels are averaged, a field is interpolated, and the rest sampled."""
-    function = request.options.file
     request.refuse_other_keys("a function")
     if request.role in ("measurement", "reference"):
         raise InputError("a function has no times, so write it as a formula or pass its values")
@@ -40,20 +57,43 @@ def table_of_function(
     limits.enforce(math.prod(counts), limits.DATA_VALUES, "values of a function")
     sides = zip(reader.axes, reader.domain, counts, strict=True)
     spacings = {axis: (high - low) / count for axis, (low, high), count in sides}
+    mesh = reader.file.mesh
+    room = (_MOST_KEPT_VALUES / math.prod(counts)) ** (1 / len(counts))
+    # An odd number of parts has one in the cell's centre.
+    parts = 1 if request.role == "initial" else min(_MOST_KEPT_PARTS, int(room) | 1)
     if key[0] == "kernels":
         support = reader.file.kernels[str(key[1])].support
         if not support or "t" in support:
             raise InputError("a function needs the key support, over the axes")
         extents = zip(spacings.items(), reader.extents(key, support), strict=True)
-        halves = {axis: _cut(ends, 0, spacing / 2) for (axis, spacing), ends in extents}
-        return _averages_of(function, halves)
-    shift = Fraction(reader.file.mesh.layout == "nodes", 2)
+        edges = {axis: _cut(ends, 0, dx / (2 * parts)) for (axis, dx), ends in extents}
+        return _sampling(_kernel_averages, edges)
+    shift = Fraction(mesh.layout == "nodes", 2)
     extents = zip(spacings.items(), reader.domain, strict=True)
-    edges = {axis: _cut(ends, ends[0] + shift * dx, dx) for (axis, dx), ends in extents}
+    edges = {axis: _cut(ends, ends[0] + shift * dx, dx / parts) for (axis, dx), ends in extents}
     if request.role == "field":
-        return _between_points(function, edges)
-    is_averaged = request.role == "initial" and reader.file.mesh.initial == "average"
-    return (_averages_of if is_averaged else _at_centres)(function, edges)
+        return _sampling(_between_points, edges)
+    if request.role == "initial" and mesh.initial == "average":
+        return _sampling(_averages_of, edges)
+    return _sampling(_at_nodes if shift else _at_centres, edges)
+
+
+def _sampling(method: Callable[[Function, Edges], DataTable | Readings], edges: Edges) -> Sampling:
+    return Sampling(method, tuple((axis, own.tobytes()) for axis, own in edges.items()))
+
+
+def _in_the_order_of(axes: list[str], function: Function) -> Function:
+    """Arguments that are named after coordinates get those."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return function
+    names = [parameter.name for parameter in parameters if parameter.default is parameter.empty]
+    if "t" in names:
+        raise InputError("a function cannot depend on t; write it as a formula, or pass its values")
+    if sorted(names) != axes:
+        return function
+    return lambda *arrays: function(*(arrays[axes.index(name)] for name in names))
 
 
 def _cut(ends: Extent, origin: Fraction | int, spacing: Fraction) -> Array:
@@ -64,10 +104,18 @@ def _cut(ends: Extent, origin: Fraction | int, spacing: Fraction) -> Array:
     return np.r_[float(low), lattice(origin + first * spacing, spacing, count), float(high)]
 
 
-def _averages_of(function: Function, edges: Edges) -> DataTable:
+def _kernel_averages(function: Function, edges: Edges) -> DataTable:
+    """Its means, unless its mass depends on how closely it is looked at."""
+    table, rough = (_averages_of(function, edges, most) for most in (_MOST_PARTS, 4))
+    if abs(table.values - rough.values).sum() > _UNSETTLED_MASS * abs(table.values).sum():
+        raise InputError("the function has a pole or a peak too sharp to average; use a formula")
+    return table
+
+
+def _averages_of(function: Function, edges: Edges, most_parts: int = _MOST_PARTS) -> DataTable:
     """Its mean over each cell, by Gauss's rule on equal parts of that cell."""
     cells = math.prod(own.size - 1 for own in edges.values())
-    parts = int(np.clip((_MOST_POINTS / cells) ** (1 / len(edges)) / _GAUSS_POINTS, 1, _MOST_PARTS))
+    parts = int(np.clip((_MOST_POINTS / cells) ** (1 / len(edges)) / _GAUSS_POINTS, 1, most_parts))
     rule = gauss(_GAUSS_POINTS)
     shares = ((np.arange(parts)[:, None] + rule.nodes) / parts).ravel()
     weights = np.tile(rule.weights, parts) / parts
@@ -85,6 +133,12 @@ def _averages_of(function: Function, edges: Edges) -> DataTable:
 def _at_centres(function: Function, edges: Edges) -> DataTable:
     """Its value at the centre of each cell."""
     return DataTable(cells_between(edges), _on_the_grid(function, map(midpoints, edges.values())))
+
+
+def _at_nodes(function: Function, edges: Edges) -> DataTable:
+    """The same, but for the outer cells, whose nodes lie on the domain's ends."""
+    nodes = (np.r_[own[0], midpoints(own)[1:-1], own[-1]] for own in edges.values())
+    return DataTable(cells_between(edges), _on_the_grid(function, nodes))
 
 
 def _between_points(function: Function, edges: Edges) -> Readings:

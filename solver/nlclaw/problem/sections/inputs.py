@@ -20,7 +20,7 @@ from nlclaw.problem.model.profiles import Profile, as_formula, at_points
 from nlclaw.problem.schema.document import Document, Origin, replaced
 from nlclaw.problem.schema.keys import SPREADSHEETS, DataFile, Distance, ExperimentFile
 from nlclaw.problem.sections.boundaries import periodic_axes
-from nlclaw.problem.sections.functions import table_of_function
+from nlclaw.problem.sections.functions import Sampling, sampling_of
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.sections.settings import read_discretisation
 from nlclaw.support import limits
@@ -131,8 +131,10 @@ class Inputs:
         """A variant of an experiment reads a file again only if its keys have changed value."""
         known = self.document.origins.get(key)
         if known and known.data is source and known.options is not None:
-            if known.settings == self._settings(_request(reader, key, known.options, names)):
+            request = _request(reader, key, known.options, names)
+            if known.settings == self._settings(reader, key, request):
                 return known
+            _refuse_a_changed_function(known)
             source = known.options
         if isinstance(source, DataTable | Readings):
             return Origin(source)
@@ -141,15 +143,18 @@ class Inputs:
         if not isinstance(source, DataFile):
             source = DataFile.model_validate({"file": source})
         request = _request(reader, key, source, names)
-        return Origin(self._from_file(reader, key, request), source, self._settings(request))
+        settings = self._settings(reader, key, request)
+        if isinstance(settings, Sampling):
+            return Origin(settings.table(source.file), source, settings)
+        return Origin(self._from_file(reader, key, request), source, settings)
 
-    def _settings(self, request: Request) -> object:
-        return self._resolution if callable(request.options.file) else request.settings
+    def _settings(self, reader: Reader, key: Key, request: Request) -> object:
+        if callable(request.options.file):
+            return sampling_of(reader, key, request, *self._resolution)
+        return request.settings
 
     def _from_file(self, reader: Reader, key: Key, request: Request) -> DataTable | Readings:
         source = request.options.file
-        if callable(source):
-            return table_of_function(reader, key, request, *self._resolution)
         if isinstance(source, str):
             source = self.document.path_at((*key, "file"), source)
             if source.suffix.lower() in PICTURES:
@@ -177,6 +182,19 @@ def measured_fields(file: ExperimentFile) -> list[str]:
     sources = (section.data for section in file.measurements.values())
     names = [source.strip() for source in sources if isinstance(source, str)]
     return [n for n in names if n in file.fields and not isinstance(file.fields[n], Distance)]
+
+
+def _refuse_a_changed_function(known: Origin) -> None:
+    """Two meshes would otherwise solve two problems."""
+    sampling = known.settings
+    if (
+        isinstance(sampling, Sampling)
+        and sampling.table(known.options.file).digest != known.data.digest
+    ):
+        raise InputError(
+            "the function no longer gives the values that it gave when it was loaded, so it draws "
+            "random numbers, or reads a variable that has changed since"
+        )
 
 
 def _request(reader: Reader, key: Key, options: DataFile, names: list[str]) -> Request:

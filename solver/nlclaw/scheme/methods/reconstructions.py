@@ -84,7 +84,9 @@ def share_near_a_vacuum(mean: Expression, edges: Edges) -> Expression:
     That is all while the edges are within a third of the mean, and none from two thirds on.
     """
     deviation = maximum(*(abs(edge - mean) for edge in edges))
-    return where(deviation, clip(2 - 3 * deviation / abs(mean), 0, 1), 1)
+    share = 2 - 3 * deviation / abs(mean)
+    # At an edge that is empty the speed of sound is undefined, which counts as no share.
+    return where(deviation, where(share > 0, minimum(share, 1), 0), 1)
 
 
 def weno3(q: Line, spread: Expression, resolution: float) -> Edges:
