@@ -4,10 +4,10 @@ from nlclaw.pipeline.plan import Plan
 from nlclaw.pipeline.shipped import WORKFLOW
 
 
-configfile: f"{workflow.basedir}/config/config.yaml"
+configfile: f"{workflow.current_basedir}/config/config.yaml"
 
 
-plan = Plan(config, workflow.basedir)
+plan = Plan(config, str(workflow.current_basedir))
 
 
 include: WORKFLOW

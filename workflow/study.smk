@@ -1,13 +1,8 @@
-# file → mesh → solution → tables → figures → page. `plan` answers for each job what it reads and
-# what it needs; the work itself is in nlclaw.pipeline.jobs.
-
-from nlclaw.pipeline.plan import TIDIED
-
-ENVIRONMENT = "../../environment.yml"
-JOB = (
-    "{params.command} --threads {threads} --outputs {output:q} 2>&1"
-    " | tee {log:q} | ${{NLCLAW_JOB_OUTPUT:-cat}}"
-)
+# file → mesh → solution → tables → figures → page.
+#
+# A rule's command names a function in nlclaw/pipeline/jobs/, and passes it the rule's files.
+# `plan.stamp(STAGE)` gives the experiment's file as an input. That counts as changed when its
+# meaning for the stage has, or the stage's code, and not for a new comment or a new date.
 
 
 envvars:
@@ -17,6 +12,7 @@ envvars:
 report: "report/workflow.rst"
 
 
+include: "rules/common.smk"
 include: "rules/solve.smk"
 include: "rules/tables.smk"
 include: "rules/figures.smk"
@@ -26,4 +22,14 @@ include: "rules/fits.smk"
 include: "rules/overview.smk"
 
 
-plan.start(rules, ancient)
+plan.start(rules.tidy.output[0], RESULTS, ancient)
+
+
+rule unselected:
+    """Never runs. It keeps an outdated result of another experiment from a rule of your own."""
+    input:
+        plan.if_still_true,
+    output:
+        "results/{file}",
+    wildcard_constraints:
+        file=f"{one_of(plan.unselected())}/.+",

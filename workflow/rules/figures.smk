@@ -1,7 +1,8 @@
 rule solution_figures:
     """The solution, σ and the kernels."""
     input:
-        plan.inputs("solution_figures"),
+        unpack(plan.stamp("draw")),
+        solutions=expand("results/{run}/solution.nc", run=drawn_runs),
     output:
         report("results/{study}/solution.png", category="{study}"),
         "results/{study}/solution.pdf",
@@ -10,101 +11,113 @@ rule solution_figures:
     log:
         "logs/{study}/solution_figures.log",
     wildcard_constraints:
-        study=plan.studies("solution_figures", quick=False),
+        study=one_of(large(STUDIES)),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.reading_minutes,
     params:
-        command=plan.command("solution_figures"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.solution_figures --experiment {input.experiment:q}"
+            " --input {input.solutions:q} --output {output:q}"
+        )
 
 
 use rule solution_figures as solution_figures_locally with:
     wildcard_constraints:
-        study=plan.studies("solution_figures", quick=True),
+        study=one_of(small(STUDIES)),
     localrule: True
 
 
 rule convergence_figure:
     """The errors of a study, or of all a sweep's cases."""
     input:
-        plan.inputs("convergence_figure"),
+        unpack(plan.stamp("draw")),
+        table="results/{study}/convergence.csv",
     output:
         report("results/{study}/convergence.png", category="{study}"),
         "results/{study}/convergence.pdf",
     log:
         "logs/{study}/convergence_figure.log",
     wildcard_constraints:
-        study=plan.studies("convergence_figure"),
+        study=one_of(EXPERIMENTS),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("convergence_figure"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.convergence_figure --experiment {input.experiment:q}"
+            " --input {input.table:q} --output {output:q}"
+        )
 
 
 rule theorem_figure:
     """Each check's measured value over its bound."""
     input:
-        plan.inputs("theorem_figure"),
+        unpack(plan.stamp("draw")),
+        table="results/{study}/theorem.csv",
     output:
         report("results/{study}/theorem.png", category="{study}"),
         "results/{study}/theorem.pdf",
     log:
         "logs/{study}/theorem_figure.log",
     wildcard_constraints:
-        study=plan.studies("theorem_figure"),
+        study=one_of(STUDIES),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("theorem_figure"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.theorem_figure --experiment {input.experiment:q}"
+            " --input {input.table:q} --output {output:q}"
+        )
 
 
 rule diagnostics_figure:
     """A panel for each ODE variable and each diagnostic."""
     input:
-        plan.inputs("diagnostics_figure"),
+        unpack(plan.stamp("draw")),
+        table="results/{study}/diagnostics.csv",
     output:
         report("results/{study}/diagnostics.png", category="{study}"),
         "results/{study}/diagnostics.pdf",
     log:
         "logs/{study}/diagnostics_figure.log",
     wildcard_constraints:
-        study=plan.studies("diagnostics_figure"),
+        study=one_of(plan.having("series_names", STUDIES)),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("diagnostics_figure"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.diagnostics_figure --experiment {input.experiment:q}"
+            " --input {input.table:q} --output {output:q}"
+        )
 
 
 rule own_figure:
     """One of the figures that the experiment's file asks for."""
     input:
-        plan.inputs("own_figure"),
+        unpack(plan.stamp("draw")),
+        shown=expand("results/{file}", file=shown_by_figure),
     output:
         report("results/{study}/figures/{figure}.png", category="{study}"),
         "results/{study}/figures/{figure}.pdf",
@@ -112,61 +125,69 @@ rule own_figure:
     log:
         "logs/{study}/figures/{figure}.log",
     wildcard_constraints:
-        study="[^/]+",
-        figure=r"[\w-]+",
+        study=one_of(EXPERIMENTS),
+        figure=one_of(figure for _, figure in OWN_FIGURES),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.reading_minutes,
     params:
-        command=plan.command("own_figure"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.own_figure --experiment {input.experiment:q}"
+            " --input {input.shown:q} --output {output:q}"
+        )
 
 
 rule spacetime:
     """Optional: a one-dimensional solution over x and t."""
     input:
-        plan.inputs("spacetime"),
+        unpack(plan.stamp("draw")),
+        solution=expand("results/{run}/solution.nc", run=finest_run),
     output:
         report("results/{study}/spacetime.png", category="{study}"),
         "results/{study}/spacetime.pdf",
     log:
         "logs/{study}/spacetime.log",
     wildcard_constraints:
-        study=plan.studies("spacetime"),
+        study=one_of(ON_A_LINE),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.reading_minutes,
     params:
-        command=plan.command("spacetime"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.spacetime --experiment {input.experiment:q}"
+            " --input {input.solution:q} --output {output:q}"
+        )
 
 
 rule animation:
     """Optional: the stored times, one after another."""
     input:
-        plan.inputs("animation"),
+        unpack(plan.stamp("draw")),
+        solution=expand("results/{run}/solution.nc", run=finest_run),
     output:
         report("results/{study}/animation.gif", category="{study}"),
     log:
         "logs/{study}/animation.log",
     wildcard_constraints:
-        study=plan.studies("animation"),
+        study=one_of(STUDIES),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.reading_minutes,
     params:
-        command=plan.command("animation"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.animation --experiment {input.experiment:q}"
+            " --input {input.solution:q} --output {output:q}"
+        )

@@ -1,137 +1,154 @@
 rule fit_start:
     """A search on level 0, from one of the starts."""
     input:
-        plan.inputs("fit_start"),
+        unpack(plan.stamp("solve")),
     output:
-        "results/{study}.json",
+        "results/{batch}.json",
     log:
-        "logs/{study}.log",
+        "logs/{batch}.log",
     wildcard_constraints:
-        study=plan.fitted(r"fit/start-\d+"),
+        batch=one_of(start for study in FITTED for start in starts_of(study)),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.fitting_minutes,
     params:
-        command=plan.command("fit_start"),
+        nlclaw=plan.command("solve"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} fitting.fit_start --experiment {input.experiment:q}"
+            " --output {output:q}"
+        )
 
 
 rule fit_level:
     """The fitted values on one level."""
     input:
-        plan.inputs("fit_level"),
+        unpack(plan.stamp("solve")),
+        searches=expand("results/{search}.json", search=earlier_searches),
     output:
         "results/{run}/fit.json",
     log:
         "logs/{run}/fit.log",
     wildcard_constraints:
-        run=plan.fitted(r"level-\d+"),
+        run=one_of(run for study in FITTED for run in catalog.own_runs(study)),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.fitting_minutes,
     params:
-        command=plan.command("fit_level"),
+        nlclaw=plan.command("solve"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} fitting.fit_level --experiment {input.experiment:q}"
+            " --input {input.searches:q} --output {output:q}"
+        )
 
 
 rule fit_table:
     """The fitted values of all the levels, with their standard errors."""
     input:
-        plan.inputs("fit_table"),
+        unpack(plan.stamp("measure")),
+        searches=expand("results/{run}/fit.json", run=runs),
     output:
-        "results/{study}/fit.csv",
+        report("results/{study}/fit.csv", category="{study}"),
         "results/{study}/fit.json",
     log:
         "logs/{study}/fit_table.log",
     wildcard_constraints:
-        study=plan.fitted(),
+        study=one_of(FITTED),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("fit_table"),
+        nlclaw=plan.command("measure"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} fitting.fit_table --experiment {input.experiment:q}"
+            " --input {input.searches:q} --output {output:q}"
+        )
 
 
 rule misfit:
     """The model against the measurements, as a table and as a figure."""
     input:
-        plan.inputs("misfit"),
+        unpack(plan.stamp("draw")),
+        searches=expand("results/{run}/fit.json", run=fitted_runs),
     output:
-        "results/{study}/misfit.csv",
+        report("results/{study}/misfit.csv", category="{study}"),
         "results/{study}/misfit.json",
-        "results/{study}/misfit.png",
+        report("results/{study}/misfit.png", category="{study}"),
         "results/{study}/misfit.pdf",
     log:
         "logs/{study}/misfit.log",
     wildcard_constraints:
-        study=plan.measured(),
+        study=one_of(MEASURED),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.timing_minutes,
     params:
-        command=plan.command("misfit"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.misfit --experiment {input.experiment:q}"
+            " --input {input.searches:q} --output {output:q}"
+        )
 
 
 rule sweep_fits:
     """The fits of a sweep's cases, one below another."""
     input:
-        plan.inputs("sweep_fits"),
+        unpack(plan.stamp("measure")),
+        tables=expand("results/{case}/fit.csv", case=cases_of),
     output:
         report("results/{study}/fit.csv", category="{study}"),
     log:
         "logs/{study}/sweep_fits.log",
     wildcard_constraints:
-        study=plan.studies("sweep_fits"),
+        study=one_of(sweeps_within(FITTED)),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("sweep_fits"),
+        nlclaw=plan.command("measure"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} fitting.sweep_fits --experiment {input.experiment:q}"
+            " --input {input.tables:q} --output {output:q}"
+        )
 
 
 rule sweep_misfits:
     """The same for their misfits."""
     input:
-        plan.inputs("sweep_misfits"),
+        unpack(plan.stamp("draw")),
+        tables=expand("results/{case}/misfit.csv", case=cases_of),
     output:
         report("results/{study}/misfit.csv", category="{study}"),
     log:
         "logs/{study}/sweep_misfits.log",
     wildcard_constraints:
-        study=plan.studies("sweep_misfits"),
+        study=one_of(sweeps_within(MEASURED)),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("sweep_misfits"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} fitting.sweep_misfits --experiment {input.experiment:q}"
+            " --input {input.tables:q} --output {output:q}"
+        )

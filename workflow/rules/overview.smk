@@ -1,7 +1,7 @@
 rule tidy:
     """Removes the results that are no longer true, before any other job starts."""
     input:
-        plan.need_of_tidying,
+        unpack(plan.need_of_tidying),
     output:
         TIDIED,
     log:
@@ -9,20 +9,20 @@ rule tidy:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("tidy"),
+        nlclaw=plan.command(),
     shell:
-        JOB
+        logged("{params.nlclaw} tidy --experiment {input.experiment:q} --output {output:q}")
 
 
 rule page:
     """All the experiments on one page."""
     input:
-        plan.inputs("page"),
+        unpack(plan.stamp("show")),
+        results=RESULTS,
     output:
         "results/index.html",
     log:
@@ -30,30 +30,38 @@ rule page:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("page"),
+        nlclaw=plan.command("show"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} overview.page --experiment {input.experiment:q}"
+            " --input {input.results:q} --output {output:q}"
+        )
 
 
 rule verify:
     """Fails if a table differs from the one in results/expected."""
     input:
-        plan.tables,
+        experiment=lambda wildcards: plan.sources(),
+        tables=expand("results/{study}/convergence.csv", study=EXPERIMENTS),
     log:
         "logs/verify.log",
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("verify"),
+        nlclaw=plan.command(),
+        # Room for another processor, and for another choice of the convolution's method.
+        of_errors=1e-4,
+        of_rates=5e-4,
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} verify --experiment {input.experiment:q}"
+            " --input {input.tables:q} --tolerances {params.of_errors} {params.of_rates}"
+        )

@@ -1,96 +1,109 @@
 rule sample_batch:
     """Some of the samples of one level."""
     input:
-        plan.inputs("sample_batch"),
+        unpack(plan.stamp("solve")),
     output:
-        "results/{study}.nc",
+        "results/{batch}.nc",
     log:
-        "logs/{study}.log",
+        "logs/{batch}.log",
     wildcard_constraints:
-        study=plan.sample_batches(quick=False),
+        batch=one_of(sample_batches(quick=False)),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.sampling_minutes,
     params:
-        command=plan.command("sample_batch"),
+        nlclaw=plan.command("solve"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} samples.sample_batch --experiment {input.experiment:q}"
+            " --output {output:q}"
+        )
 
 
 use rule sample_batch as sample_batch_locally with:
     wildcard_constraints:
-        study=plan.sample_batches(quick=True),
+        batch=one_of(sample_batches(quick=True)),
     localrule: True
 
 
 rule samples_table:
     """Each sample's parameters and diagnostics, and why it failed if it did."""
     input:
-        plan.inputs("samples_table"),
+        unpack(plan.stamp("measure")),
+        samples=expand("results/{batch}.nc", batch=samples_of),
     output:
         report("results/{study}/samples.csv", category="{study}"),
     log:
         "logs/{study}/samples_table.log",
     wildcard_constraints:
-        study=plan.studies("samples_table"),
+        study=one_of(SAMPLED),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("samples_table"),
+        nlclaw=plan.command("measure"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} samples.samples_table --experiment {input.experiment:q}"
+            " --input {input.samples:q} --output {output:q}"
+        )
 
 
 rule statistics:
     """The mean, the deviation and the quantiles of one level's samples."""
     input:
-        plan.inputs("statistics"),
+        unpack(plan.stamp("measure")),
+        samples=expand("results/{batch}.nc", batch=samples_of),
+        # It comes first, since it tells of the samples that have failed.
+        table=expand("results/{study}/samples.csv", study=experiment_of),
     output:
         "results/{run}/statistics.nc",
     log:
         "logs/{run}/statistics.log",
     wildcard_constraints:
-        run=plan.levels(),
+        run=one_of(catalog.runs(SAMPLED)),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=60,
     params:
-        command=plan.command("statistics"),
+        nlclaw=plan.command("measure"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} samples.statistics --experiment {input.experiment:q}"
+            " --input {input.samples:q} {input.table:q} --output {output:q}"
+        )
 
 
 rule statistics_figure:
     """The mean, with the band that holds 90 % of the samples."""
     input:
-        plan.inputs("statistics_figure"),
+        unpack(plan.stamp("draw")),
+        statistics=expand("results/{run}/statistics.nc", run=finest_run),
     output:
         report("results/{study}/statistics.png", category="{study}"),
         "results/{study}/statistics.pdf",
     log:
         "logs/{study}/statistics_figure.log",
     wildcard_constraints:
-        study=plan.studies("statistics_figure"),
+        study=one_of(SAMPLED),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=10,
     params:
-        command=plan.command("statistics_figure"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.statistics_figure --experiment {input.experiment:q}"
+            " --input {input.statistics:q} --output {output:q}"
+        )

@@ -1,7 +1,7 @@
 rule mesh:
     """One level's cells."""
     input:
-        plan.inputs("mesh"),
+        unpack(plan.stamp("solve")),
     output:
         "results/{run}/mesh.nc",
     log:
@@ -11,20 +11,22 @@ rule mesh:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=10,
     params:
-        command=plan.command("mesh"),
+        nlclaw=plan.command("solve"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} solving.mesh --experiment {input.experiment:q}" " --output {output:q}"
+        )
 
 
 rule solve:
     """One level's solution, checked against the theorem as it runs."""
     input:
-        plan.inputs("solve"),
+        unpack(plan.stamp("solve")),
+        mesh="results/{run}/mesh.nc",
     output:
         "results/{run}/solution.nc",
     log:
@@ -38,9 +40,12 @@ rule solve:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.solving_minutes,
     params:
-        command=plan.command("solve"),
+        nlclaw=plan.command("solve"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} solving.solve --experiment {input.experiment:q}"
+            " --input {input.mesh:q} --output {output:q} --threads {threads}"
+        )
 
 
 # On a cluster, a level that takes seconds is not worth the queue.

@@ -1,13 +1,13 @@
 rule solve_case:
     """A level of a case that is large enough for a job of its own."""
     input:
-        plan.inputs("solve_case"),
+        unpack(plan.stamp("solve")),
     output:
         "results/{run}/outcome.json",
     log:
         "logs/{run}/solve.log",
     wildcard_constraints:
-        run=plan.large_levels_of_cases(),
+        run=one_of(LARGE_RUNS_OF_CASES),
     conda:
         ENVIRONMENT
     threads: plan.resources.threads
@@ -15,105 +15,118 @@ rule solve_case:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.solving_minutes,
     params:
-        command=plan.command("solve_case"),
+        nlclaw=plan.command("solve"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} solving.solve_case --experiment {input.experiment:q}"
+            " --output {output:q} --threads {threads}"
+        )
 
 
 rule solve_batch:
     """The small levels of several cases. Starting Python takes longer than one of them."""
     input:
-        plan.inputs("solve_batch"),
+        unpack(plan.stamp("solve")),
     output:
-        "results/{study}/outcome.json",
+        "results/{batch}/outcome.json",
     log:
-        "logs/{study}/solve.log",
+        "logs/{batch}/solve.log",
     wildcard_constraints:
-        study=plan.batches(quick=False),
+        batch=one_of(batches_of(large(SWEEPS))),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.solving_minutes,
     params:
-        command=plan.command("solve_batch"),
+        nlclaw=plan.command("solve"),
+        runs=small_runs,
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} solving.solve_batch --experiment {input.experiment:q}"
+            " --runs {params.runs:q} --output {output:q}"
+        )
 
 
 use rule solve_batch as solve_batch_locally with:
     wildcard_constraints:
-        study=plan.batches(quick=True),
+        batch=one_of(batches_of(small(SWEEPS))),
     localrule: True
 
 
 rule cases:
     """The tables of each case, and a note of those that broke down."""
     input:
-        plan.inputs("cases"),
+        unpack(plan.stamp("measure")),
+        outcomes=expand("results/{job}/outcome.json", job=solving_jobs),
     output:
         "results/{study}/cases.json",
     log:
         "logs/{study}/cases.log",
     wildcard_constraints:
-        study=plan.studies("cases", quick=False),
+        study=one_of(large(SWEEPS)),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.reading_minutes,
     params:
-        command=plan.command("cases"),
+        nlclaw=plan.command("measure"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} tables.cases --experiment {input.experiment:q}"
+            " --input {input.outcomes:q} --output {output:q}"
+        )
 
 
 use rule cases as cases_locally with:
     wildcard_constraints:
-        study=plan.studies("cases", quick=True),
+        study=one_of(small(SWEEPS)),
     localrule: True
 
 
 rule case_figures:
     """The figures and LaTeX tables of a batch of cases, of one case, or of all."""
     input:
-        plan.inputs("case_figures"),
+        unpack(plan.stamp("draw")),
+        cases=expand("results/{sweep}/cases.json", sweep=experiment_of),
     output:
-        "results/{study}/drawn.json",
+        "results/{batch}/drawn.json",
     log:
-        "logs/{study}/case_figures.log",
+        "logs/{batch}/case_figures.log",
     wildcard_constraints:
-        study=plan.groups_of_cases(quick=False),
+        batch=one_of(groups_of_cases(large(SWEEPS))),
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.reading_minutes,
     params:
-        command=plan.command("case_figures"),
+        nlclaw=plan.command("draw"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} figures.case_figures --experiment {input.experiment:q}"
+            " --input {input.cases:q} --output {output:q}"
+        )
 
 
 use rule case_figures as case_figures_locally with:
     wildcard_constraints:
-        study=plan.groups_of_cases(quick=True),
+        batch=one_of(groups_of_cases(small(SWEEPS))),
     localrule: True
 
 
 rule case_file:
     """Lets any file of a case be a target or an input, though another job writes it."""
     input:
-        plan.record_of,
+        unpack(stamp_and_record_of_file),
     output:
-        update("results/{file}"),
+        update("results/{study}/{file}"),
     log:
-        "logs/{file}.log",
+        "logs/{study}/{file}.log",
     wildcard_constraints:
-        file=plan.files_of_cases(),
+        study=one_of(FOLDERS_OF_CASES),
+        file=r"level-\d+/\w+\.nc|(?!fit\.|misfit\.)\w+\.(?:csv|tex|png|pdf|gif)",
     localrule: True
     conda:
         ENVIRONMENT
@@ -125,69 +138,78 @@ rule case_file:
 rule sweep_tables:
     """The tables of a sweep's cases, one below another."""
     input:
-        plan.inputs("sweep_tables"),
+        unpack(plan.stamp("measure")),
+        cases="results/{study}/cases.json",
     output:
         report("results/{study}/convergence.csv", category="{study}"),
         report("results/{study}/theorem.csv", category="{study}"),
     log:
         "logs/{study}/sweep_tables.log",
     wildcard_constraints:
-        study=plan.studies("sweep_tables"),
+        study=one_of(SWEEPS),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("sweep_tables"),
+        nlclaw=plan.command("measure"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} tables.sweep_tables --experiment {input.experiment:q}"
+            " --input {input.cases:q} --output {output:q}"
+        )
 
 
 rule sweep_diagnostics:
     """The same for their diagnostics."""
     input:
-        plan.inputs("sweep_diagnostics"),
+        unpack(plan.stamp("measure")),
+        cases="results/{study}/cases.json",
     output:
         report("results/{study}/diagnostics.csv", category="{study}"),
     log:
         "logs/{study}/sweep_diagnostics.log",
     wildcard_constraints:
-        study=plan.studies("sweep_diagnostics"),
+        study=one_of(plan.having("series_names", SWEEPS)),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("sweep_diagnostics"),
+        nlclaw=plan.command("measure"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} tables.sweep_diagnostics --experiment {input.experiment:q}"
+            " --input {input.cases:q} --output {output:q}"
+        )
 
 
 rule comparison:
     """The values of one swept key side by side, as a paper prints them."""
     input:
-        plan.inputs("comparison"),
+        unpack(plan.stamp("typeset")),
+        table="results/{study}/convergence.csv",
     output:
         report("results/{study}/comparison.csv", category="{study}"),
         "results/{study}/comparison.tex",
     log:
         "logs/{study}/comparison.log",
     wildcard_constraints:
-        study=plan.studies("comparison"),
+        study=one_of(WITH_COLUMNS),
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=800,
         runtime=10,
     params:
-        command=plan.command("comparison"),
+        nlclaw=plan.command("typeset"),
     shell:
-        JOB
+        logged(
+            "{params.nlclaw} typesetting.comparison --experiment {input.experiment:q}"
+            " --input {input.table:q} --output {output:q}"
+        )

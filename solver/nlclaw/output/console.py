@@ -46,9 +46,7 @@ def run_command(command: Callable[[], None]) -> int:
             place = f"{error.filename}: " if error.filename else ""
             return fail(f"{place}{error.strerror or error}", COMPUTATION_FAILED)
         except KeyboardInterrupt:
-            return fail(
-                "interrupted; the same command resumes from the last checkpoint", INTERRUPTED
-            )
+            return interrupted()
     return DONE
 
 
@@ -56,6 +54,12 @@ def fail(message: str, status: int) -> int:
     """Prints an error, and returns the status."""
     print(f"error: {message}", file=sys.stderr, flush=True)
     return status
+
+
+def interrupted() -> int:
+    """Says so, and returns the status."""
+    report("interrupted; the same command resumes from the last checkpoint")
+    return INTERRUPTED
 
 
 def _show_warning(message: Warning | str, *_details: Any, **_options: Any) -> None:

@@ -1,8 +1,9 @@
-"""The command line between the workflow's rules and their jobs. It is not for users."""
+"""The command that the workflow's rules run."""
 
 import argparse
 import json
 import sys
+from importlib import import_module
 from pathlib import Path
 
 from nlclaw.pipeline.locks import end_with_snakemake
@@ -11,15 +12,19 @@ from nlclaw.pipeline.shipped import hand_over_to_conda
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m nlclaw.pipeline", description=__doc__)
-    parser.add_argument("job")
-    parser.add_argument("--place", default="")
-    parser.add_argument("--config", type=json.loads, required=True)
-    parser.add_argument("--results", type=Path, required=True)
-    parser.add_argument("--made-from")
-    parser.add_argument("--patterns", type=json.loads)
-    parser.add_argument("--forced", action="store_true")
+    parser.add_argument("work", help="tidy, verify, or MODULE.FUNCTION in nlclaw.pipeline.jobs")
+    parser.add_argument("--experiment", nargs="+", required=True)
+    parser.add_argument("--input", type=Path, nargs="*", default=[])
+    parser.add_argument("--output", type=Path, nargs="*", default=[])
     parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument("--outputs", type=Path, nargs="*", default=[])
+    parser.add_argument("--runs", nargs="*", default=[], help="the levels of a batch")
+    parser.add_argument("--tolerances", type=float, nargs=2, help="of an error, and of a rate")
+    planned = parser.add_argument_group("what Plan.command fills in")
+    planned.add_argument("--config", type=json.loads, required=True)
+    planned.add_argument("--results", type=Path, required=True)
+    for name in ("place", "stage", "stamp"):
+        planned.add_argument(f"--{name}", default="")
+    planned.add_argument("--forced", action="store_true")
     return parser
 
 
@@ -27,34 +32,44 @@ def _do(options: argparse.Namespace) -> None:
     from nlclaw.errors import ComputationError, InputError
     from nlclaw.pipeline.catalog import Catalog
     from nlclaw.pipeline.job import Job
-    from nlclaw.pipeline.receipts import Receipts, Task
+    from nlclaw.pipeline.receipts import Receipts
     from nlclaw.pipeline.settings import read_settings
-    from nlclaw.pipeline.tasks import Tasks
+    from nlclaw.pipeline.stamps import Stamps
 
-    settings = read_settings(options.config)
-    tasks = Tasks(Catalog(settings.experiments, []), settings)
+    settings = read_settings(options.config | {"experiments": options.experiment})
+    stamps = Stamps(Catalog(settings.experiments, []), settings)
     receipts = Receipts(options.results)
-    if options.job == "tidy":
+    if options.work == "tidy":
         from nlclaw.pipeline.tidying import tidy
 
-        tidy(tasks, receipts)
-        return options.outputs[0].touch()
-    if options.job == "verify":
+        tidy(stamps, receipts)
+        return options.output[0].touch()
+    if options.work == "verify":
         from nlclaw.pipeline.verification import verify
 
-        return verify(tasks.catalog, options.results)
-    task = Task(options.job, options.place)
+        return verify(stamps.catalog, options.input, *options.tolerances)
     source = settings.experiments[0]
-    try:
-        is_as_planned = tasks.made_from(task) == options.made_from
-    except LookupError:
-        is_as_planned = False
-    if not is_as_planned:
+    # A batch's stamp would take all the sweep's cases, and each of its parts gets its own anyway.
+    is_batch = "/batches/" in options.place
+    if not is_batch and stamps.of(options.place, options.stage) != options.stamp:
         cause = "or nlclaw changed after Snakemake started; run the same command again"
         raise InputError(f"{source} {cause}")
-    work = options.outputs, options.threads, options.patterns, options.forced
+    module, _, function = options.work.partition(".")
+    job = Job(
+        options.place,
+        options.input,
+        options.output,
+        options.stage,
+        options.stamp,
+        stamps,
+        receipts,
+        settings,
+        options.threads,
+        options.runs,
+        options.forced,
+    )
     try:
-        return Job(tasks, receipts, task, *work).run()
+        return job.do(getattr(import_module(f"nlclaw.pipeline.jobs.{module}"), function))
     except ComputationError as error:
         raise ComputationError(f"{source}: {error}") from None
 

@@ -1,5 +1,6 @@
 """The experiments that a run of the pipeline selects, and the folders of their results."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -69,6 +70,46 @@ class Catalog:
         """The experiments without a sweep."""
         return [name for name in self.names if not self.entries[name].cases]
 
+    def has(self, place: str) -> bool:
+        """Whether a folder within `results` is of a study that there is, and of a level of it."""
+        study = self.study_of(place)
+        if not (study and "/level-" in place.removeprefix(study)):
+            return bool(study) or not place
+        if self.entries[study].is_reference:
+            users = (own for own, reference in self._references.items() if reference == study)
+            return any(level_of(place) in self._reference_levels(own) for own in users)
+        return level_of(place) in self.own_levels(study)
+
+    def study_of(self, place: str) -> str:
+        """The folder of the case, the reference or the experiment that a place lies within."""
+        name, *below = place.split("/")
+        return next(filter(self.entries.__contains__, ["/".join([name, *below[:1]]), name]), "")
+
+    def experiment(self, place: str) -> Experiment:
+        """That of the study that a place lies within."""
+        return self.entries[self.study_of(place)].experiment
+
+    def source(self, place: str) -> Path:
+        """Its file, by a path that is the same in a copy of this folder."""
+        path = self.entries[self.study_of(place)].source.absolute()
+        return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+    def cases(self, place: str) -> list[str]:
+        """The studies of a sweep, of one of its batches, or of one case."""
+        studies = self.studies(self.study_of(place))
+        return studies[share_of(place, len(studies))] if "/batches/" in place else studies
+
+    def own_runs(self, study: str) -> list[str]:
+        """The folders of its levels."""
+        return [f"{study}/level-{level}" for level in self.own_levels(study)]
+
+    def drawn_runs(self, study: str) -> list[str]:
+        """On a line the coarsest level, the finest, and one between; and else the finest alone."""
+        runs = self.own_runs(study)
+        if len(self.experiment(study).problem.axes) > 1:
+            return runs[-1:]
+        return list(dict.fromkeys([runs[0], runs[(len(runs) - 1) // 2], runs[-1]]))
+
     def is_in_a_sweep(self, folder: str) -> bool:
         """Whether it is that of a sweep, or lies within one."""
         return bool(self.entries[folder.partition("/")[0]].cases)
@@ -87,7 +128,7 @@ class Catalog:
 
     def runs_of_study(self, study: str) -> list[str]:
         """The folders of its levels, and then of its reference's."""
-        runs = [f"{study}/level-{level}" for level in self.own_levels(study)]
+        runs = self.own_runs(study)
         if reference := self.reference_of(study):
             runs += [f"{reference}/level-{level}" for level in self._reference_levels(study)]
         return runs
@@ -120,6 +161,17 @@ class Catalog:
             folder = f"{source.stem}/reference-{reference.fingerprint[:8]}"
             self.entries.setdefault(folder, Entry(source, lambda: reference, is_reference=True))
             self._references[study] = folder
+
+
+def level_of(place: str) -> int:
+    """The L of a place at or below FOLDER/level-L."""
+    return int(re.findall(r"/level-(\d+)", place)[-1])
+
+
+def share_of(batch: str, count: int) -> slice:
+    """Which of so many items belong to the batch K-of-N."""
+    number, batches = map(int, batch.rpartition("/")[2].split("-of-"))
+    return slice((number - 1) * count // batches, number * count // batches)
 
 
 def _drawn_with(experiment: Experiment) -> Iterator[Path]:

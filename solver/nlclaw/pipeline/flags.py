@@ -10,7 +10,7 @@ from typing import Any
 from ruamel.yaml import YAML, YAMLError
 
 _ONLY_LOOKS = re.compile(
-    r"-[a-zA-Z]*n[a-zA-Z]*|-[SDl]|--(dry-?run|summary|detailed-summary|lint|report|list\S*"
+    r"-[pkFf]*[nSDlt].*|--(dry-?run|summary|detailed-summary|lint|list\S*"
     r"|dag|d3dag|rulegraph|filegraph|touch|unlock|cleanup\S*|delete\S*|archive|containerize)(=.*)?"
 )
 _LOCAL_EXECUTORS = (None, "local", "dryrun", "touch")
@@ -18,7 +18,10 @@ _LOCAL_EXECUTORS = (None, "local", "dryrun", "touch")
 
 def only_looks(arguments: Sequence[str]) -> bool:
     """Whether no job will run, as in a dry run."""
-    return any(map(_ONLY_LOOKS.fullmatch, arguments))
+    only_reports = (
+        value_of(arguments, "report") is not None and "--report-after-run" not in arguments
+    )
+    return only_reports or any(map(_ONLY_LOOKS.fullmatch, arguments))
 
 
 def value_of(arguments: Sequence[str], flag: str, letter: str = "") -> str | None:

@@ -1,29 +1,38 @@
-"""A task as it is being done: what a job's work is given, and how its result is vouched for."""
+"""What a job's work is given, and the receipt that it leaves."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from nlclaw.pipeline.receipts import Receipts, Task
-from nlclaw.pipeline.tasks import KINDS, SOLVED, Tasks
+from nlclaw.pipeline.catalog import Catalog
+from nlclaw.pipeline.receipts import Receipt, Receipts
+from nlclaw.pipeline.settings import Settings
+from nlclaw.pipeline.stamps import Stamps
 from nlclaw.problem.experiment import Experiment
 from nlclaw.support.files import write_text
+
+Work = Callable[["Job"], Iterable[Path] | None]
+"""Writes a job's outputs, and returns any further files that it has written."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """One task, with the paths that it is to write."""
+    """What its rule has passed."""
 
-    tasks: Tasks
-    receipts: Receipts
-    task: Task
+    place: str
+    """The folder within `results` that it is for."""
+    inputs: Sequence[Path]
     outputs: Sequence[Path]
+    stage: str
+    stamp: str
+    stamps: Stamps
+    receipts: Receipts
+    settings: Settings
     threads: int = 1
-    patterns: Mapping[str, Sequence[str]] | None = None
-    """For a batch: the outputs of the rules whose work it does, with `{study}` in them."""
+    runs: Sequence[str] = ()
+    """For a batch: the levels that it is to solve."""
     is_forced: bool = False
     """Whether a batch is to do again what is up to date."""
 
@@ -33,45 +42,45 @@ class Job:
         return self.receipts.results
 
     @property
-    def experiment(self) -> Experiment:
-        """That of the task's study or level."""
-        return self.tasks.experiment(self.task.place)
+    def catalog(self) -> Catalog:
+        """Its experiment, with the cases and the references."""
+        return self.stamps.catalog
 
     @property
-    def inputs(self) -> list[Path]:
-        """The files that it reads."""
-        return [self.results / needed.file for needed in self.tasks.inputs(self.task)]
+    def experiment(self) -> Experiment:
+        """That of its place."""
+        return self.catalog.experiment(self.place)
 
-    def run(self) -> None:
-        """Does the work, which may return further files that it wrote, and writes the receipt."""
-        work: Callable[[Job], Iterable[Path] | None] = work_of(self.task.job)
-        self.receipts.withdraw(self.task)
-        self.vouch([*self.outputs, *(work(self) or ())])
+    def do(self, work: Work) -> None:
+        """Does the work, and leaves a receipt."""
+        if earlier := self.receipts.read(work.__name__, self.place):
+            self.receipts.withdraw(earlier)
+        written = [*self.outputs, *(work(self) or ())]
+        has_solution = any(path.name == "solution.nc" for path in written)
+        receipt = Receipt(
+            work.__name__,
+            self.place,
+            self.receipts.checksums(written),
+            self.stage,
+            self.stamp,
+            self.receipts.checksums(self.inputs),
+            str(self.catalog.source(self.place)) if self.place else "",
+            self.stamps.label(self.place) if has_solution else "",
+        )
+        self.receipts.write(receipt)
 
-    def vouch(self, files: Iterable[Path]) -> None:
-        """Writes the receipt."""
-        made_from = self.tasks.made_from(self.task)
-        self.receipts.write(self.task, made_from, files, self.tasks.label(self.task))
+    def do_part(self, work: Work, place: str, inputs: Sequence[Path], *outputs: str) -> None:
+        """For a batch: writes these files of a place, unless they are up to date."""
+        stamp = self.stamps.of(place, self.stage)
+        earlier = self.receipts.read(work.__name__, place)
+        is_done = earlier and earlier.stamp == stamp and self.receipts.is_complete(earlier)
+        if self.is_forced or not is_done:
+            paths = [self.results / place / name for name in outputs]
+            replace(self, place=place, inputs=inputs, outputs=paths, stamp=stamp).do(work)
 
-    def pending_parts(self) -> list["Job"]:
-        """For a batch: a job for each of its tasks that is not up to date."""
-        jobs = []
-        for task in self.tasks.parts(self.task):
-            if self.is_forced or not self.tasks.is_done(task, self.receipts):
-                patterns = (self.patterns or {})[task.job]
-                outputs = [Path(p.format(study=task.place, run=task.place)) for p in patterns]
-                jobs.append(replace(self, task=task, outputs=outputs, threads=1))
-        return jobs
-
-    def skip(self) -> None:
-        """For a case that broke down: it has no such result, and that is up to date."""
-        self.receipts.withdraw(self.task)
-        self.vouch([])
-
-
-def work_of(job: str) -> Any:
-    """The function that does a rule's work."""
-    return getattr(import_module(f"nlclaw.pipeline.jobs.{KINDS[job].module}"), job)
+    def solutions(self, runs: Iterable[str]) -> list[Path]:
+        """The files of these levels."""
+        return [self.results / run / "solution.nc" for run in runs]
 
 
 def log_folder(results: Path, place: str) -> Path:
@@ -91,5 +100,5 @@ def read_record(path: Path) -> dict[str, Any]:
 
 def failures_of(results: Path, name: str) -> dict[str, str]:
     """The cause for each case of an experiment that broke down."""
-    path = results / name / SOLVED
+    path = results / name / "cases.json"
     return read_record(path)["failures"] if path.is_file() else {}

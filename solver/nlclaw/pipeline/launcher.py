@@ -2,9 +2,11 @@
 
 import os
 import sys
+import tempfile
 from pathlib import Path
 from typing import NoReturn
 
+from nlclaw.output.console import COMPUTATION_FAILED, fail
 from nlclaw.pipeline.flags import leaves_cores_open, only_looks, value_of
 from nlclaw.pipeline.shipped import SHIPPED
 
@@ -12,15 +14,29 @@ FULL_LOG = "--full-log"
 JOB_OUTPUT = "NLCLAW_JOB_OUTPUT"
 """The variable with the command that gets what a job prints, after it has gone to its log."""
 
+_LEAST_ROOM = 2**16
 _SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
 
 
 def launch(arguments: list[str]) -> NoReturn:
     """This process becomes Snakemake, so that whatever ends it ends the run."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "snakemake")
+    for folder in (Path(value_of(arguments, "directory", "d") or "", ".snakemake"), cache):
+        _require_room_in(folder)
     command = snakemake_command(arguments)
     if command.count("nlclaw") > arguments.count("nlclaw"):
         os.environ[JOB_OUTPUT] = "sed d"
     os.execv(sys.executable, command)
+
+
+def _require_room_in(folder: Path) -> None:
+    """Snakemake writes there before it reads the Snakefile, and would end with a traceback."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            trial.write(bytes(_LEAST_ROOM))
+    except OSError as error:
+        sys.exit(fail(f"cannot write in {folder.absolute()}: {error.strerror}", COMPUTATION_FAILED))
 
 
 def snakemake_command(arguments: list[str]) -> list[str]:

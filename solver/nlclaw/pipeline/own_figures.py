@@ -52,6 +52,21 @@ class OwnFigure:
         numbers = figure.times, figure.cut, figure.contours, figure.ranges, figure.levels
         return figure.section, numbers, style, studies
 
+    def results(self) -> list[str]:
+        """The files within `results` that it reads. One file stands for all those of a sweep."""
+        files = []
+        for name in self.names:
+            if name in self._catalog.sweeps:
+                files.append(f"{name}/cases.json")
+            elif self.kind == "error":
+                files.append(f"{name}/convergence.csv")
+            else:
+                runs = [*((name, level) for level in self.levels(name)), *self.reference_runs(name)]
+                files += [f"{study}/level-{level}/solution.nc" for study, level in runs]
+            if self.figure.section.against == "seconds":
+                files.append(f"{name}/timing.csv")
+        return files
+
     def levels(self, folder: str) -> list[int]:
         """Those that it shows of a study."""
         return _levels(self.figure, self._catalog.entries[folder].experiment)

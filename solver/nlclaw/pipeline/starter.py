@@ -28,6 +28,7 @@ def write_study(folder: Path) -> str:
         **{str(path.relative_to(SHIPPED)): path for path in SHIPPED.glob("profiles/*/*.yaml")},
     }
     texts = {name: source.read_text(encoding="utf-8") for name, source in sources.items()}
+    texts["Snakefile"] += "\n\n" + (_STARTER / "own_rule.smk").read_text(encoding="utf-8")
     texts["config/experiment.schema.json"] = editor_schema()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} exists and is not a folder")

@@ -13,8 +13,7 @@ from nlclaw.output.captions import table_note
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.job import failures_of, log_folder
 from nlclaw.pipeline.jobs.reading import warnings_of, warnings_of_fit
-from nlclaw.pipeline.receipts import Task
-from nlclaw.pipeline.tasks import FITS
+from nlclaw.pipeline.receipts import Receipt
 
 _MOST_ROWS = 36
 _MOST_REMARKS = 5
@@ -22,15 +21,15 @@ _OF_A_FIT = {"fit.csv": {"fit_table", "sweep_fits"}, "misfit.csv": {"misfit", "s
 
 
 def print_summary(
-    catalog: Catalog, results: Path, asked: Collection[Task], warned: Collection[str]
+    catalog: Catalog, results: Path, asked: Collection[Receipt], warned: Collection[str]
 ) -> bool:
-    """Of the tasks that were asked for, which are up to date. Returns whether no case broke down.
+    """Of the jobs that were asked for, which are up to date. Returns whether no case broke down.
 
     `warned` are the warnings that have been shown before.
     """
     errors: list[str] = []
     for name in catalog.names:
-        jobs = {task.job for task in asked if task.place == name}
+        jobs = {done.job for done in asked if done.place == name}
         warnings = [w for w in _warnings(catalog, results, name, asked) if w not in warned]
         if jobs & {"differences", "sweep_tables"}:
             path = results / name / "convergence.csv"
@@ -49,24 +48,27 @@ def print_summary(
             if jobs & makers:
                 table = tables.read_csv(results / name / file)
                 print(f"\n{name}: {file}", tables.as_text(table[-_MOST_ROWS:]), sep="\n")
-        if jobs & {*FITS}:
+        if any(jobs & makers for makers in _OF_A_FIT.values()):
             warnings = [*_fit_warnings(catalog, results, name), *warnings]
         _complain([f"warning: {name}: {warning}" for warning in warnings])
         if "cases" in jobs:
             errors += _breakdowns(catalog, results, name)
-    page = f"; open {results / 'index.html'}" if Task("page") in asked else ""
+    page = f"; open {results / 'index.html'}" if any(done.job == "page" for done in asked) else ""
     print(f"\nThe results are in {results.resolve()}{page}")
     _complain(errors)
     return not errors
 
 
-def _warnings(catalog: Catalog, results: Path, name: str, asked: Collection[Task]) -> Iterator[str]:
+def _warnings(
+    catalog: Catalog, results: Path, name: str, asked: Collection[Receipt]
+) -> Iterator[str]:
     cases = catalog.entries[name].cases
     if not cases:
-        places = {task.place for task in asked if task.job in ("solve", "statistics")}
+        places = {done.place for done in asked if done.job in ("solve", "statistics")}
         runs = [run for run in catalog.runs([name]) if run in places]
         yield from warnings_of(results, runs)
-    for folder, case in cases.items() if Task("cases", name) in asked else ():
+    is_solved = any((done.job, done.place) == ("cases", name) for done in asked)
+    for folder, case in cases.items() if is_solved else ():
         for warning in warnings_of(results, catalog.runs_of_study(folder)):
             is_of_the_file = warning in catalog.entries[folder].experiment.warnings
             yield warning if is_of_the_file else f"for {case.label}, {warning}"

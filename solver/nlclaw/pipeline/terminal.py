@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
+from nlclaw.pipeline.ending import is_interrupted
+
 if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.live import Live
@@ -64,6 +66,9 @@ class Terminal(LogHandlerBase):
         """Ends the display. After a failure, it shows the causes that the jobs gave."""
         if self._live:
             self._live.stop()
+        if is_interrupted.is_set():
+            self._failed_logs = []
+            self._errors = []
         logs = list(dict.fromkeys(filter(Path.is_file, self._failed_logs)))
         for log in logs[:_MOST_ERRORS]:
             lines = log.read_text(errors="replace").splitlines()

@@ -1,18 +1,44 @@
 """Makes every file that the pipeline has written true of today's experiments, or removes it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from nlclaw.errors import InputError
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.receipts import Receipt, Receipts
-from nlclaw.pipeline.tasks import Tasks
+from nlclaw.pipeline.settings import Settings
+from nlclaw.pipeline.stamps import Stamps
 from nlclaw.problem.uses import named_files
 
 
-def refuse_results_as_inputs(
-    catalog: Catalog, receipts: Receipts, planned: Callable[[], list[Path]]
-) -> None:
+def is_outdated(stamps: Stamps, receipt: Receipt) -> bool:
+    """Whether its files are of another experiment than today's, or of other code."""
+    return not receipt.stamp or receipt.stamp != stamps.of(receipt.place, receipt.stage)
+
+
+def is_untidy(stamps: Stamps, receipt: Receipt) -> bool:
+    """Whether its files say anything that no longer holds."""
+    return is_outdated(stamps, receipt) or receipt.label not in ("", stamps.label(receipt.place))
+
+
+def tidy(stamps: Stamps, receipts: Receipts) -> None:
+    """A solution whose values still hold is kept, and gets today's copy of its experiment."""
+    from nlclaw.output.netcdf import relabel
+
+    for receipt in list(receipts.of_experiments(stamps.catalog.names)):
+        if is_outdated(stamps, receipt):
+            receipts.withdraw(receipt)
+            receipts.remove_empty_folders(receipt)
+        elif is_untidy(stamps, receipt):
+            own = (file for file in receipt.files if file.endswith("solution.nc"))
+            solutions = [receipts.results / f for f in own if receipts.is_untouched(receipt, f)]
+            for path in solutions:
+                relabel(path, stamps.catalog.experiment(receipt.place))
+            files = receipt.files | receipts.checksums(solutions)
+            receipts.write(receipt._replace(files=files, label=stamps.label(receipt.place)))
+
+
+def refuse_results_as_inputs(catalog: Catalog, receipts: Receipts, planned: Iterable[Path]) -> None:
     """An experiment must not read a file that this run may remove or write anew."""
     folders = [(receipts.results / name).resolve() for name in catalog.names]
     for name in catalog.names:
@@ -22,37 +48,20 @@ def refuse_results_as_inputs(
             if not any(map(path.is_relative_to, folders)):
                 continue
             made = (f for each in receipts.of_experiments(catalog.names) for f in each.files)
-            results = [*(receipts.results / file for file in made), *planned()]
+            results = [*(receipts.results / file for file in made), *planned]
             if path in map(Path.resolve, results):
                 cause = f"{path} is a result of this very run, which could remove it; copy it to "
                 with document.locating():
                     raise InputError(f"{cause}another folder, and name the copy", key)
 
 
-def untidy(tasks: Tasks, receipts: Receipts) -> Iterator[Receipt]:
-    """The selected experiments' receipts whose files say something that no longer holds."""
-    for receipt in receipts.of_experiments(tasks.catalog.names):
-        if _is_outdated(tasks, receipt) or receipt.label != tasks.label(receipt.task):
-            yield receipt
-
-
-def tidy(tasks: Tasks, receipts: Receipts) -> None:
-    """A solution whose values still hold is kept, and gets today's copy of its experiment."""
-    from nlclaw.output.netcdf import relabel
-
-    for receipt in list(untidy(tasks, receipts)):
-        task = receipt.task
-        is_intact = all(receipts.is_untouched(receipt, file) for file in receipt.files)
-        if _is_outdated(tasks, receipt) or not is_intact:
-            receipts.withdraw(task)
-            receipts.remove_empty_folders(receipt)
+def refuse_if_outdated(file: str, receipts: Receipts, settings: Settings) -> None:
+    """For a result of an experiment that is not selected, so that nothing would make it anew."""
+    name = file.partition("/")[0]
+    for receipt in receipts.of_experiments([name]):
+        if file not in receipt.files:
             continue
-        paths = [receipts.results / file for file in receipt.files]
-        for path in paths:
-            if path.name == "solution.nc":
-                relabel(path, tasks.experiment(task.place))
-        receipts.write(task, receipt.made_from, paths, tasks.label(task))
-
-
-def _is_outdated(tasks: Tasks, receipt: Receipt) -> bool:
-    return not tasks.exists(receipt.task) or receipt.made_from != tasks.made_from(receipt.task)
+        is_known = Path(receipt.source).is_file()
+        if not is_known or is_outdated(Stamps(Catalog([receipt.source], []), settings), receipt):
+            cause = f"{receipts.results / file} is not known to be true of today's experiment"
+            raise InputError(f"{cause}; add {receipt.source or name} to the key experiments")

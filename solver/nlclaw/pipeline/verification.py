@@ -10,17 +10,15 @@ from nlclaw.output import tables
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.shipped import SHIPPED
 
-# Room for another processor, and for another choice of the convolution's method.
-ERROR_TOLERANCE = 1e-4
-RATE_TOLERANCE = 5e-4
 _ROUND_OFF = 1e-13
 
 
-def verify(catalog: Catalog, results: Path) -> None:
+def verify(catalog: Catalog, paths: list[Path], of_errors: float, of_rates: float) -> None:
     """Compares each table with the one in results/expected: the study's own, or a shipped one."""
     compared = 0
     failed = []
-    for name in catalog.names:
+    for path in paths:
+        name = path.parent.name
         source = catalog.entries[name].source
         roots = (
             [Path(), SHIPPED] if source.resolve().is_relative_to(SHIPPED.resolve()) else [Path()]
@@ -33,7 +31,7 @@ def verify(catalog: Catalog, results: Path) -> None:
         compared += 1
         try:
             found = differences(
-                tables.read_csv(results / name / "convergence.csv"), tables.read_csv(expected)
+                tables.read_csv(path), tables.read_csv(expected), of_errors, of_rates
             )
         except (ValueError, KeyError) as error:
             found = [f"the expected table cannot be read ({error})"]
@@ -50,8 +48,10 @@ def verify(catalog: Catalog, results: Path) -> None:
         )
 
 
-def differences(table: pd.DataFrame, expected: pd.DataFrame) -> list[str]:
-    """A line for each entry that is not as expected."""
+def differences(
+    table: pd.DataFrame, expected: pd.DataFrame, of_errors: float, of_rates: float
+) -> list[str]:
+    """A line for each entry that is not as expected. The tolerance of the errors is relative."""
     if set(table) != set(expected) or len(table) != len(expected):
         shapes = [f"{len(each)} rows of {', '.join(each.columns)}" for each in (table, expected)]
         return [", expected ".join(shapes)]
@@ -62,9 +62,9 @@ def differences(table: pd.DataFrame, expected: pd.DataFrame) -> list[str]:
         if ours.dtype != float:
             same = ours == theirs
         elif name.endswith("rate"):
-            same = np.isclose(ours, theirs, 0, RATE_TOLERANCE, equal_nan=True)
+            same = np.isclose(ours, theirs, 0, of_rates, equal_nan=True)
         else:
-            same = np.isclose(ours, theirs, ERROR_TOLERANCE, _ROUND_OFF, equal_nan=True)
+            same = np.isclose(ours, theirs, of_errors, _ROUND_OFF, equal_nan=True)
         found += [
             f"row {row + 1}, {name}: {ours[row]}, expected {theirs[row]}"
             for row in np.flatnonzero(~same)

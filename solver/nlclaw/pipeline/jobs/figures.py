@@ -1,8 +1,10 @@
 """The figures of a study, those of a sweep's cases, and the user's own."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,14 @@ from nlclaw.output.figures.checks import draw_checks
 from nlclaw.output.figures.coefficients import draw_coefficients
 from nlclaw.output.figures.curves import Subject, as_table, curves_of
 from nlclaw.output.figures.errors import draw_errors
+from nlclaw.output.figures.misfits import draw_misfits
 from nlclaw.output.figures.own import draw_own
 from nlclaw.output.figures.series import draw_levels_over_time
 from nlclaw.output.figures.solutions import animate, draw_solution, draw_spacetime, draw_statistics
 from nlclaw.output.tables import read_csv, write_csv
-from nlclaw.pipeline.job import Job, failures_of, write_record
+from nlclaw.pipeline.job import Job, Work, failures_of, write_record
 from nlclaw.pipeline.jobs.reading import solution_at
+from nlclaw.pipeline.jobs.typesetting import latex_table
 from nlclaw.pipeline.own_figures import OwnFigure
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.variants import abscissa_of
@@ -62,6 +66,20 @@ def statistics_figure(job: Job) -> None:
         draw_statistics(job.experiment.title, statistics).save(job.outputs)
 
 
+def misfit(job: Job) -> None:
+    """On every level, with its fitted values if there is a fit. The figure is of the finest."""
+    from nlclaw.analysis.fitting.optimum import misfits
+    from nlclaw.pipeline.jobs.fitting import optima_in
+
+    experiment = job.experiment
+    found = misfits(experiment, optima_in(job.inputs))
+    table, record, *pictures = job.outputs
+    write_csv(table, found.table)
+    write_record(record, warnings=found.warnings)
+    until = experiment.fit.until if experiment.fit else math.inf
+    draw_misfits(experiment.title, found.finest, until).save(pictures)
+
+
 def spacetime(job: Job) -> None:
     """A solution on a line, over x and t."""
     solution = solution_at(job.inputs[0], job.experiment)
@@ -75,18 +93,36 @@ def animation(job: Job) -> None:
 
 def case_figures(job: Job) -> None:
     """All of the above, and the LaTeX table, for some cases of a sweep."""
-    failures = failures_of(job.results, job.task.place.partition("/")[0])
-    for part in job.pending_parts():
-        if part.task.place in failures:
-            part.skip()
-        else:
-            part.run()
-    write_record(job.outputs[0], cases=job.tasks.cases(job.task.place))
+    cases = job.catalog.cases(job.place)
+    failures = failures_of(job.results, job.place.partition("/")[0])
+    for case in cases:
+        if case not in failures:
+            _figures_of_a_case(job, case)
+    write_record(job.outputs[0], cases=cases)
+
+
+def _figures_of_a_case(job: Job, case: str) -> None:
+    def draw(work: Work, inputs: list[Path], *names: str) -> None:
+        job.do_part(work, case, inputs, *(f"{n}.{kind}" for n in names for kind in ("png", "pdf")))
+
+    experiment = job.catalog.experiment(case)
+    folder = job.results / case
+    solutions = job.solutions(job.catalog.drawn_runs(case))
+    job.do_part(latex_table, case, [folder / "convergence.csv"], "convergence.tex")
+    draw(convergence_figure, [folder / "convergence.csv"], "convergence")
+    draw(theorem_figure, [folder / "theorem.csv"], "theorem")
+    draw(solution_figures, solutions, "solution", "coefficients")
+    if experiment.series_names:
+        draw(diagnostics_figure, [folder / "diagnostics.csv"], "diagnostics")
+    if "spacetime" in job.settings.extras and len(experiment.problem.axes) == 1:
+        draw(spacetime, solutions[-1:], "spacetime")
+    if "animation" in job.settings.extras:
+        job.do_part(animation, case, solutions[-1:], "animation.gif")
 
 
 def own_figure(job: Job) -> None:
     """One of those under `figures`, with the numbers that it plots."""
-    own = job.tasks.own_figure(job.task.place)
+    own = OwnFigure(job.catalog, *job.place.split("/figures/"))
     failed = {case for name in own.names for case in failures_of(job.results, name)}
     labels = {folder: label for folder, label in own.labels().items() if folder not in failed}
     subjects = [_subject(job, own, folder, label) for folder, label in labels.items()]
@@ -96,7 +132,7 @@ def own_figure(job: Job) -> None:
 
 
 def _subject(job: Job, own: OwnFigure, folder: str, label: str) -> Subject:
-    experiment = job.tasks.experiment(folder)
+    experiment = job.catalog.experiment(folder)
 
     def seconds(level: int) -> float:
         times = pd.read_csv(job.results / folder.partition("/")[0] / "timing.csv", dtype=str)
@@ -108,7 +144,7 @@ def _subject(job: Job, own: OwnFigure, folder: str, label: str) -> Subject:
         label, experiment, own.levels(folder), _solutions(job, folder), errors, seconds
     )
     for other, level in own.reference_runs(folder):
-        problem = job.tasks.experiment(other)
+        problem = job.catalog.experiment(other)
         solutions = _solutions(job, other)
         reference = replace(subject, experiment=problem, levels=[level], solution=solutions)
         return replace(subject, reference=reference)
@@ -119,10 +155,8 @@ def _subject(job: Job, own: OwnFigure, folder: str, label: str) -> Subject:
 
 
 def _solutions(job: Job, folder: str) -> Callable[[int], xr.Dataset]:
-    experiment = job.tasks.experiment(folder)
-    return cache(
-        lambda n: solution_at(job.results / job.tasks.solution(folder, n).file, experiment)
-    )
+    experiment = job.catalog.experiment(folder)
+    return cache(lambda n: solution_at(job.results / folder / f"level-{n}/solution.nc", experiment))
 
 
 def _reference_file(experiment: Experiment) -> xr.Dataset:

@@ -8,7 +8,7 @@ from nlclaw.support.files import write_text
 
 def page(job: Job) -> None:
     """It shows the files that have a receipt, all of which are true of today's experiments."""
-    catalog = job.tasks.catalog
+    catalog = job.catalog
     receipts = job.receipts.of_experiments(catalog.names)
     files = {file for receipt in receipts for file in receipt.files}
     failures = {

@@ -9,8 +9,8 @@ import numpy as np
 from nlclaw.errors import ComputationError, InputError
 from nlclaw.output.netcdf import read_mesh, write_mesh
 from nlclaw.output.solution_file import solve_to_file
+from nlclaw.pipeline.catalog import level_of
 from nlclaw.pipeline.job import Job, log_folder, write_record
-from nlclaw.pipeline.tasks import split_run
 from nlclaw.problem.model.mesh import Mesh, build_mesh
 from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
 
@@ -47,17 +47,16 @@ def solve_case(job: Job) -> list[Path]:
 
 def solve_batch(job: Job) -> None:
     """The small levels of several cases, each of which takes less time than starting Python."""
-    for part in job.pending_parts():
-        logs = log_folder(job.results, part.task.place)
+    for run in job.runs:
+        logs = log_folder(job.results, run)
         logs.mkdir(parents=True, exist_ok=True)
-        with (logs / "solve.log").open("w", encoding="utf-8") as log, redirect_stderr(log):
-            part.run()
-    write_record(job.outputs[0], levels=[task.place for task in job.tasks.parts(job.task)])
+        with (logs / "solve.log").open("a", encoding="utf-8") as log, redirect_stderr(log):
+            job.do_part(solve_case, run, [], "outcome.json")
+    write_record(job.outputs[0], levels=job.runs)
 
 
 def _mesh_of(job: Job) -> Mesh:
-    level = split_run(job.task.place)[1]
-    return build_mesh(job.experiment.problem, job.experiment.discretisation, level)
+    return build_mesh(job.experiment.problem, job.experiment.discretisation, level_of(job.place))
 
 
 def _is_same(first: Mesh, second: Mesh) -> bool:
@@ -70,7 +69,7 @@ def _is_same(first: Mesh, second: Mesh) -> bool:
 
 
 def _solve(job: Job, cells: Mesh, output: Path) -> None:
-    settings = job.tasks.settings
+    settings = job.settings
     require_memory(cells.level, 3 * state_bytes(job.experiment, cells.level))
     threads = available_threads(job.threads)
     solve_to_file(

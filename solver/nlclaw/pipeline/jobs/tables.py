@@ -1,31 +1,31 @@
 """The tables of a study, and those of a sweep."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 
 import pandas as pd
 
 from nlclaw.analysis.convergence.table import FAILURE, FinalStates, convergence_table, sweep_table
-from nlclaw.errors import InputError
+from nlclaw.errors import ComputationError, InputError
 from nlclaw.output import tables
+from nlclaw.pipeline.catalog import level_of
 from nlclaw.pipeline.job import Job, failures_of, read_record, write_record
 from nlclaw.pipeline.jobs.reading import attributes_of
-from nlclaw.pipeline.tasks import OUTCOME
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.stored import opened
 from nlclaw.support.arrays import Array
 
 
 def differences(job: Job) -> None:
-    """The errors and their rates."""
-    catalog = job.tasks.catalog
-    folder = job.task.place
+    """The errors and their rates, from the solutions of the levels and then of any reference."""
+    levels = job.experiment.study.levels
+    states = _final_states(job.experiment, job.inputs[:levels])
     reference = None
-    if other := catalog.reference_of(folder):
-        experiment = catalog.entries[other].experiment
-        reference = experiment, _final_states(experiment, job.results / other)
-    states = _final_states(job.experiment, job.results / folder)
+    if other := job.catalog.reference_of(job.place):
+        experiment = job.catalog.experiment(other)
+        reference = experiment, _final_states(experiment, job.inputs[levels:])
     tables.write_csv(job.outputs[0], convergence_table(job.experiment, states, reference))
 
 
@@ -45,25 +45,32 @@ def diagnostics_table(job: Job) -> None:
 def cases(job: Job) -> None:
     """The tables of each case of a sweep. A case that broke down is noted, and stops no other."""
     failures = {}
-    for case in job.tasks.cases(job.task.place):
-        outcomes = (job.results / run / OUTCOME for run in job.tasks.catalog.runs_of_study(case))
-        if cause := next(filter(None, (read_record(path)["failure"] for path in outcomes)), ""):
-            failures[case] = cause
-    for part in job.pending_parts():
-        if part.task.place in failures:
-            part.skip()
-            continue
+    for case in job.catalog.cases(job.place):
+        runs = job.catalog.runs_of_study(case)
+        causes = (read_record(job.results / run / "outcome.json")["failure"] for run in runs)
         try:
-            part.run()
-        except InputError as error:
-            failures[part.task.place] = str(error)
+            if cause := next(filter(None, causes), ""):
+                raise ComputationError(cause)
+            _tables_of_a_case(job, case)
+        except (ComputationError, InputError) as error:
+            failures[case] = str(error)
     write_record(job.outputs[0], failures=failures)
+
+
+def _tables_of_a_case(job: Job, case: str) -> None:
+    solutions = job.solutions(job.catalog.own_runs(case))
+    job.do_part(
+        differences, case, job.solutions(job.catalog.runs_of_study(case)), "convergence.csv"
+    )
+    job.do_part(theorem_table, case, solutions, "theorem.csv")
+    if job.catalog.experiment(case).series_names:
+        job.do_part(diagnostics_table, case, solutions, "diagnostics.csv")
 
 
 def sweep_tables(job: Job) -> None:
     """The cases' tables of errors and of checks, one below another."""
     errors, checks = job.outputs
-    failures = failures_of(job.results, job.task.place)
+    failures = failures_of(job.results, job.place)
     blank = {"level": [0], "dx": math.nan, "error": math.nan, "rate": math.nan}
     parts = {case: pd.DataFrame(blank | {FAILURE: cause}) for case, cause in failures.items()}
     parts |= {case: tables.read_csv(path) for case, path in _of_cases(job, errors).items()}
@@ -82,8 +89,8 @@ def sweep_diagnostics(job: Job) -> None:
 
 def _of_cases(job: Job, output: Path) -> dict[str, Path]:
     """The table of the same name, for each case that has one."""
-    failures = failures_of(job.results, job.task.place)
-    paths = {case: job.results / case / output.name for case in job.tasks.cases(job.task.place)}
+    failures = failures_of(job.results, job.place)
+    paths = {case: job.results / case / output.name for case in job.catalog.cases(job.place)}
     return {case: path for case, path in paths.items() if case not in failures and path.is_file()}
 
 
@@ -91,7 +98,7 @@ def _write_joined(
     job: Job, output: Path, parts: dict[str, pd.DataFrame], columns: list[str]
 ) -> None:
     """`columns` are those of the table if no case has one."""
-    everything = job.tasks.catalog.entries[job.task.place].cases
+    everything = job.catalog.entries[job.place].cases
     present = {folder: case for folder, case in everything.items() if folder in parts}
     table = pd.DataFrame(columns=["level", *columns])
     if present:
@@ -99,17 +106,16 @@ def _write_joined(
     tables.write_csv(output, table)
 
 
-def _final_states(experiment: Experiment, folder: Path) -> FinalStates:
+def _final_states(experiment: Experiment, paths: Sequence[Path]) -> FinalStates:
+    of_level = {level_of(path.as_posix()): path for path in paths}
     names = [*experiment.problem.component_names, *experiment.problem.ode_names]
 
     @lru_cache(maxsize=2)
     def read(level: int) -> dict[str, Array]:
-        if experiment.samples:
-            with opened(folder / f"level-{level}" / "statistics.nc") as dataset:
-                return {name: dataset[f"{name}_mean"][-1] for name in names}
-        path = folder / f"level-{level}" / "solution.nc"
-        attributes_of(path, experiment)
-        with opened(path) as dataset:
-            return {name: dataset[name][-1] for name in names}
+        if not experiment.samples:
+            attributes_of(of_level[level], experiment)
+        ending = "_mean" if experiment.samples else ""
+        with opened(of_level[level]) as dataset:
+            return {name: dataset[name + ending][-1] for name in names}
 
     return read

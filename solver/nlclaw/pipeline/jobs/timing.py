@@ -9,11 +9,11 @@ from nlclaw.pipeline.job import Job, failures_of
 
 def timing(job: Job) -> None:
     """All the levels of all the cases in one job, so that one machine has timed them."""
-    catalog = job.tasks.catalog
-    failures = failures_of(job.results, job.task.place)
+    catalog = job.catalog
+    failures = failures_of(job.results, job.place)
     rows = [
-        (study, level, *time_level(job.tasks.experiment(study), level))
-        for study in catalog.studies(job.task.place)
+        (study, level, *time_level(catalog.experiment(study), level))
+        for study in catalog.studies(job.place)
         for level in catalog.own_levels(study)
         if study not in failures
     ]
