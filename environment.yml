@@ -8,6 +8,7 @@ dependencies:
   - pip
   - charset-normalizer>=3.4
   - jinja2>=3.1
+  - latex2mathml>=3.77
   - llvmlite>=0.45
   - matplotlib>=3.9
   - netcdf4>=1.7

@@ -1,6 +1,8 @@
 # The choices that the paper leaves open in its one-dimensional experiment, beside its table.
 extends: kk-1d.yaml
 title: Sixteen readings of the one-dimensional experiment
+description: >-
+  Whichever way the open choices are made, the paper's one-dimensional table is not met.
 parameters:
   side: -1  # The kernel lies on negative x, and so looks ahead; or, with 1, on positive x.
 kernels:

@@ -1,5 +1,7 @@
 extends: kk-2d.yaml
 title: Keyfitz–Kranzer system in two dimensions, Godunov flux
+description: >-
+  The two-dimensional experiment with Godunov's flux. The paper prints no table for it.
 scheme:
   flux: godunov
 study:

@@ -3,6 +3,7 @@
 # The local solution is computed on the same mesh and with the same flux: no exact one is known.
 extends: kk-1d.yaml
 title: The Keyfitz–Kranzer system as its kernel narrows
+description: null
 scheme:
   kernel_quadrature: average
 mesh:

@@ -27,7 +27,7 @@ OWN_FIGURES = [(name, own) for name in EXPERIMENTS for own in catalog.experiment
 
 def logged(command):
     """What it prints goes to the job's log, and to the terminal unless that is to be quiet."""
-    return command + " 2>&1 | tee {log:q} | ${{NLCLAW_JOB_OUTPUT:-cat}}"
+    return " ".join([command, "2>&1 | tee {log:q} | ${{NLCLAW_JOB_OUTPUT:-cat}}"])
 
 
 def small(names):

@@ -1,7 +1,12 @@
 """Formulas as they were written, in MathML, which browsers typeset without any script."""
 
 import ast
+import html
+import itertools
+import re
+from xml.etree import ElementTree
 
+from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
 from nlclaw.errors import InputError
@@ -25,6 +30,7 @@ _SIGNS = {
     ast.Or: "∨",
     ast.Not: "¬",
 }
+_BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$]+)(?<![\s\\])\$(?!\d)")
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 
 
@@ -34,6 +40,26 @@ def formula(text: str) -> Markup:
         return Markup(_render(syntax_tree(text), _SUM))
     except (RecursionError, InputError, LookupError):
         return Markup("<mtext>{}</mtext>").format(text)
+
+
+def prose(text: str) -> Markup:
+    """Text with TeX between dollars, which as in Pandoc have no blank on their inner sides."""
+    parts = _BETWEEN_DOLLARS.split(text)
+    plain = (escape(part.replace(r"\$", "$")) for part in parts[::2])
+    pairs = itertools.zip_longest(plain, map(_from_tex, parts[1::2]), fillvalue="")
+    return Markup().join(itertools.chain.from_iterable(pairs))
+
+
+def _from_tex(source: str) -> Markup:
+    """Its MathML, which can neither link nor style; or its plain text, if it cannot be read."""
+    try:
+        tree = convert_to_element(source)
+    except Exception:  # The converter's errors have no common base.
+        return escape(f"${source}$")
+    for element in tree.iter():
+        element.text = element.text and html.unescape(element.text)
+        element.attrib = {k: v for k, v in element.items() if k not in ("href", "style", "xmlns")}
+    return Markup(ElementTree.tostring(tree, encoding="unicode", method="html"))
 
 
 def name(text: str) -> Markup:
@@ -48,12 +74,11 @@ def name(text: str) -> Markup:
 
 def indexed(symbol: str, *indices: object) -> Markup:
     """With those of the indices that are there."""
-    subscript = "".join(str(index) for index in indices if index)
-    return (
-        Markup("<msub><mi>{}</mi><mi>{}</mi></msub>").format(symbol, subscript)
-        if subscript
-        else name(symbol)
-    )
+    parts = [name(str(index)) for index in indices if index]
+    subscript = Markup("<mo>,</mo>").join(parts)
+    if not parts:
+        return name(symbol)
+    return Markup("<msub>{}<mrow>{}</mrow></msub>").format(name(symbol), subscript)
 
 
 def _fenced(inner: str, fences: str = "()") -> str:

@@ -1,21 +1,37 @@
-"""`results/index.html`: one page that needs no network and no script."""
+"""`results/index.html`: one file that needs no network and no script."""
 
+import base64
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
 
 from nlclaw.analysis.convergence.table import stalls
 from nlclaw.analysis.theorem.verdicts import CONSERVATION
+from nlclaw.formulas.expression import ONE
 from nlclaw.output import mathml, tables
 from nlclaw.output.captions import error_definition, table_note
 from nlclaw.output.description import side_text
+from nlclaw.output.headlines import headlines
+from nlclaw.output.names import symbol_and_index
 from nlclaw.output.scheme_report import scheme_remarks, scheme_summary, scheme_voids_the_theorem
 from nlclaw.problem.experiment import Experiment
 from nlclaw.version import __version__
+
+# A larger sweep's cases link to their pictures, which would make the page too large to send.
+_MOST_CASES_WITH_PICTURES = 12
+
+
+class Solved(NamedTuple):
+    """What one solve took."""
+
+    cells: tuple[int, ...]
+    steps: int
+    time_step: float
+    """The mean, where the steps adapt."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +43,7 @@ class Section:
     cases: list[tuple[str, "Section"]]
     failure: str
     warnings: list[str]
+    levels: list[Solved]
 
 
 class ShownExperiment(Experiment):
@@ -50,6 +67,14 @@ def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
     def columns_of(folder: str, file: str) -> list[tables.Column]:
         return tables.shown_columns(tables.read_csv(results / folder / file))
 
+    def embedded(folder: str, file: str) -> str:
+        path = results / folder / file
+        return f"data:image/{path.suffix[1:]};base64,{base64.b64encode(path.read_bytes()).decode()}"
+
+    def headlines_of(section: Section) -> list[str]:
+        table = tables.read_csv(results / section.folder / "convergence.csv")
+        return list(headlines(section.experiment, table))
+
     return (
         _environment()
         .get_template("index.html")
@@ -60,6 +85,10 @@ def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
             error_definition=error_definition,
             table_note=table_note,
             convergence=convergence,
+            embedded=embedded,
+            headlines=headlines_of,
+            has_coefficients=_has_coefficients,
+            most_cases=_MOST_CASES_WITH_PICTURES,
             columns_of=columns_of,
             checks=lambda folder: _checks(tables.read_csv(results / folder / "theorem.csv")),
         )
@@ -75,10 +104,31 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(formula=mathml.formula, name=mathml.name, side=side_text)
-    environment.filters.update(indexed=mathml.indexed)
+    environment.filters.update(indexed=mathml.indexed, prose=mathml.prose)
+    environment.globals.update(velocity_symbol=_velocity_symbol, schemes_of=_schemes_of)
     environment.globals.update(scheme_summary=scheme_summary, scheme_remarks=scheme_remarks)
     environment.globals.update(scheme_voids_the_theorem=scheme_voids_the_theorem)
     return environment
+
+
+def _velocity_symbol(experiment: Experiment) -> str:
+    """A letter that the file does not use itself."""
+    data = experiment.document.data
+    sections = ("components", "parameters", "define", "kernels", "odes", "fields")
+    names = (name for section in sections for name in data.get(section, {}))
+    taken = {symbol_and_index(name)[0] for name in names}
+    return next((symbol for symbol in "vacbw" if symbol not in taken), "velocity")
+
+
+def _has_coefficients(experiment: Experiment) -> bool:
+    problem = experiment.problem
+    return bool(problem.kernels) or any(component.sigma != ONE for component in problem.components)
+
+
+def _schemes_of(section: Section) -> list[str]:
+    """The distinct ones of a sweep's cases."""
+    studies = (case.experiment for _, case in section.cases)
+    return list(dict.fromkeys(scheme_summary(own.problem, own.discretisation) for own in studies))
 
 
 def _checks(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from nlclaw.pipeline.batches import Batches
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.flags import only_looks
 from nlclaw.pipeline.own_figures import check_figures
-from nlclaw.pipeline.receipts import Receipt, Receipts
+from nlclaw.pipeline.receipts import Receipts
 from nlclaw.pipeline.resources import Resources
 from nlclaw.pipeline.settings import read_settings
 from nlclaw.pipeline.shipped import SHIPPED, note_conda_prefix
@@ -84,6 +83,10 @@ class Plan:
                 os.utime(root / TIDIED, (1, 1))
             if self._is_the_run or not (root / STARTED).exists():
                 (root / STARTED).write_text(f"{time.time_ns()}\n")
+            # Snakemake would take an error in an input function for "use the files as they are".
+            self._found = list(self._receipts.of_experiments(self.catalog.names))
+            self._stale = self._stale_stages()
+            self._is_untidy = any(tidying.is_untidy(self._stamps, own) for own in self._found)
             if self._is_the_run:
                 self._receipts.restore_dates(self._found)
         if self._is_the_run and not only_looks(sys.argv):
@@ -126,8 +129,7 @@ class Plan:
 
     def need_of_tidying(self, _wildcards: Wildcards) -> dict[str, Any]:
         """The inputs of `tidy`, which are ancient unless some result is out of date."""
-        is_needed = any(tidying.is_untidy(self._stamps, receipt) for receipt in self._found)
-        flag = str if is_needed or self._stale else self._ancient
+        flag = str if self._is_untidy or self._stale else self._ancient
         return {"experiment": list(map(flag, self.sources())), "started": flag(STARTED)}
 
     def if_still_true(self, wildcards: Wildcards) -> str:
@@ -163,13 +165,7 @@ class Plan:
 
         return command
 
-    @cached_property
-    def _found(self) -> list[Receipt]:
-        """The receipts as they were before any job had run."""
-        return list(self._receipts.of_experiments(self.catalog.names))
-
-    @cached_property
-    def _stale(self) -> set[tuple[str, str]]:
+    def _stale_stages(self) -> set[tuple[str, str]]:
         """Each place and stage with a result that is out of date, at the place or within it."""
         stale = set()
         for receipt in self._found:
@@ -188,7 +184,9 @@ class Plan:
         """If all that was asked for is there. Returns whether no case broke down."""
         from nlclaw.pipeline.summary import print_summary
 
-        receipts = self._receipts.of_experiments(self.catalog.names)
+        receipts = filter(
+            self._receipts.is_complete, self._receipts.of_experiments(self.catalog.names)
+        )
         true = [own for own in receipts if not tidying.is_outdated(self._stamps, own)]
         done = {(place, own.stage) for own in true for place in _with_parents(own.place)}
         if not self._asked or not self._asked <= done:

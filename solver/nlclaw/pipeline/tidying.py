@@ -18,7 +18,9 @@ def is_outdated(stamps: Stamps, receipt: Receipt) -> bool:
 
 def is_untidy(stamps: Stamps, receipt: Receipt) -> bool:
     """Whether its files say anything that no longer holds."""
-    return is_outdated(stamps, receipt) or receipt.label not in ("", stamps.label(receipt.place))
+    if is_outdated(stamps, receipt):
+        return True
+    return bool(receipt.label) and receipt.label != stamps.label(receipt.place)
 
 
 def tidy(stamps: Stamps, receipts: Receipts) -> None:

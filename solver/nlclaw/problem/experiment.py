@@ -15,7 +15,7 @@ from nlclaw.problem.sections.measurements import Fit, Measurement
 from nlclaw.problem.sections.study import Samples, Study
 from nlclaw.support.fingerprints import fingerprint
 
-_OF_THE_STUDY = {"title", "study", "figures", "sweep", "samples"}
+_OF_THE_STUDY = {"title", "description", "study", "figures", "sweep", "samples"}
 
 
 @dataclass(frozen=True)

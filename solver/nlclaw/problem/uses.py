@@ -20,7 +20,7 @@ _NO_FORMULAS = {"title", "xlabel", "ylabel", "labels", "abscissa", "columns", "p
 def unused_names(document: Document, ignored: Iterable[str] = ()) -> list[tuple[str, str]]:
     """The section and the name of each entry that no other section leads to, bar the `ignored`."""
     data = document.as_written()
-    passed_over = {*_DECLARING, *ignored}
+    passed_over = {*_DECLARING, "description", *ignored}
     texts = [
         text
         for key, text in _texts(data)

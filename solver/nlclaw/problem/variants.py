@@ -138,7 +138,7 @@ class _Choice:
 
 
 def _choices(reader: Reader, key: str, values: list[Any]) -> list[_Choice]:
-    if key.split(".")[0] in ("sweep", "extends", "format", "title", "figures"):
+    if key.split(".")[0] in ("sweep", "extends", "format", "title", "description", "figures"):
         raise InputError("this key cannot be swept", ("sweep", key))
     choices: dict[str, _Choice] = {}
     for index, value in enumerate(values):

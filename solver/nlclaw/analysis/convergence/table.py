@@ -124,7 +124,10 @@ def stalls(table: pd.DataFrame) -> list[str]:
         is_rated = (
             len(errors) > 1 and errors[-1] > _TINY_ERROR and not np.isnan(rows["rate"].iloc[-2])
         )
-        if is_rated and (rows["rate"].iloc[-2] < _LEAST_RATE or errors[-1] > errors[0]):
+        # Meshes that are too coarse for a feature may miss it alike, until one resolves it.
+        has_peaked = is_rated and errors[0] < errors.max() and errors[-1] < errors[-2]
+        is_slow = is_rated and (rows["rate"].iloc[-2] < _LEAST_RATE or errors[-1] > errors[0])
+        if is_slow and not has_peaked:
             stalled[", ".join(f"{k} = {v}" for k, v in zip(keys, values, strict=True))] = errors
     if not stalled:
         return []

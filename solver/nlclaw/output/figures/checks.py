@@ -4,7 +4,14 @@ import pandas as pd
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from nlclaw.output.figures.style import TEXT_WIDTH, Picture, new_figure, panels, typeset
+from nlclaw.output.figures.style import (
+    TEXT_WIDTH,
+    Picture,
+    new_figure,
+    panels,
+    rows_and_columns,
+    typeset,
+)
 from nlclaw.output.tables import NOT_APPLICABLE
 
 _VERDICTS = {
@@ -28,8 +35,7 @@ def draw_checks(title: str, table: pd.DataFrame) -> Picture:
     properties = list(table["property"].unique())
     levels = list(table["level"].unique())
     groups = list(table.groupby("component", sort=False))
-    columns = min(len(groups), 2 if len(levels) <= 5 else 1)
-    rows = -(-len(groups) // columns)
+    rows, columns = rows_and_columns(len(groups), 2 if len(levels) <= 5 else 1)
     with new_figure(title, TEXT_WIDTH, 0.4 + 2.5 * rows) as figure:
         grid = panels(figure, rows, columns, sharey=True).ravel()
         for axes, (component, checks) in zip(grid, groups, strict=False):

@@ -3,19 +3,29 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from nlclaw.formulas.expression import apply, constant
+from nlclaw.formulas.expression import ONE, apply, constant
 from nlclaw.formulas.numerics.extremes import Box
-from nlclaw.output.figures.style import COLOUR_MAP, TEXT_WIDTH, Picture, new_figure, panels, typeset
+from nlclaw.output.figures.style import (
+    COLOUR_MAP,
+    TEXT_WIDTH,
+    Picture,
+    new_figure,
+    panels,
+    rows_and_columns,
+    typeset,
+)
 from nlclaw.problem.model.equations import Problem, float_box
 from nlclaw.problem.model.profiles import Profile, at_points
 from nlclaw.support.arrays import Array
 
 
 def draw_coefficients(title: str, problem: Problem) -> Picture:
-    """A panel for each distinct σ and each kernel."""
+    """A panel for each distinct σ and each kernel. σ ≡ 1 gets one only if there is no other."""
     sharing: dict[Profile, list[str]] = {}
     for component in problem.components:
         sharing.setdefault(component.sigma, []).append(component.name)
+    if problem.kernels or len(sharing) > 1:
+        sharing.pop(ONE, None)
     plots = [
         (rf"$\sigma$ of {', '.join(map(typeset, names))}", sigma, problem.box, False)
         for sigma, names in sharing.items()
@@ -30,9 +40,8 @@ def draw_coefficients(title: str, problem: Problem) -> Picture:
                 True,
             )
         )
-    columns = min(len(plots), 2 if len(plots) == 4 else 3)
-    rows = -(-len(plots) // columns)
-    with new_figure(title, TEXT_WIDTH, 2.4 * rows) as figure:
+    rows, columns = rows_and_columns(len(plots), 3)
+    with new_figure(title, TEXT_WIDTH * (0.6 if columns == 1 else 1), 2.4 * rows) as figure:
         grid = panels(figure, rows, columns).ravel()
         for axes, (name, profile, box, is_kernel) in zip(grid, plots, strict=False):
             axes.set(title=name, xlabel=f"${next(iter(box))}$")

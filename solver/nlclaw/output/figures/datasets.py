@@ -20,7 +20,7 @@ from nlclaw.output.figures.style import MOST_NAMED_CURVES, figure_or_axes, liter
 from nlclaw.problem.variants import short_key
 from nlclaw.support.arrays import midpoints
 
-_NOT_SETTINGS = ("title", "figures", "study", "sweep", "diagnostics", "store")
+_NOT_SETTINGS = ("title", "description", "figures", "study", "sweep", "diagnostics", "store")
 
 
 def draw_datasets(

@@ -21,6 +21,7 @@ from nlclaw.output.figures.style import (
     line_style,
     new_figure,
     panels,
+    rows_and_columns,
 )
 from nlclaw.problem.sections.figures import Figure
 
@@ -37,8 +38,7 @@ def draw_own(figure: Figure, curves: Sequence[Curve]) -> Picture:
     labels = _labels(curves)
     labels[: len(section.labels or ())] = (section.labels or [])[: len(labels)]
     is_plane = len(curves[0].points) == 2
-    columns = min(len(curves), 3 if width > 6 and len(curves) != 4 else 2) if is_plane else 1
-    rows = -(-len(curves) // columns) if is_plane else 1
+    rows, columns = rows_and_columns(len(curves) if is_plane else 1, 3 if width > 6 else 2)
     shape = np.divide(*(np.ptp(e) for e in curves[0].edges[::-1])) if is_plane else 0.0
     natural = (
         0.3 + rows * (0.45 + (width - 1.4) / columns * float(np.clip(shape, 0.3, 1.5)))

@@ -17,6 +17,7 @@ from nlclaw.output.figures.style import (
     line_style,
     new_figure,
     panels,
+    rows_and_columns,
     typeset,
 )
 
@@ -49,8 +50,7 @@ def draw_series(
     title: str, curves: Mapping[str, Sequence[Curve]], labels: Sequence[str]
 ) -> Picture:
     """A panel for each number, with a curve for each label."""
-    columns = min(len(curves), 2 if len(curves) == 4 else 3)
-    rows = -(-len(curves) // columns)
+    rows, columns = rows_and_columns(len(curves), 3)
     width = TEXT_WIDTH * (0.7 if columns == 1 else 1)
     with new_figure(title, width, 0.5 + 2.2 * rows) as figure:
         grid = panels(figure, rows, columns).ravel()

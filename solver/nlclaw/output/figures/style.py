@@ -1,6 +1,7 @@
 """The look that all figures share, and how they are saved."""
 
 import io
+import math
 import re
 import textwrap
 import threading
@@ -15,6 +16,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from nlclaw.errors import InputError
 from nlclaw.output.names import letter, symbol_and_index
@@ -84,6 +87,13 @@ class Picture(Figure):
     """A figure that keeps its look when it is saved, and shows itself in a notebook."""
 
     styles: list[Style]
+    heading: Text | None = None
+    """The experiment's title. A PDF leaves it out, since a paper's caption says the same."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """As Matplotlib's, with the settings that it was drawn with."""
+        with _styled(self.styles):
+            super().savefig(*arguments, **options)
 
     def save(self, paths: Iterable[Path]) -> None:
         """Writes a file for each path, in the format of its suffix."""
@@ -92,15 +102,22 @@ class Picture(Figure):
 
     def encoded(self, suffix: str) -> bytes:
         """Without a date, so that repeats are identical."""
-        options: dict[str, Any] = (
-            {"metadata": {"CreationDate": None}}
-            if suffix == ".pdf"
-            else {"pil_kwargs": {"compress_level": 3}}
-        )
+        options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}}
         with _styled(self.styles):
             self._settle_layout()
-            self.savefig(file := io.BytesIO(), format=suffix[1:], **options)
+        if suffix == ".pdf":
+            options = {"metadata": {"CreationDate": None}, "bbox_inches": self._below_heading()}
+        if self.heading:
+            self.heading.set_visible(suffix != ".pdf")
+        self.savefig(file := io.BytesIO(), format=suffix[1:], **options)
         return file.getvalue()
+
+    def _below_heading(self) -> Bbox | None:
+        if not self.heading:
+            return None
+        self.heading.set_visible(True)
+        top = self.heading.get_window_extent().y0 / self.dpi
+        return Bbox.from_extents(0, 0, self.get_figwidth(), top)
 
     def _settle_layout(self) -> None:
         """Once for all formats. With any engine left, even an idle one, saving draws twice."""
@@ -115,8 +132,7 @@ class Picture(Figure):
                 self.set_layout_engine(None)
 
     def _repr_png_(self) -> bytes:
-        with _styled(self.styles):
-            self.savefig(picture := io.BytesIO(), format="png", dpi=120)
+        self.savefig(picture := io.BytesIO(), format="png", dpi=120)
         return picture.getvalue()
 
 
@@ -131,7 +147,7 @@ def new_figure(
         figure = Picture(figsize=(width, height + 0.18 * len(lines)), layout="constrained")
         figure.styles = styles
         if lines:
-            figure.suptitle(literal("\n".join(lines)), fontsize=10)
+            figure.heading = figure.suptitle(literal("\n".join(lines)), fontsize=10)
         yield figure
 
 
@@ -143,7 +159,16 @@ def line_style(index: int) -> dict[str, Any]:
 
 def panels(figure: Figure, rows: int, columns: int, **sharing: bool | str) -> Array:
     """A grid of axes, as an array with two indices."""
-    return figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
+    # The last number on one axis would otherwise touch the first on the next.
+    spaced = {"wspace": 0.07}
+    return figure.subplots(rows, columns, squeeze=False, gridspec_kw=spaced, **sharing)  # type: ignore[call-overload]
+
+
+def rows_and_columns(count: int, most_columns: int) -> tuple[int, int]:
+    """For so many panels. Up to four leave no hole, and more the smallest."""
+    widths = range(min(count, most_columns), 0 if count <= 4 else min(most_columns, 2) - 1, -1)
+    columns = min(widths, key=lambda columns: -count % columns)
+    return math.ceil(count / columns), columns
 
 
 @contextmanager

@@ -1,8 +1,12 @@
 """The page that shows all the selected experiments."""
 
-from nlclaw.output.page import Section, render_page
+from pathlib import Path
+
+from nlclaw.output.page import Section, Solved, render_page
 from nlclaw.pipeline.job import Job, failures_of
-from nlclaw.pipeline.jobs.reading import warnings_of, warnings_of_fit
+from nlclaw.pipeline.jobs.reading import attributes_of, warnings_of, warnings_of_fit
+from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.model.mesh import level_shape
 from nlclaw.support.files import write_text
 
 
@@ -22,6 +26,15 @@ def page(job: Job) -> None:
         if not cases:
             warnings = warnings_of(job.results, catalog.runs_of_study(folder))
             warnings += warnings_of_fit(job.results, folder)
-        return Section(entry.experiment, folder, cases, failures.get(folder, ""), warnings)
+        failure = failures.get(folder, "")
+        runs = [] if cases or failure else catalog.own_runs(folder)
+        levels = [_solved(path, entry.experiment) for path in job.solutions(runs)]
+        return Section(entry.experiment, folder, cases, failure, warnings, levels)
 
     write_text(job.outputs[0], render_page(job.results, list(map(section, catalog.names)), files))
+
+
+def _solved(path: Path, experiment: Experiment) -> Solved:
+    attributes = attributes_of(path, experiment)
+    cells = level_shape(experiment.discretisation, int(attributes["level"]))
+    return Solved(tuple(cells), int(attributes["steps"]), float(attributes["dt"]))

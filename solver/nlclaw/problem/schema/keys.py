@@ -431,6 +431,9 @@ class ExperimentFile(Section):
     format: int = Field(FORMAT_VERSION, description="The version of this file format")
     extends: str | None = Field(None, description="Another file, relative to this one")
     title: str | None = Field(None, description="Free text for captions")
+    description: str | None = Field(
+        None, description="A paragraph for the page, with $mathematics$"
+    )
     parameters: dict[str, Formula] = Field({}, description="Name: number")
     define: dict[str, Formula] = Field({}, description="Name: formula")
     domain: dict[str, Interval] = Field(description="Axis (x, y, z): [low, high]")
