@@ -1,8 +1,8 @@
 # file → mesh → solution → tables → figures → page.
 #
 # A rule's command names a function in nlclaw/pipeline/jobs/, and passes it the rule's files.
-# `plan.stamp(STAGE)` gives the experiment's file as an input. That counts as changed when its
-# meaning for the stage has, or the stage's code, and not for a new comment or a new date.
+# `plan.stamp(STAGE, FUNCTION)` gives the experiment's file as an input. That counts as changed when
+# its meaning for the stage has, or the stage's code, and not for a new comment or a new date.
 
 
 envvars:
@@ -22,7 +22,7 @@ include: "rules/fits.smk"
 include: "rules/overview.smk"
 
 
-plan.start(rules.tidy.output[0], RESULTS, ancient)
+plan.start(rules.page.output[0], RESULTS, ancient)
 
 
 rule unselected:

@@ -1,22 +1,27 @@
 """Users' text stays text in the page, the figures, LaTeX and CSV."""
 
+import base64
 import html
+import io
 import json
 import os
 import re
 import shutil
 from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
 
 import nlclaw
+from nlclaw.analysis.convergence.table import stalls
 from nlclaw.output import tables
 from support.commands import NLCLAW, Study, run
-from support.problems import SMALL_FILE
+from support.problems import SMALL_FILE, bump
 
 TITLE = r"<b>a</b> & 5% of x_1 for $2 or $\bad{ #^~ <script>document.write(6*7)</script>"
+DESCRIPTION = r"It costs $2 or $3 <i>, is $O(\Delta x)$, and $\href{http://a}{\text{<script>}}$"
 PRINTED = "study:\n  published: {source: 'Tom & <Jerry>', error: [1.5e-2], rate: [0.75]}\n"
 
 
@@ -27,6 +32,7 @@ def needs(program):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     text = SMALL_FILE.replace("A small study", json.dumps(TITLE)) + PRINTED
+    text += f"description: {json.dumps(DESCRIPTION)}\n"
     study = Study.create(tmp_path_factory.mktemp("presentation"), text, "it's $(a) b & c#1")
     (study.folder / "config" / "config.yaml").write_text(
         json.dumps({"experiments": [study.name], "extras": ["animation", "spacetime"]})
@@ -44,7 +50,45 @@ def test_the_page_is_whole_and_needs_no_network(study):
     links = re.findall(r'(?:href|src)="([^"]*)"', page)
     files = [unquote(link) for link in links if not link.startswith(("#", "data:"))]
     assert len(files) > 15
+    pictures = re.findall(r'<img src="([^"]*)"', page)
+    assert len(pictures) == 6
+    for picture in pictures:
+        Image.open(io.BytesIO(base64.b64decode(picture.partition("base64,")[2]))).verify()
     assert all((study.results.parent / file).is_file() for file in files)
+
+
+def test_the_page_opens_with_the_description_and_the_numbers(study):
+    page = (study.results.parent / "index.html").read_text()
+    summary = page.partition("</nav>")[0]
+    table = pd.read_csv(study.results / "convergence.csv")
+    assert "It costs $2 or $3 &lt;i&gt;" in summary
+    assert "<mi>Δ</mi>" in summary
+    assert "http" not in summary
+    assert f"fine: {table['rate'][0]:.2f}." in summary
+    assert f"{table['error'][0] / 1.5e-2:.2g} times the printed" in summary
+    # T = 0.2 with Δt = 0.05/8 on level 0.
+    assert "steps</td><td>32</td><td>64</td><td>128</td>" in page
+
+
+def test_each_velocity_has_a_symbol_of_its_own():
+    components = {
+        "a": {"initial": 1, "velocity": "1 - b"},
+        "b": {"initial": 1, "velocity": "v/2"},
+        "c": {"initial": 1, "velocity": "v"},
+    }
+    data = bump({"components": components, "parameters.v": 1})
+    left_sides = re.findall(r"<math[^>]*>(.*?)<mo>=", nlclaw.load(data)._repr_html_())
+    assert len(left_sides) == len(set(left_sides)) == 8
+
+
+@pytest.mark.parametrize(
+    ("errors", "is_warned_of"),
+    [([1, 2, 3, 2.9], False), ([1, 2, 3, 4], True), ([3, 2, 1, 1.1], True), ([1, 0.99], True)],
+)
+def test_errors_that_rise_and_then_fall_are_no_stall(errors, is_warned_of):
+    column = pd.Series(errors, dtype=float)
+    table = pd.DataFrame({"error": column, "rate": np.log2(column / column.shift(-1))})
+    assert bool(stalls(table)) == is_warned_of
 
 
 @pytest.mark.parametrize(("initial", "has_brackets"), [("0.8*(x < 0.5)", True), ("x", False)])
@@ -91,8 +135,16 @@ def test_the_page_fits_a_phone(study, tmp_path):
 
 @needs("pdftotext")
 @pytest.mark.parametrize("figure", ["solution", "convergence", "theorem", "spacetime"])
-def test_figures_show_the_title(study, figure):
+def test_a_pdf_leaves_the_title_to_the_caption(study, figure):
     text = run("pdftotext", "-raw", study.results / f"{figure}.pdf", "-")
+    assert "0." in text
+    assert "script" not in text
+
+
+@needs("pdftotext")
+def test_a_figure_shows_the_title_as_text(study, tmp_path):
+    nlclaw.plot(nlclaw.solve(study.file)).savefig(tmp_path / "mine.pdf")
+    text = run("pdftotext", "-raw", tmp_path / "mine.pdf", "-")
     assert "".join(TITLE.split()) in "".join(text.split())
 
 

@@ -5,7 +5,6 @@ import os
 import shutil
 import signal
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 import nlclaw
-from support.commands import NLCLAW, run
+from support.commands import NLCLAW, run, wait_until
 from support.problems import SMALL_FILE
 
 TABLE = "results/small.v1/convergence.csv"
@@ -92,13 +91,6 @@ def test_the_jobs_of_a_killed_run_end_with_it(tmp_path):
 def living_members(group):
     rows = (line.split() for line in run("ps", "-A", "-o", "pgid=,stat=").splitlines())
     return [state for pgid, state in rows if int(pgid) == group and state[0] != "Z"]
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 def test_a_result_that_is_named_as_an_input_is_kept(study):

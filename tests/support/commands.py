@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -30,6 +31,13 @@ def run(*command, status=0, cwd=None, env=None, **options):
     )
     assert done.returncode == status, done.stdout
     return done.stdout
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
 
 
 def with_own_mounts(script, *arguments):
@@ -81,4 +89,4 @@ class Study:
         """How many jobs of each rule would make results."""
         output = self.snakemake("-n", *arguments, **options)
         rules = re.findall(r"^(?:local)?rule (\w+):", output, re.M)
-        return Counter(r.removesuffix("_locally") for r in rules if r not in ("all", "tidy"))
+        return Counter(r.removesuffix("_locally") for r in rules if r != "all")

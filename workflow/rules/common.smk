@@ -5,7 +5,7 @@
 
 from nlclaw.pipeline.catalog import level_of
 from nlclaw.pipeline.own_figures import OwnFigure
-from nlclaw.pipeline.plan import TIDIED, one_of
+from nlclaw.pipeline.plan import one_of
 from nlclaw.problem.sections.measurements import Fit
 
 ENVIRONMENT = "../../environment.yml"
@@ -154,8 +154,9 @@ def shown_by_figure(wildcards):
 
 
 def stamp_and_record_of_file(wildcards):
-    """The record is that of the job which writes this file of a case."""
-    sweep = wildcards.study.partition("/")[0]
-    stage = {"nc": "solve", "csv": "measure"}.get(wildcards.file.rpartition(".")[2], "draw")
-    record = f"{wildcards.study}/drawn.json" if stage == "draw" else f"{sweep}/cases.json"
-    return plan.stamp(stage)(wildcards) | {"record": ancient(f"results/{record}")}
+    """Those of the job that writes this file of a case."""
+    if wildcards.file.endswith((".nc", ".csv")):
+        sweep = wildcards.study.partition("/")[0]
+        return plan.stamp("measure", "cases", f"results/{sweep}/cases.json")({"study": sweep})
+    record = f"results/{wildcards.study}/drawn.json"
+    return plan.stamp("draw", "case_figures", record)(wildcards)

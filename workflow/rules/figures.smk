@@ -1,7 +1,7 @@
 rule solution_figures:
     """The solution, σ and the kernels."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "solution_figures")),
         solutions=expand("results/{run}/solution.nc", run=drawn_runs),
     output:
         report("results/{study}/solution.png", category="{study}"),
@@ -35,7 +35,7 @@ use rule solution_figures as solution_figures_locally with:
 rule convergence_figure:
     """The errors of a study, or of all a sweep's cases."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "convergence_figure")),
         table="results/{study}/convergence.csv",
     output:
         report("results/{study}/convergence.png", category="{study}"),
@@ -62,7 +62,7 @@ rule convergence_figure:
 rule theorem_figure:
     """Each check's measured value over its bound."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "theorem_figure")),
         table="results/{study}/theorem.csv",
     output:
         report("results/{study}/theorem.png", category="{study}"),
@@ -89,7 +89,7 @@ rule theorem_figure:
 rule diagnostics_figure:
     """A panel for each ODE variable and each diagnostic."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "diagnostics_figure")),
         table="results/{study}/diagnostics.csv",
     output:
         report("results/{study}/diagnostics.png", category="{study}"),
@@ -116,7 +116,7 @@ rule diagnostics_figure:
 rule own_figure:
     """One of the figures that the experiment's file asks for."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "own_figure")),
         shown=expand("results/{file}", file=shown_by_figure),
     output:
         report("results/{study}/figures/{figure}.png", category="{study}"),
@@ -145,7 +145,7 @@ rule own_figure:
 rule spacetime:
     """Optional: a one-dimensional solution over x and t."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "spacetime")),
         solution=expand("results/{run}/solution.nc", run=finest_run),
     output:
         report("results/{study}/spacetime.png", category="{study}"),
@@ -171,7 +171,7 @@ rule spacetime:
 rule animation:
     """Optional: the stored times, one after another."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "animation")),
         solution=expand("results/{run}/solution.nc", run=finest_run),
     output:
         report("results/{study}/animation.gif", category="{study}"),

@@ -1,7 +1,7 @@
 rule fit_start:
     """A search on level 0, from one of the starts."""
     input:
-        unpack(plan.stamp("solve")),
+        unpack(plan.stamp("solve", "fit_start")),
     output:
         "results/{batch}.json",
     log:
@@ -25,7 +25,7 @@ rule fit_start:
 rule fit_level:
     """The fitted values on one level."""
     input:
-        unpack(plan.stamp("solve")),
+        unpack(plan.stamp("solve", "fit_level")),
         searches=expand("results/{search}.json", search=earlier_searches),
     output:
         "results/{run}/fit.json",
@@ -50,7 +50,7 @@ rule fit_level:
 rule fit_table:
     """The fitted values of all the levels, with their standard errors."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "fit_table")),
         searches=expand("results/{run}/fit.json", run=runs),
     output:
         report("results/{study}/fit.csv", category="{study}"),
@@ -77,7 +77,7 @@ rule fit_table:
 rule misfit:
     """The model against the measurements, as a table and as a figure."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "misfit")),
         searches=expand("results/{run}/fit.json", run=fitted_runs),
     output:
         report("results/{study}/misfit.csv", category="{study}"),
@@ -105,7 +105,7 @@ rule misfit:
 rule sweep_fits:
     """The fits of a sweep's cases, one below another."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "sweep_fits")),
         tables=expand("results/{case}/fit.csv", case=cases_of),
     output:
         report("results/{study}/fit.csv", category="{study}"),
@@ -131,7 +131,7 @@ rule sweep_fits:
 rule sweep_misfits:
     """The same for their misfits."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "sweep_misfits")),
         tables=expand("results/{case}/misfit.csv", case=cases_of),
     output:
         report("results/{study}/misfit.csv", category="{study}"),

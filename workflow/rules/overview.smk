@@ -1,9 +1,7 @@
 rule tidy:
-    """Removes the results that are no longer true, before any other job starts."""
+    """Removes the results that are no longer true. The first job of any run does so too."""
     input:
-        unpack(plan.need_of_tidying),
-    output:
-        TIDIED,
+        experiment=lambda wildcards: plan.sources(),
     log:
         "logs/tidy.log",
     localrule: True
@@ -15,13 +13,13 @@ rule tidy:
     params:
         nlclaw=plan.command(),
     shell:
-        logged("{params.nlclaw} tidy --experiment {input.experiment:q} --output {output:q}")
+        logged("{params.nlclaw} tidy --experiment {input.experiment:q}")
 
 
 rule page:
     """All the experiments on one page."""
     input:
-        unpack(plan.stamp("show")),
+        unpack(plan.stamp("show", "page")),
         results=RESULTS,
     output:
         "results/index.html",

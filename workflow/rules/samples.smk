@@ -1,7 +1,7 @@
 rule sample_batch:
     """Some of the samples of one level."""
     input:
-        unpack(plan.stamp("solve")),
+        unpack(plan.stamp("solve", "sample_batch")),
     output:
         "results/{batch}.nc",
     log:
@@ -31,7 +31,7 @@ use rule sample_batch as sample_batch_locally with:
 rule samples_table:
     """Each sample's parameters and diagnostics, and why it failed if it did."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "samples_table")),
         samples=expand("results/{batch}.nc", batch=samples_of),
     output:
         report("results/{study}/samples.csv", category="{study}"),
@@ -57,7 +57,7 @@ rule samples_table:
 rule statistics:
     """The mean, the deviation and the quantiles of one level's samples."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "statistics")),
         samples=expand("results/{batch}.nc", batch=samples_of),
         # It comes first, since it tells of the samples that have failed.
         table=expand("results/{study}/samples.csv", study=experiment_of),
@@ -85,7 +85,7 @@ rule statistics:
 rule statistics_figure:
     """The mean, with the band that holds 90 % of the samples."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "statistics_figure")),
         statistics=expand("results/{run}/statistics.nc", run=finest_run),
     output:
         report("results/{study}/statistics.png", category="{study}"),

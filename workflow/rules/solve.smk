@@ -1,7 +1,7 @@
 rule mesh:
     """One level's cells."""
     input:
-        unpack(plan.stamp("solve")),
+        unpack(plan.stamp("solve", "mesh")),
     output:
         "results/{run}/mesh.nc",
     log:
@@ -25,7 +25,7 @@ rule mesh:
 rule solve:
     """One level's solution, checked against the theorem as it runs."""
     input:
-        unpack(plan.stamp("solve")),
+        unpack(plan.stamp("solve", "solve")),
         mesh="results/{run}/mesh.nc",
     output:
         "results/{run}/solution.nc",

@@ -1,7 +1,7 @@
 rule solve_case:
     """A level of a case that is large enough for a job of its own."""
     input:
-        unpack(plan.stamp("solve")),
+        unpack(plan.stamp("solve", "solve_case")),
     output:
         "results/{run}/outcome.json",
     log:
@@ -26,7 +26,7 @@ rule solve_case:
 rule solve_batch:
     """The small levels of several cases. Starting Python takes longer than one of them."""
     input:
-        unpack(plan.stamp("solve")),
+        unpack(plan.stamp("solve", "solve_batch")),
     output:
         "results/{batch}/outcome.json",
     log:
@@ -57,7 +57,7 @@ use rule solve_batch as solve_batch_locally with:
 rule cases:
     """The tables of each case, and a note of those that broke down."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "cases")),
         outcomes=expand("results/{job}/outcome.json", job=solving_jobs),
     output:
         "results/{study}/cases.json",
@@ -88,7 +88,7 @@ use rule cases as cases_locally with:
 rule case_figures:
     """The figures and LaTeX tables of a batch of cases, of one case, or of all."""
     input:
-        unpack(plan.stamp("draw")),
+        unpack(plan.stamp("draw", "case_figures")),
         cases=expand("results/{sweep}/cases.json", sweep=experiment_of),
     output:
         "results/{batch}/drawn.json",
@@ -138,7 +138,7 @@ rule case_file:
 rule sweep_tables:
     """The tables of a sweep's cases, one below another."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "sweep_tables")),
         cases="results/{study}/cases.json",
     output:
         report("results/{study}/convergence.csv", category="{study}"),
@@ -165,7 +165,7 @@ rule sweep_tables:
 rule sweep_diagnostics:
     """The same for their diagnostics."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "sweep_diagnostics")),
         cases="results/{study}/cases.json",
     output:
         report("results/{study}/diagnostics.csv", category="{study}"),
@@ -191,7 +191,7 @@ rule sweep_diagnostics:
 rule comparison:
     """The values of one swept key side by side, as a paper prints them."""
     input:
-        unpack(plan.stamp("typeset")),
+        unpack(plan.stamp("typeset", "comparison")),
         table="results/{study}/convergence.csv",
     output:
         report("results/{study}/comparison.csv", category="{study}"),

@@ -1,7 +1,7 @@
 rule differences:
     """The differences between the levels, and their rates."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "differences")),
         solutions=expand("results/{run}/{file}", run=runs_with_references, file=compared_file),
     output:
         report("results/{study}/convergence.csv", category="{study}"),
@@ -32,7 +32,7 @@ use rule differences as differences_locally with:
 rule theorem_table:
     """The levels' checks against the theorem, in one table."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "theorem_table")),
         solutions=expand("results/{run}/solution.nc", run=runs),
     output:
         report("results/{study}/theorem.csv", category="{study}"),
@@ -58,7 +58,7 @@ rule theorem_table:
 rule diagnostics_table:
     """The ODE variables and the diagnostics over time."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "diagnostics_table")),
         solutions=expand("results/{run}/solution.nc", run=runs),
     output:
         report("results/{study}/diagnostics.csv", category="{study}"),
@@ -84,7 +84,7 @@ rule diagnostics_table:
 rule latex_table:
     """The errors and rates for a paper."""
     input:
-        unpack(plan.stamp("typeset")),
+        unpack(plan.stamp("typeset", "latex_table")),
         table="results/{study}/convergence.csv",
     output:
         "results/{study}/convergence.tex",
@@ -110,7 +110,7 @@ rule latex_table:
 rule timing:
     """The processor time of each level, for the figures that plot errors against it."""
     input:
-        unpack(plan.stamp("measure")),
+        unpack(plan.stamp("measure", "timing")),
         table="results/{study}/convergence.csv",
     output:
         "results/{study}/timing.csv",

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
+from pylatexenc.latex2text import LatexNodes2Text
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.syntax import canonical_name, syntax_tree
@@ -48,6 +49,12 @@ def prose(text: str) -> Markup:
     plain = (escape(part.replace(r"\$", "$")) for part in parts[::2])
     pairs = itertools.zip_longest(plain, map(_from_tex, parts[1::2]), fillvalue="")
     return Markup().join(itertools.chain.from_iterable(pairs))
+
+
+def plain_prose(text: str) -> str:
+    """The same for a terminal."""
+    plain = LatexNodes2Text().latex_to_text
+    return _BETWEEN_DOLLARS.sub(lambda found: plain(found[1]), text).replace(r"\$", "$")
 
 
 def _from_tex(source: str) -> Markup:

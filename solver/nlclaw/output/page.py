@@ -72,8 +72,8 @@ def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
         return f"data:image/{path.suffix[1:]};base64,{base64.b64encode(path.read_bytes()).decode()}"
 
     def headlines_of(section: Section) -> list[str]:
-        table = tables.read_csv(results / section.folder / "convergence.csv")
-        return list(headlines(section.experiment, table))
+        paths = (results / section.folder / name for name in ("convergence.csv", "theorem.csv"))
+        return list(headlines(section.experiment, *map(tables.read_csv, paths)))
 
     return (
         _environment()

@@ -20,7 +20,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--runs", nargs="*", default=[], help="the levels of a batch")
     parser.add_argument("--tolerances", type=float, nargs=2, help="of an error, and of a rate")
     planned = parser.add_argument_group("what Plan.command fills in")
-    planned.add_argument("--config", type=json.loads, required=True)
+    planned.add_argument("--config", type=json.loads, required=True, help="with those to tidy")
     planned.add_argument("--results", type=Path, required=True)
     for name in ("place", "stage", "stamp"):
         planned.add_argument(f"--{name}", default="")
@@ -35,15 +35,15 @@ def _do(options: argparse.Namespace) -> None:
     from nlclaw.pipeline.receipts import Receipts
     from nlclaw.pipeline.settings import read_settings
     from nlclaw.pipeline.stamps import Stamps
+    from nlclaw.pipeline.tidying import tidy_if_first
 
     settings = read_settings(options.config | {"experiments": options.experiment})
     stamps = Stamps(Catalog(settings.experiments, []), settings)
     receipts = Receipts(options.results)
+    if options.config["experiments"]:
+        tidy_if_first(receipts, read_settings(options.config))
     if options.work == "tidy":
-        from nlclaw.pipeline.tidying import tidy
-
-        tidy(stamps, receipts)
-        return options.output[0].touch()
+        return None
     if options.work == "verify":
         from nlclaw.pipeline.verification import verify
 

@@ -1,7 +1,6 @@
 """What the rules ask of the selected experiments, and whether their results are out of date."""
 
 import json
-import os
 import re
 import shlex
 import sys
@@ -20,18 +19,14 @@ from nlclaw.pipeline.batches import Batches
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.flags import only_looks
 from nlclaw.pipeline.own_figures import check_figures
-from nlclaw.pipeline.receipts import Receipts
+from nlclaw.pipeline.receipts import Receipt, Receipts
 from nlclaw.pipeline.resources import Resources
 from nlclaw.pipeline.settings import read_settings
 from nlclaw.pipeline.shipped import SHIPPED, note_conda_prefix
 from nlclaw.pipeline.stamps import Stamps
+from nlclaw.pipeline.tidying import STARTED
 
 Wildcards = Any
-
-TIDIED = ".snakemake/nlclaw/tidied"
-"""Every job waits for this output of the rule `tidy`."""
-STARTED = ".snakemake/nlclaw/started"
-"""Each run writes it anew, so that as an input it is newer than any result."""
 
 
 class Plan:
@@ -53,7 +48,8 @@ class Plan:
         self.batches = Batches(self.catalog, self.settings.local_seconds)
         self.resources = Resources(self.batches)
         self._stamps = Stamps(self.catalog, self.settings)
-        self._asked: set[tuple[str, str]] = set()
+        self._asked: dict[tuple[str, str], str] = {}
+        """The stage of each job and place that Snakemake has considered."""
 
     def lock(self) -> str:
         """Locks the folder for this run. Returns the variable that its jobs must inherit."""
@@ -65,9 +61,9 @@ class Plan:
             sys.exit(fail("another Snakemake is running in this folder", COMPUTATION_FAILED))
         return locks.HELD
 
-    def start(self, tidied: str, everything: list[str], ancient: Callable[[str], str]) -> None:
-        """`tidied` is the output of `tidy`, which in a module may have a prefix."""
-        self._root = root = Path(str(tidied).removesuffix(TIDIED))
+    def start(self, page: str, everything: list[str], ancient: Callable[[str], str]) -> None:
+        """`page` is the path of the page, which in a module may have a prefix."""
+        self._root = root = Path(page).parents[1]
         self._everything = everything
         self._ancient = ancient
         self._receipts = Receipts(root / "results")
@@ -76,21 +72,19 @@ class Plan:
         planned = [root / file for file in (*everything, *of_levels)]
         with _errors_as_one_line():
             tidying.refuse_results_as_inputs(self.catalog, self._receipts, planned)
-            (root / TIDIED).parent.mkdir(parents=True, exist_ok=True)
-            if not (root / TIDIED).exists():
-                (root / TIDIED).touch()
-                # Older than anything, but not 0, which Snakemake takes for no date at all.
-                os.utime(root / TIDIED, (1, 1))
             if self._is_the_run or not (root / STARTED).exists():
-                (root / STARTED).write_text(f"{time.time_ns()}\n")
+                (root / STARTED).parent.mkdir(parents=True, exist_ok=True)
+                (root / STARTED).write_text(str(time.time_ns()))
             # Snakemake would take an error in an input function for "use the files as they are".
-            self._found = list(self._receipts.of_experiments(self.catalog.names))
-            self._stale = self._stale_stages()
-            self._is_untidy = any(tidying.is_untidy(self._stamps, own) for own in self._found)
+            found = list(self._receipts.of_experiments(self.catalog.names))
+            self._done = self._done_among(found)
+            self._with_losses = self._places_with_losses(found)
+            self._is_untidy = any(tidying.is_outdated(self._stamps, own) for own in found)
             if self._is_the_run:
-                self._receipts.restore_dates(self._found)
-        if self._is_the_run and not only_looks(sys.argv):
-            ending.at_the_end(self._print_summary)
+                self._receipts.restore_dates(found)
+            if self._is_the_run and not only_looks(sys.argv):
+                tidying.relabel_solutions(self._stamps, self._receipts, self._done.values())
+                ending.at_the_end(self._conclude)
 
     def everything(self) -> list[str]:
         """The files that a run makes by default, besides the page."""
@@ -111,14 +105,15 @@ class Plan:
 
     # Inputs.
 
-    def stamp(self, stage: str) -> Callable[[Wildcards], dict[str, Any]]:
-        """The inputs `experiment` and `tidied`. They are ancient while the stage's stamp fits."""
+    def stamp(self, stage: str, job: str, *more: str) -> Callable[[Wildcards], dict[str, Any]]:
+        """The inputs `experiment` and `run`, which are ancient while the job's receipt fits."""
 
         def inputs(wildcards: Wildcards) -> dict[str, Any]:
             place = _place(wildcards)
-            self._asked.add((place, stage))
-            flag = str if self._is_stale(place, stage) else self._ancient
-            return {"experiment": list(map(flag, self.sources(place))), "tidied": flag(TIDIED)}
+            self._asked[job, place] = stage
+            flag = self._ancient if self._is_done(job, place) else str
+            experiments = list(map(flag, self.sources(place)))
+            return {"experiment": experiments, "run": list(map(flag, [STARTED, *more]))}
 
         return inputs
 
@@ -126,11 +121,6 @@ class Plan:
         """The file of a place's experiment, or else those of all. A prefix must not apply to it."""
         paths = map(self.catalog.source, [place] if place else self.catalog.names)
         return [str(path.absolute() if self._root.parts else path) for path in paths]
-
-    def need_of_tidying(self, _wildcards: Wildcards) -> dict[str, Any]:
-        """The inputs of `tidy`, which are ancient unless some result is out of date."""
-        flag = str if self._is_untidy or self._stale else self._ancient
-        return {"experiment": list(map(flag, self.sources())), "started": flag(STARTED)}
 
     def if_still_true(self, wildcards: Wildcards) -> str:
         """Ends the run unless an unselected result is true. Else it names an input that is missing.
@@ -150,8 +140,9 @@ class Plan:
 
         def command(wildcards: Wildcards, input: Any) -> str:
             place = _place(wildcards)
+            to_tidy = self.sources() if self._is_untidy else []
             options = {
-                "config": json.dumps(asdict(self.settings) | {"experiments": []}),
+                "config": json.dumps(asdict(self.settings) | {"experiments": to_tidy}),
                 "results": self._receipts.results,
                 "place": place,
                 "stage": stage,
@@ -159,40 +150,41 @@ class Plan:
             }
             flags = [f"--{key}={value}" for key, value in options.items()]
             # Snakemake runs what is up to date only if the user has asked for that.
-            is_done = any((own.place, own.stage) == (place, stage) for own in self._found)
-            flags += ["--forced"] if is_done and not self._is_stale(place, stage) else []
+            jobs = [job for (job, own), its in self._asked.items() if (own, its) == (place, stage)]
+            flags += ["--forced"] if all(self._is_done(job, place) for job in jobs) else []
             return shlex.join([sys.executable, "-P", "-m", "nlclaw.pipeline", *flags])
 
         return command
 
-    def _stale_stages(self) -> set[tuple[str, str]]:
-        """Each place and stage with a result that is out of date, at the place or within it."""
-        stale = set()
-        for receipt in self._found:
-            # Snakemake does not know all the files of a sweep, and so would not miss them.
-            is_in_a_sweep = receipt.place.partition("/")[0] in self.catalog.sweeps
-            is_lost = is_in_a_sweep and not self._receipts.is_complete(receipt)
-            if is_lost or tidying.is_outdated(self._stamps, receipt):
-                stale |= {(place, receipt.stage) for place in _with_parents(receipt.place)}
-        return stale
+    def _done_among(self, receipts: Iterable[Receipt]) -> dict[tuple[str, str], Receipt]:
+        """Those whose files are all there and up to date, by their job and place."""
+        complete = filter(self._receipts.is_complete, receipts)
+        true = (own for own in complete if not tidying.is_outdated(self._stamps, own))
+        return {(own.job, own.place): own for own in true}
 
-    def _is_stale(self, place: str, stage: str) -> bool:
-        place = place.partition("/batches/")[0]
-        return not self._stale.isdisjoint([(place, stage), (place, "")])
+    def _places_with_losses(self, receipts: Iterable[Receipt]) -> set[str]:
+        """Cases and sweeps that lack a file of a batch. Snakemake would not miss such a file."""
+        lost = (own.place for own in receipts if not self._receipts.is_complete(own))
+        cases = (self.catalog.study_of(place) for place in lost)
+        return {own for case in cases if "/" in case for own in (case, case.partition("/")[0])}
 
-    def _print_summary(self) -> bool:
-        """If all that was asked for is there. Returns whether no case broke down."""
+    def _is_done(self, job: str, place: str) -> bool:
+        """As it was before any job had run."""
+        is_batch = job in ("solve_batch", "cases", "case_figures")
+        has_losses = is_batch and self.catalog.study_of(place) in self._with_losses
+        return (job, place) in self._done and not has_losses
+
+    def _conclude(self) -> bool:
+        """If all that was asked for is there, shows it. Returns whether no case broke down."""
         from nlclaw.pipeline.summary import print_summary
 
-        receipts = filter(
-            self._receipts.is_complete, self._receipts.of_experiments(self.catalog.names)
-        )
-        true = [own for own in receipts if not tidying.is_outdated(self._stamps, own)]
-        done = {(place, own.stage) for own in true for place in _with_parents(own.place)}
-        if not self._asked or not self._asked <= done:
+        done = self._done_among(self._receipts.of_experiments(self.catalog.names))
+        if not self._asked or not self._asked.keys() <= done.keys():
             return True
-        shown = [own for own in true if (own.place, own.stage) in self._asked]
-        return print_summary(self.catalog, self._receipts.results, shown, self._warned)
+        # No job has tidied if none had to run.
+        tidying.tidy(self._stamps, self._receipts)
+        asked = [done[key] for key in self._asked]
+        return print_summary(self.catalog, self._receipts.results, asked, self._warned)
 
 
 def one_of(values: Iterable[str]) -> str:
@@ -203,11 +195,6 @@ def one_of(values: Iterable[str]) -> str:
 def _place(wildcards: Wildcards) -> str:
     place = wildcards.get("run") or wildcards.get("batch") or wildcards.get("study") or ""
     return f"{place}/figures/{wildcards.figure}" if wildcards.get("figure") else place
-
-
-def _with_parents(place: str) -> list[str]:
-    parts = place.split("/")
-    return ["/".join(parts[:count]) for count in range(1, len(parts) + 1)]
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from nlclaw.analysis.convergence.table import stalls, swept_keys
-from nlclaw.output import tables
+from nlclaw.output import mathml, tables
 from nlclaw.output.captions import table_note
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.job import failures_of, log_folder
@@ -34,13 +34,10 @@ def print_summary(
         if jobs & {"differences", "sweep_tables"}:
             path = results / name / "convergence.csv"
             table = tables.read_csv(path)
-            print(
-                f"\n{name}: {catalog.entries[name].experiment.title}",
-                *_table(table, path),
-                sep="\n",
-            )
-            if note := table_note(catalog.entries[name].experiment):
-                print(textwrap.fill(note, 100, initial_indent="  ", subsequent_indent="  "))
+            experiment = catalog.experiment(name)
+            description = mathml.plain_prose(experiment.document.data.get("description", ""))
+            lines = *_wrapped(description), *_table(table, path), *_wrapped(table_note(experiment))
+            print(f"\n{name}: {experiment.title}", *lines, sep="\n")
             warnings = [*stalls(table), *warnings]
         if jobs & {"theorem_table", "sweep_tables"}:
             print(_verdicts(tables.read_csv(results / name / "theorem.csv")))
@@ -57,6 +54,10 @@ def print_summary(
     print(f"\nThe results are in {results.resolve()}{page}")
     _complain(errors)
     return not errors
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, 100, initial_indent="  ", subsequent_indent="  ")
 
 
 def _warnings(

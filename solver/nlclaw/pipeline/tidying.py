@@ -1,6 +1,8 @@
 """Makes every file that the pipeline has written true of today's experiments, or removes it."""
 
+import fcntl
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from nlclaw.errors import InputError
@@ -10,28 +12,47 @@ from nlclaw.pipeline.settings import Settings
 from nlclaw.pipeline.stamps import Stamps
 from nlclaw.problem.uses import named_files
 
+STARTED = ".snakemake/nlclaw/started"
+"""Each run writes it anew, so that as an input it is newer than any result."""
+_TIDIED = ".snakemake/nlclaw/tidied"
+
 
 def is_outdated(stamps: Stamps, receipt: Receipt) -> bool:
     """Whether its files are of another experiment than today's, or of other code."""
     return not receipt.stamp or receipt.stamp != stamps.of(receipt.place, receipt.stage)
 
 
-def is_untidy(stamps: Stamps, receipt: Receipt) -> bool:
-    """Whether its files say anything that no longer holds."""
-    if is_outdated(stamps, receipt):
-        return True
-    return bool(receipt.label) and receipt.label != stamps.label(receipt.place)
-
-
 def tidy(stamps: Stamps, receipts: Receipts) -> None:
-    """A solution whose values still hold is kept, and gets today's copy of its experiment."""
-    from nlclaw.output.netcdf import relabel
-
+    """Removes the selected experiments' results that are out of date."""
     for receipt in list(receipts.of_experiments(stamps.catalog.names)):
         if is_outdated(stamps, receipt):
             receipts.withdraw(receipt)
             receipts.remove_empty_folders(receipt)
-        elif is_untidy(stamps, receipt):
+
+
+def tidy_if_first(receipts: Receipts, settings: Settings) -> None:
+    """The first job of a run tidies, and the others wait for it.
+
+    A rule would not do. Below a job that has to run, Snakemake does not look for other reasons to
+    run one, so an ancient input from it would hide a missing output or a changed rule.
+    """
+    run = (receipts.results.parent / STARTED).read_text()
+    with (receipts.results.parent / _TIDIED).open("a+") as record:
+        with suppress(OSError):  # Some cluster file systems have no locks.
+            fcntl.flock(record, fcntl.LOCK_EX)
+        record.seek(0)
+        if record.read() != run:
+            tidy(Stamps(Catalog(settings.experiments, []), settings), receipts)
+            record.truncate(0)
+            record.write(run)
+
+
+def relabel_solutions(stamps: Stamps, receipts: Receipts, true: Iterable[Receipt]) -> None:
+    """A solution whose values still hold gets today's copy of its experiment."""
+    for receipt in true:
+        if receipt.label and receipt.label != stamps.label(receipt.place):
+            from nlclaw.output.netcdf import relabel
+
             own = (file for file in receipt.files if file.endswith("solution.nc"))
             solutions = [receipts.results / f for f in own if receipts.is_untouched(receipt, f)]
             for path in solutions:
