@@ -22,14 +22,14 @@ include: "rules/fits.smk"
 include: "rules/overview.smk"
 
 
-plan.start(rules.page.output[0], RESULTS, ancient)
+plan.start(rules.page.output[0], RESULTS, FURTHER_RESULTS, ancient)
 
 
-rule unselected:
-    """Never runs. It keeps an outdated result of another experiment from a rule of your own."""
+rule left_over:
+    """Never runs. It keeps an outdated result that no rule makes anew from a rule of your own."""
     input:
         plan.if_still_true,
     output:
         "results/{file}",
     wildcard_constraints:
-        file=f"{one_of(plan.unselected())}/.+",
+        file=plan.left_over(),

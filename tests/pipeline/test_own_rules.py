@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -11,9 +12,10 @@ import pytest
 
 import nlclaw
 from support.commands import NLCLAW, run, wait_until, with_own_mounts
-from support.problems import SMALL_FILE
+from support.problems import ROOT, SMALL_FILE
 
 TABLE = "results/small.v1/convergence.csv"
+SWEEP = "sweep: {scheme.order: [1, 2]}\n"
 COPY = """
 rule mine:
     input: "results/{name}/convergence.csv"
@@ -142,3 +144,26 @@ def test_a_place_that_cannot_be_written_gets_one_line(tmp_path, options, place, 
     command = with_own_mounts(script + 'cd study; exec "$@"', tmp_path, *NLCLAW, "run")
     (line,) = run(*command, status=1, env={"XDG_CACHE_HOME": tmp_path / "cache"}).splitlines()
     assert cause in line
+
+
+@pytest.mark.parametrize("change", [("levels: 3", "levels: 2"), ("mesh:", SWEEP + "mesh:")])
+def test_an_own_rule_gets_no_result_that_the_experiment_no_longer_has(study, change):
+    append_to_the_snakefile(study, COPY.replace("convergence.csv", "level-2/solution.nc"))
+    study.edit(*change)
+    assert "has no such file" in study.snakemake("small.v1.csv", status=2)
+    assert not (study.folder / "small.v1.csv").exists()
+
+
+def test_a_report_of_outdated_results_is_refused(study):
+    study.edit("1 - conv", "0.9 - conv")
+    assert "out of date" in study.snakemake("--report", "report.html", status=2)
+
+
+def test_the_manuals_changed_rule_works_in_a_study_folder(tmp_path):
+    run(*NLCLAW, "init", tmp_path)
+    manual = (ROOT / "docs/pipeline.md").read_text()
+    with (tmp_path / "Snakefile").open("a") as file:
+        file.write(re.search(r"```python(\nuse rule.*?)```", manual, re.DOTALL)[1])
+    run(*NLCLAW, "run", "results/starter/solution.png", cwd=tmp_path)
+    assert "rule coarse_figures" in (tmp_path / "logs/snakemake.log").read_text()
+    assert not (tmp_path / "results/starter/level-2").exists()

@@ -6,9 +6,10 @@
 from nlclaw.pipeline.catalog import level_of
 from nlclaw.pipeline.own_figures import OwnFigure
 from nlclaw.pipeline.plan import one_of
+from nlclaw.pipeline.shipped import SHIPPED
 from nlclaw.problem.sections.measurements import Fit
 
-ENVIRONMENT = "../../environment.yml"
+ENVIRONMENT = str(SHIPPED / "environment.yml")
 
 catalog = plan.catalog
 EXPERIMENTS = catalog.names
@@ -91,6 +92,32 @@ RESULTS = [
     ),
     *figures(ON_A_LINE if "spacetime" in plan.settings.extras else [], "spacetime"),
     *files(STUDIES if "animation" in plan.settings.extras else [], "animation.gif"),
+]
+OF_EACH_CASE = [
+    *("convergence.csv", "convergence.tex", "theorem.csv", "diagnostics.csv", "animation.gif"),
+    *(
+        f"{name}.{kind}"
+        for name in (
+            "convergence",
+            "theorem",
+            "solution",
+            "coefficients",
+            "diagnostics",
+            "spacetime",
+        )
+        for kind in ("png", "pdf")
+    ),
+]
+FURTHER_RESULTS = [
+    *files(catalog.runs(SWEEPS), "mesh.nc", "solution.nc"),
+    *files(CASES, *OF_EACH_CASE),
+    *files(FITTED, "fit.csv"),
+    *files(MEASURED, "misfit.csv", "misfit.png", "misfit.pdf"),
+    *files(catalog.runs(SAMPLED), "statistics.nc"),
+    *files(SAMPLED, "samples.csv"),
+    *files(EXPERIMENTS, "timing.csv"),
+    *figures(ON_A_LINE, "spacetime"),
+    *files(STUDIES, "animation.gif"),
 ]
 
 

@@ -126,13 +126,14 @@ rule case_file:
         "logs/{study}/{file}.log",
     wildcard_constraints:
         study=one_of(FOLDERS_OF_CASES),
-        file=r"level-\d+/\w+\.nc|(?!fit\.|misfit\.)\w+\.(?:csv|tex|png|pdf|gif)",
+        file=rf"level-\d+/(?:mesh|solution)\.nc|{one_of(OF_EACH_CASE)}",
     localrule: True
     conda:
         ENVIRONMENT
     shell:
         "touch -c {output:q}; test -e {output:q} ||"
-        " (echo error: its case broke down, or it needs the key extras | tee {log:q}; exit 1)"
+        " (echo error: {output:q} is not made: its case broke down, or has no such result"
+        " | tee {log:q}; exit 1)"
 
 
 rule sweep_tables:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from nlclaw.analysis.convergence.table import swept_keys
+from nlclaw.analysis.convergence.table import FAILURE, swept_keys
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.equations import Problem
 from nlclaw.problem.model.profiles import profile_range
@@ -26,6 +26,8 @@ def headlines(experiment: Experiment, table: pd.DataFrame, checks: pd.DataFrame)
         yield f"Rates, from coarse to fine: {rates}."
         if (checks["holds"] == "true").all():
             yield f"The theorem's order: {_proven_order(experiment.problem)}."
+    if FAILURE in table:
+        yield f"Cases that broke down, and have no errors: {(table[FAILURE] != '').sum()}."
     if "published_error" in table:
         yield from _against_the_print((table["error"] / table["published_error"]).dropna())
 

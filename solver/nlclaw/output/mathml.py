@@ -32,6 +32,7 @@ _SIGNS = {
     ast.Not: "¬",
 }
 _BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$]+)(?<![\s\\])\$(?!\d)")
+_DISPLAYED = re.compile(r"\$\$\s*([^$]+?)\s*\$\$")
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 
 
@@ -45,7 +46,7 @@ def formula(text: str) -> Markup:
 
 def prose(text: str) -> Markup:
     """Text with TeX between dollars, which as in Pandoc have no blank on their inner sides."""
-    parts = _BETWEEN_DOLLARS.split(text)
+    parts = _BETWEEN_DOLLARS.split(_DISPLAYED.sub(r"$\1$", text))
     plain = (escape(part.replace(r"\$", "$")) for part in parts[::2])
     pairs = itertools.zip_longest(plain, map(_from_tex, parts[1::2]), fillvalue="")
     return Markup().join(itertools.chain.from_iterable(pairs))
@@ -54,6 +55,7 @@ def prose(text: str) -> Markup:
 def plain_prose(text: str) -> str:
     """The same for a terminal."""
     plain = LatexNodes2Text().latex_to_text
+    text = _DISPLAYED.sub(r"$\1$", text)
     return _BETWEEN_DOLLARS.sub(lambda found: plain(found[1]), text).replace(r"\$", "$")
 
 

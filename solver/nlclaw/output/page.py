@@ -16,13 +16,14 @@ from nlclaw.output import mathml, tables
 from nlclaw.output.captions import error_definition, table_note
 from nlclaw.output.description import side_text
 from nlclaw.output.headlines import headlines
-from nlclaw.output.names import symbol_and_index
+from nlclaw.output.names import letter, symbol_and_index
 from nlclaw.output.scheme_report import scheme_remarks, scheme_summary, scheme_voids_the_theorem
 from nlclaw.problem.experiment import Experiment
 from nlclaw.version import __version__
 
 # A larger sweep's cases link to their pictures, which would make the page too large to send.
 _MOST_CASES_WITH_PICTURES = 12
+_SYMBOLS = {"velocity": "vacbw", "flux": "fgh", "sigma": "σsκ", "diffusion": "DKA", "source": "SQR"}
 
 
 class Solved(NamedTuple):
@@ -105,19 +106,22 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(formula=mathml.formula, name=mathml.name, side=side_text)
     environment.filters.update(indexed=mathml.indexed, prose=mathml.prose)
-    environment.globals.update(velocity_symbol=_velocity_symbol, schemes_of=_schemes_of)
+    environment.globals.update(symbols_of=_symbols_of, schemes_of=_schemes_of)
     environment.globals.update(scheme_summary=scheme_summary, scheme_remarks=scheme_remarks)
     environment.globals.update(scheme_voids_the_theorem=scheme_voids_the_theorem)
     return environment
 
 
-def _velocity_symbol(experiment: Experiment) -> str:
-    """A letter that the file does not use itself."""
+def _symbols_of(experiment: Experiment) -> dict[str, str]:
+    """For each part of an equation, a letter that the file does not use itself."""
     data = experiment.document.data
     sections = ("components", "parameters", "define", "kernels", "odes", "fields")
     names = (name for section in sections for name in data.get(section, {}))
-    taken = {symbol_and_index(name)[0] for name in names}
-    return next((symbol for symbol in "vacbw" if symbol not in taken), "velocity")
+    taken = {letter(symbol_and_index(name)[0]) for name in names}
+    return {
+        part: next((symbol for symbol in symbols if symbol not in taken), part)
+        for part, symbols in _SYMBOLS.items()
+    }
 
 
 def _has_coefficients(experiment: Experiment) -> bool:

@@ -7,7 +7,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from typing import NoReturn
 
 from nlclaw.output.console import COMPUTATION_FAILED, interrupted
 
@@ -17,12 +16,15 @@ is_interrupted = threading.Event()
 def at_the_end(summarise: Callable[[], bool]) -> None:
     """`summarise` returns whether all went well. After Ctrl-C it is not called."""
 
-    def note_the_interrupt(*_: object) -> NoReturn:
+    def note_the_interrupt(*_: object) -> None:
         is_interrupted.set()
-        raise KeyboardInterrupt
+        # While Python shuts down, an exception would only be printed.
+        if threading.main_thread().is_alive():
+            raise KeyboardInterrupt
 
     def end() -> None:
-        if is_interrupted.is_set() or not summarise():
+        went_well = not is_interrupted.is_set() and summarise()
+        if is_interrupted.is_set() or not went_well:
             logging.shutdown()
             sys.stdout.flush()
             os._exit(interrupted() if is_interrupted.is_set() else COMPUTATION_FAILED)

@@ -18,10 +18,12 @@ _LOCAL_EXECUTORS = (None, "local", "dryrun", "touch")
 
 def only_looks(arguments: Sequence[str]) -> bool:
     """Whether no job will run, as in a dry run."""
-    only_reports = (
-        value_of(arguments, "report") is not None and "--report-after-run" not in arguments
-    )
-    return only_reports or any(map(_ONLY_LOOKS.fullmatch, arguments))
+    return only_reports(arguments) or any(map(_ONLY_LOOKS.fullmatch, arguments))
+
+
+def only_reports(arguments: Sequence[str]) -> bool:
+    """Whether the results are to be packed as they are."""
+    return value_of(arguments, "report") is not None and "--report-after-run" not in arguments
 
 
 def value_of(arguments: Sequence[str], flag: str, letter: str = "") -> str | None:

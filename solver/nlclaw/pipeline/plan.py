@@ -17,7 +17,7 @@ from nlclaw.output.console import COMPUTATION_FAILED, WRONG_INPUT, fail
 from nlclaw.pipeline import ending, locks, tidying
 from nlclaw.pipeline.batches import Batches
 from nlclaw.pipeline.catalog import Catalog
-from nlclaw.pipeline.flags import only_looks
+from nlclaw.pipeline.flags import only_looks, only_reports
 from nlclaw.pipeline.own_figures import check_figures
 from nlclaw.pipeline.receipts import Receipt, Receipts
 from nlclaw.pipeline.resources import Resources
@@ -61,15 +61,18 @@ class Plan:
             sys.exit(fail("another Snakemake is running in this folder", COMPUTATION_FAILED))
         return locks.HELD
 
-    def start(self, page: str, everything: list[str], ancient: Callable[[str], str]) -> None:
-        """`page` is the path of the page, which in a module may have a prefix."""
+    def start(
+        self, page: str, everything: list[str], further: list[str], ancient: Callable[[str], str]
+    ) -> None:
+        """`page` is the path of the page, which in a module may have a prefix.
+
+        `further` are the results that can be asked for, besides `everything` that the page needs.
+        """
         self._root = root = Path(page).parents[1]
         self._everything = everything
         self._ancient = ancient
         self._receipts = Receipts(root / "results")
-        runs = self.catalog.runs(self.catalog.names)
-        of_levels = (f"results/{run}/{name}.nc" for run in runs for name in ("mesh", "solution"))
-        planned = [root / file for file in (*everything, *of_levels)]
+        planned = {root / file for file in (*everything, *further)}
         with _errors_as_one_line():
             tidying.refuse_results_as_inputs(self.catalog, self._receipts, planned)
             if self._is_the_run or not (root / STARTED).exists():
@@ -79,7 +82,11 @@ class Plan:
             found = list(self._receipts.of_experiments(self.catalog.names))
             self._done = self._done_among(found)
             self._with_losses = self._places_with_losses(found)
-            self._is_untidy = any(tidying.is_outdated(self._stamps, own) for own in found)
+            outdated = [own for own in found if tidying.is_outdated(self._stamps, own)]
+            self._is_untidy = bool(outdated)
+            self._dropped = tidying.dropped_results(self._receipts, outdated, planned)
+            if only_reports(sys.argv):
+                tidying.refuse_a_report(outdated)
             if self._is_the_run:
                 self._receipts.restore_dates(found)
             if self._is_the_run and not only_looks(sys.argv):
@@ -99,9 +106,10 @@ class Plan:
         runs = self.catalog.runs(self.catalog.single)
         return one_of(run for run in runs if quick in (None, self.batches.is_small(run)))
 
-    def unselected(self) -> list[str]:
-        """The other experiments that have results here."""
-        return [name for name in self._receipts.experiments() if name not in self.catalog.names]
+    def left_over(self) -> str:
+        """A pattern for the results of other experiments, and those that ours no longer have."""
+        others = (name for name in self._receipts.experiments() if name not in self.catalog.names)
+        return f"(?:{one_of(others)}/.+|{one_of(self._dropped)})"
 
     # Inputs.
 
@@ -123,11 +131,14 @@ class Plan:
         return [str(path.absolute() if self._root.parts else path) for path in paths]
 
     def if_still_true(self, wildcards: Wildcards) -> str:
-        """Ends the run unless an unselected result is true. Else it names an input that is missing.
+        """Ends the run unless a left-over result is true. Else it names an input that is missing.
 
         Snakemake then passes over the rule, and takes the file as it is.
         """
         with _errors_as_one_line():
+            if wildcards.file in self._dropped:
+                path = self._receipts.results / wildcards.file
+                raise InputError(f"{path} is out of date, and today's experiment has no such file")
             tidying.refuse_if_outdated(wildcards.file, self._receipts, self.settings)
         return f"{wildcards.file.partition('/')[0]} among the experiments"
 

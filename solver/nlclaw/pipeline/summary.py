@@ -86,8 +86,8 @@ def _verdicts(checks: pd.DataFrame) -> str:
     failed = checks[checks["holds"] == "false"]
     which = f" ({', '.join(failed['property'].unique())})" if len(failed) else ""
     return (
-        f"  the theorem's checks: {counts.get('true', 0)} hold, {len(failed)} fail{which}, "
-        f"{counts.get(tables.NOT_APPLICABLE, 0)} do not apply"
+        f"  the theorem's checks on all levels: {counts.get('true', 0)} hold, "
+        f"{len(failed)} fail{which}, {counts.get(tables.NOT_APPLICABLE, 0)} do not apply"
     )
 
 

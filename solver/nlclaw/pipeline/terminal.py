@@ -1,5 +1,6 @@
 """A Snakemake logger that shows progress and the causes of errors, and keeps the rest in a file."""
 
+import re
 import sys
 import time
 from contextlib import suppress
@@ -71,8 +72,9 @@ class Terminal(LogHandlerBase):
             self._errors = []
         logs = list(dict.fromkeys(filter(Path.is_file, self._failed_logs)))
         for log in logs[:_MOST_ERRORS]:
-            lines = log.read_text(errors="replace").splitlines()
-            causes = [line for line in lines if line.startswith("error:")]
+            text = log.read_text(errors="replace")
+            lines = text.splitlines()
+            causes = re.findall(r"^error:.*(?:\n  .*)*", text, re.MULTILINE)
             shown = lines if log.name == "verify.log" else causes or lines[-12:]
             print(*shown, f"  the job's log: {log}", sep="\n", file=sys.stderr)
         if self._errors and not logs:

@@ -1,7 +1,7 @@
 """Makes every file that the pipeline has written true of today's experiments, or removes it."""
 
 import fcntl
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -78,6 +78,22 @@ def refuse_results_as_inputs(catalog: Catalog, receipts: Receipts, planned: Iter
                     raise InputError(f"{cause}another folder, and name the copy", key)
 
 
+def dropped_results(
+    receipts: Receipts, outdated: Iterable[Receipt], planned: Collection[Path]
+) -> set[str]:
+    """The outdated files that no rule makes anew, bar those that only pass between our own jobs."""
+    files = (file for receipt in outdated if receipt.place for file in receipt.files)
+    public = (file for file in files if not file.endswith(".json") and "/samples/" not in file)
+    return {file for file in public if receipts.results / file not in planned}
+
+
+def refuse_a_report(outdated: Iterable[Receipt]) -> None:
+    """Snakemake packs whatever files there are."""
+    if names := sorted({own.place.partition("/")[0] for own in outdated if own.place}):
+        cause = f"results of {', '.join(names)} are out of date"
+        raise InputError(f"{cause}; run first, or add --report-after-run")
+
+
 def refuse_if_outdated(file: str, receipts: Receipts, settings: Settings) -> None:
     """For a result of an experiment that is not selected, so that nothing would make it anew."""
     name = file.partition("/")[0]
@@ -87,4 +103,5 @@ def refuse_if_outdated(file: str, receipts: Receipts, settings: Settings) -> Non
         is_known = Path(receipt.source).is_file()
         if not is_known or is_outdated(Stamps(Catalog([receipt.source], []), settings), receipt):
             cause = f"{receipts.results / file} is not known to be true of today's experiment"
-            raise InputError(f"{cause}; add {receipt.source or name} to the key experiments")
+            remedy = f"add {receipt.source} to the key experiments"
+            raise InputError(f"{cause}; {remedy if is_known else 'its file is gone'}")

@@ -74,22 +74,27 @@ def _labels(curves: Sequence[Curve]) -> list[str]:
     """Only what tells the curves apart. An exact curve is told from the other exact ones."""
 
     def label(curve: Curve) -> str:
-        alike = [other for other in curves if other.is_exact == curve.is_exact]
+        alike = [other for other in curves if _kind(other) == _kind(curve)]
         names = [n for n in curve.traits if len({other.traits[n].text for other in alike}) > 1]
-        names = [name for name in names if not (curve.is_exact and name == "level")]
         parts = [curve.traits[name].typeset for name in names]
         if curve.is_exact:
-            parts.append(curve.traits["level"].text)
+            parts.append(_kind(curve))
         return ", ".join(parts) or "computed"
 
     return list(map(label, curves))
 
 
+def _kind(curve: Curve) -> str:
+    return curve.traits["level"].text if curve.is_exact else "computed"
+
+
 def _style(figure: Figure, curves: Sequence[Curve], index: int) -> dict[str, Any]:
     style = line_style(index)
     if curves[index].is_exact:
-        colour = "black" if curves[index].traits["level"].text == "exact" else "0.35"
-        return {"color": colour, "linewidth": 0.6, "zorder": 1.5}
+        colour = "black" if _kind(curves[index]) == "exact" else "0.35"
+        earlier = list(map(_kind, curves[:index])).count(_kind(curves[index]))
+        dashes = line_style(earlier)["linestyle"]
+        return {"color": colour, "linestyle": dashes, "linewidth": 0.6, "zorder": 1.5}
     if figure.kind == "error":
         style["marker"] = MARKERS[index % len(MARKERS)]
     cycle = mpl.rcParams["axes.prop_cycle"]
@@ -117,10 +122,10 @@ def _lines(
         colours = colour_bar(axes, labels[: len(computed)])
         for line, colour in zip(computed, colours, strict=True):
             line.set(color=colour, linestyle="-", marker="")
-        # The exact curves all look alike, so one entry stands for them.
+        # One entry stands for all the exact curves.
         handles = handles[len(computed) :][:1]
         for line in handles:
-            line.set_label(curves[len(computed)].traits["level"].text)
+            line.set_label(_kind(curves[len(computed)]))
     if handles and (len(curves) > 1 or figure.section.labels):
         texts = (str(line.get_label()) for line in handles)
         longest = max(len(re.sub(r"\\Delta|\\times|[${}^]", "", text)) for text in texts)
