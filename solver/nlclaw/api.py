@@ -17,6 +17,7 @@ from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.loading import Source, read_source
 from nlclaw.problem.variants import abscissa_of, reference_of, sweep_cases
 from nlclaw.problem.variation import with_parameters
+from nlclaw.simulation.derivatives import differentiated
 from nlclaw.simulation.preparation import prepare_level
 from nlclaw.simulation.run import Observer, Run
 from nlclaw.simulation.series import EveryStep
@@ -64,6 +65,7 @@ def solve(
     threads: int | None = None,
     accuracy: float | None = None,
     parameters: Mapping[str, float | str] | None = None,
+    derivatives: Sequence[str] = (),
 ) -> "xr.Dataset":
     """Solves one level, and returns what its `solution.nc` would hold.
 
@@ -74,6 +76,8 @@ def solve(
     what `load` has returned, so that the file is read only once. A run with `parameters` always
     compiles, once for all their values, and leaves out the theorem's estimates.
 
+    `derivatives` names parameters. Each stored variable then comes with NAME_derivative.
+
     Raises `InputError` for a mistake, and `ComputationError` if the solution breaks down. Its
     `partial` then holds the stored times that were reached.
     """
@@ -81,11 +85,18 @@ def solve(
 
     experiment = validated(experiment) if accuracy is None else read_source(experiment, accuracy)
     experiment = _varied(experiment, parameters)
+    names = (
+        [derivatives]
+        if isinstance(derivatives, str)
+        else list(() if derivatives is None else derivatives)
+    )
+    experiment = differentiated(experiment, names) if names else experiment
     if experiment.accuracy and level is None:
         result = solve_to_accuracy(experiment, available_threads(threads), report)
         return solution_of(result.run, result.values)
     arrays: dict[str, Array] = {}
-    with _run(experiment, 0 if level is None else level, threads, _has_any(parameters)) as run:
+    is_one_of_many = _has_any(parameters) or bool(names)
+    with _run(experiment, 0 if level is None else level, threads, is_one_of_many) as run:
         try:
             return solution_of(run, run.stored_values(arrays))
         except ComputationError as error:

@@ -23,6 +23,15 @@ class InputError(ValueError):
         return ": ".join(part for part in (self.place, dotted(self.key), self.cause) if part)
 
 
+class NoDerivative(InputError):
+    """The solution has none by some parameters."""
+
+    def __init__(self, parameters: Iterable[str], reason: str = "") -> None:
+        self.parameters = frozenset(parameters)
+        self.reason = reason
+        super().__init__(f"there is no derivative by {', '.join(sorted(parameters))}: {reason}")
+
+
 class ComputationError(RuntimeError):
     """The computation failed. The command exits with status 1."""
 

@@ -14,18 +14,23 @@ from nlclaw.engines.engine import Records
 from nlclaw.errors import ComputationError
 from nlclaw.scheme.timestep.step_limits import changes_in
 from nlclaw.simulation.preparation import Prepared
+from nlclaw.simulation.recorder import Recorder
 from nlclaw.simulation.run import Observer, Run
 from nlclaw.simulation.series import TimeSeries
 from nlclaw.simulation.stepping import EqualSteps, is_guarded
 
 
 def judged_run(
-    prepared: Prepared, threads: int, *more: Observer, is_one_of_many: bool = False
+    prepared: Prepared,
+    threads: int,
+    *more: Observer,
+    is_one_of_many: bool = False,
+    recorder: Recorder | None = None,
 ) -> Run:
     """A run with all that a solution records. One of many skips the theorem's estimates."""
     probe = Probe(with_estimates=not (is_one_of_many or prepared.level.adapts))
     observers = [TimeSeries(prepared.experiment), probe, Jams(), Judge(probe), *more]
-    return Run(prepared, threads, observers, is_one_of_many)
+    return Run(prepared, threads, observers, is_one_of_many, recorder)
 
 
 class Jams(Observer):

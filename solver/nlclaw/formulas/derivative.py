@@ -41,12 +41,13 @@ def chain_rule(expression: Expression, slope_of: Callable[[Expression], Expressi
     def visit(node: Expression, slopes: list[Expression]) -> Expression:
         if node.symbol:
             return slope_of(node)
-        return _from_operands(node, slopes) if set(slopes) - {ZERO} else ZERO
+        return slope_from_operands(node, slopes) if set(slopes) - {ZERO} else ZERO
 
     return expression.fold(visit)
 
 
-def _from_operands(node: Expression, slopes: list[Expression]) -> Expression:
+def slope_from_operands(node: Expression, slopes: list[Expression]) -> Expression:
+    """The derivative of one operation, given those of its operands."""
     match node.operation, node.operands, slopes:
         case (("add" | "subtract" | "negative"), _, _):
             return node.rebuilt(slopes, simplify=True)

@@ -214,8 +214,9 @@ class Expression:
 class NeedsValue(Exception):
     """Something has asked for the value of a late number."""
 
-    def __init__(self, parameters: frozenset[str]) -> None:
+    def __init__(self, parameters: frozenset[str], reason: str = "") -> None:
         super().__init__(f"the values of {sorted(parameters)} are not known yet")
+        self.reason = reason or "it shapes the step, as a delay or the place of a gate does"
         self.parameters = parameters
 
 
@@ -345,3 +346,8 @@ def clip(value: Operand, low: Operand, high: Operand) -> Expression:
 def total(terms: Iterable[Operand]) -> Expression:
     """The sum of the terms; 0 for none."""
     return sum(terms, ZERO)  # type: ignore[return-value]
+
+
+def is_whole(number: Expression) -> bool:
+    """Whether it is known to be a whole number."""
+    return number.is_constant and not isinstance(number, Late) and number.value % 1 == 0

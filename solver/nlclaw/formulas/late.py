@@ -37,3 +37,8 @@ def late_numbers(formula: Expression) -> list[Late]:
     for node in formula.nonlocals:
         parts += [node.operands[0], *getattr(node.detail, "position", ())]
     return [node for node in ordered_nodes(parts) if isinstance(node, Late)]
+
+
+def late_parameters(formula: Expression) -> frozenset[str]:
+    """Those that its late numbers come from."""
+    return frozenset().union(*(number.parameters for number in late_numbers(formula)))

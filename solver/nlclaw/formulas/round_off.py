@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nlclaw.formulas.expression import Expression, Operand, clip, maximum, where
+from nlclaw.formulas.expression import Expression, Operand, clip, is_whole, maximum, where
 
 ROUND_OFF = 1e-11
 """Of a value, relative to its usual size, after many steps."""
@@ -66,7 +66,7 @@ def has_an_edge(node: Expression) -> bool:
     """Whether an operation is undefined beyond some value, as a root is below 0."""
     if node.operation == "power":
         base, exponent = node.operands
-        return not base.is_constant and not (exponent.is_constant and exponent.value % 1 == 0)
+        return not base.is_constant and not is_whole(exponent)
     return node.operation in _LEAST or node.operation in _WITHIN_ONE
 
 

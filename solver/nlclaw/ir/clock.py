@@ -17,7 +17,8 @@ OverSteps = Callable[[Array, float], Array]
 """A value for each of some steps, from the times at which they start and their length."""
 
 
-_SLOT = STEP - STEPS_AT_ONCE * floor(STEP / STEPS_AT_ONCE)
+STEP_SLOT = STEP - STEPS_AT_ONCE * floor(STEP / STEPS_AT_ONCE)
+"""Where a field with a slot for each of those steps has the running one."""
 
 
 class Setting(NamedTuple):
@@ -59,7 +60,7 @@ class Clock:
         """The mean over the running step of a formula of t that is constant between its jumps."""
         if switch not in self._fields:
             self.supply(switch, _means_of(switch, *self._span), f"step_mean({switch})")
-        return self._fields[switch].slot(_SLOT)
+        return self._fields[switch].slot(STEP_SLOT)
 
     def supply(self, key: Hashable, over_steps: OverSteps, label: str) -> Expression:
         """A number that is worked out for each step beforehand. There is one for each key."""
@@ -68,7 +69,7 @@ class Clock:
                 f"#supplied {len(self._fields)}", slots=STEPS_AT_ONCE, label=label
             )
             self.supplied[self._fields[key]] = over_steps
-        return self._fields[key].slot(_SLOT)
+        return self._fields[key].slot(STEP_SLOT)
 
     def set(self, array_of: Callable[[Field], Array], setting: Setting, steps: range) -> None:
         """Fills its fields for these steps."""

@@ -82,8 +82,8 @@ class Field:
     is_finite: bool = False
     label: str = ""
     """What to call it when the step is printed."""
-    is_refilled: bool = False
-    """Whether what is given depends on late parameters."""
+    parameters: frozenset[str] = frozenset()
+    """The late ones that what is given depends on."""
 
     def __repr__(self) -> str:
         return self.name
@@ -114,7 +114,7 @@ def field_of(node: Expression) -> Field | None:
     """The field that a node reads, if it reads one."""
     if isinstance(node, Late):
         return _FIELDS_OF_NUMBERS.setdefault(
-            node.digest, Field("#late", (), 0, node, is_refilled=True)
+            node.digest, Field("#late", (), 0, node, parameters=node.parameters)
         )
     return node.detail if isinstance(node.detail, Field) else None
 
@@ -152,11 +152,13 @@ class Compute:
     maxima: dict[str, Expression] = dataclasses.field(default_factory=dict)
     """Records of the greatest value."""
     checks: list[Check] = dataclasses.field(default_factory=list)
+    peaks: dict[Field, Expression] = dataclasses.field(default_factory=dict)
+    """A number → what it becomes the greatest value of."""
 
     @cached_property
     def roots(self) -> list[Expression]:
         """All the expressions that it evaluates."""
-        parts = (self.assigns, self.totals, self.sums, self.maxima)
+        parts = (self.assigns, self.totals, self.sums, self.maxima, self.peaks)
         indices = [index for target in self.assigns for index in target.operands]
         conditions = [check.condition for check in self.checks]
         return [*(value for part in parts for value in part.values()), *indices, *conditions]
@@ -184,7 +186,7 @@ class Compute:
     @property
     def writes(self) -> list[Field]:
         """The fields that it fills."""
-        return [*(target.detail for target in self.assigns), *self.totals]
+        return [*(target.detail for target in self.assigns), *self.totals, *self.peaks]
 
 
 class Copy(Enum):

@@ -17,6 +17,7 @@ def solution_of(run: Run, arrays: Mapping[str, Array], count: int | None = None)
     times = np.array(run.experiment.times[:count], float)
     attributes = metadata.solution_attributes(run)
     shapes = {"time": 0, **{axis.name: axis.centres.size for axis in run.mesh.axes}}
+    shapes["parameter"] = len(run.experiment.derivatives)
     reached = {
         name: arrays[name][:count] if arrays else np.empty([shapes[d] for d in dimensions])
         for name, (dimensions, _) in metadata.stored_variables(run.experiment).items()

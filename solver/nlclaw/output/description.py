@@ -10,7 +10,6 @@ from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.equations import Component, Extent, Problem, Side
 from nlclaw.problem.model.profiles import Profile
 from nlclaw.problem.references import reference_tables
-from nlclaw.problem.sections.measurements import counted_rows
 from nlclaw.problem.uses import unused_names
 from nlclaw.problem.variants import reference_of, sweep_cases
 from nlclaw.scheme.boundary_rules import RULES
@@ -32,7 +31,7 @@ def describe(experiment: Experiment) -> Iterator[str]:
         ]
     yield from lines
     for each in experiment.measurements:
-        count = counted_rows(each.data, experiment.problem).sum()
+        count = each.counted_rows(experiment.problem).sum()
         yield f"\nMeasurement {each.name}: {as_text(each.model)}, against {count:,} values"
         if left_out := each.data.values.size - count:
             yield f"  {left_out:,} more are gaps, or lie outside the domain or the run"

@@ -78,6 +78,8 @@ def coordinates(experiment: Experiment, mesh: Mesh) -> dict[str, Variable]:
     times = np.array(experiment.times, float)
     time = Variable(("time",), times, {"long_name": "time", "units": "1"})
     variables = {"time": time, **mesh_coordinates(mesh)}
+    if experiment.derivatives:
+        variables["parameter"] = Variable(("parameter",), np.array(experiment.derivatives), {})
     problem = experiment.problem
     if problem.obstacle != ZERO:
         solid = mesh.unwrapped(1.0 * solid_cells(problem, experiment.discretisation, mesh))
@@ -93,6 +95,8 @@ def stored_variables(experiment: Experiment) -> dict[str, tuple[tuple[str, ...],
     kinds |= dict.fromkeys(experiment.series_names, (("time",), "diagnostic"))
     kinds |= dict.fromkeys(problem.ode_names, (("time",), "ODE variable"))
     kinds |= dict.fromkeys(dict(experiment.diagnostics.fields), (in_cells, "stored formula"))
+    for derived, name in zip(experiment.derivative_names, list(kinds), strict=False):
+        kinds[derived] = ("time", "parameter", *kinds[name][0][1:]), "derivative by a parameter:"
     return {
         name: (dimensions, {"long_name": f"{kind} {name}", "units": "1"})
         for name, (dimensions, kind) in kinds.items()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlclaw.errors import InputError, Key, collecting_warnings
-from nlclaw.formulas.expression import MEASURES, Expression, constant
+from nlclaw.formulas.expression import Expression, constant
 from nlclaw.problem.experiment import Diagnostics, Experiment, Family
 from nlclaw.problem.files.grids import check_coverage
 from nlclaw.problem.model.equations import Discretisation, Kernel, Problem
@@ -22,6 +22,7 @@ from nlclaw.problem.schema.keys import ExperimentFile, validate_structure
 from nlclaw.problem.sections import settings
 from nlclaw.problem.sections.boundaries import read_boundary
 from nlclaw.problem.sections.components import first_values, read_component, read_ode
+from nlclaw.problem.sections.diagnostics import read_diagnostics, read_stored_fields
 from nlclaw.problem.sections.figures import Figure, Quantities, read_figures
 from nlclaw.problem.sections.inputs import Inputs, measured_fields
 from nlclaw.problem.sections.kernels import read_kernel
@@ -43,7 +44,8 @@ def rebuilt(experiment: Experiment) -> Experiment:
     document = family.document.with_parameters(experiment.varied)
     variant = experiment.level, experiment.varied, experiment.choices
     built = _with_warnings(_Source(experiment.name, document, family.file, *variant))
-    return replace(built, family=family, warnings=experiment.warnings or built.warnings)
+    warnings = experiment.warnings or built.warnings
+    return replace(built, family=family, warnings=warnings, derivatives=experiment.derivatives)
 
 
 def with_choices(experiment: Experiment, **choices: Any) -> Experiment:
@@ -242,15 +244,7 @@ def _used(kernels: list[Kernel], formulas: Iterable[Expression]) -> tuple[Kernel
 
 
 def _diagnostics(reader: Reader, kernels: list[Kernel]) -> Diagnostics:
-    allowed = [*(f"{name}(...)" for name in ("integral", *MEASURES)), "t", *reader.file.odes]
-    formulas = {
-        name: reader.formula(("diagnostics", name), text, allowed)
-        for name, text in reader.file.diagnostics.items()
-    }
-    in_cells = [name for name in reader.anything if name != "delay(...)"]
-    fields = {
-        name: reader.formula(("store", name), text, in_cells)
-        for name, text in reader.file.store.items()
-    }
+    formulas = read_diagnostics(reader)
+    fields = read_stored_fields(reader)
     used = _used(kernels, [*formulas.values(), *fields.values()])
     return Diagnostics(tuple(formulas.items()), used, tuple(fields.items()))

@@ -15,6 +15,8 @@ from nlclaw.problem.sections.measurements import Fit, Measurement
 from nlclaw.problem.sections.study import Samples, Study
 from nlclaw.support.fingerprints import fingerprint
 
+DERIVATIVE = "_derivative"
+"""The ending of a derivative's name."""
 _OF_THE_STUDY = {"title", "description", "study", "figures", "sweep", "samples"}
 
 
@@ -73,6 +75,8 @@ class Experiment:
     """The parameters that have been given other values than the file's, which may change again."""
     choices: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """What nlclaw has set in `discretisation`, in place of the file's choices."""
+    derivatives: tuple[str, ...] = ()
+    """The parameters by which each stored variable is differentiated too."""
 
     def __repr__(self) -> str:
         return f"<nlclaw experiment {self.name!r}>"
@@ -90,7 +94,22 @@ class Experiment:
     @property
     def variable_names(self) -> list[str]:
         """All that a solution holds at each stored time."""
+        return [*self._computed_names, *self.derivative_names]
+
+    @property
+    def derivative_names(self) -> list[str]:
+        """Those of the derivatives of its other variables, if it has any."""
+        return [name + DERIVATIVE for name in self._computed_names if self.derivatives]
+
+    @property
+    def _computed_names(self) -> list[str]:
         return [*self.problem.component_names, *self.series_names, *dict(self.diagnostics.fields)]
+
+    def kernel(self, name: str) -> Kernel:
+        """That of this name, whichever of its formulas uses it."""
+        measured = (kernel for each in self.measurements for kernel in each.kernels)
+        kernels = *self.problem.kernels, *self.diagnostics.kernels, *measured
+        return next(kernel for kernel in kernels if kernel.name == name)
 
     @cached_property
     def fingerprint(self) -> str:

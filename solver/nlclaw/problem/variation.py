@@ -6,15 +6,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
-from nlclaw.errors import InputError, shortened, suggestion
-from nlclaw.formulas.expression import Late, NeedsValue
-from nlclaw.formulas.late import late_numbers, value_of, with_values
+from nlclaw.errors import InputError, NoDerivative, shortened, suggestion
+from nlclaw.formulas.expression import Expression, Late, NeedsValue
+from nlclaw.formulas.late import late_numbers, late_parameters, value_of, with_values
 from nlclaw.problem.build import build_experiment, rebuilt
-from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.model.equations import Boundary, Component, Ode, Problem
+from nlclaw.problem.experiment import DERIVATIVE, Diagnostics, Experiment
+from nlclaw.problem.model.equations import Kernel, Ode
 from nlclaw.problem.sections.boundaries import read_boundary
 from nlclaw.problem.sections.components import read_equation
+from nlclaw.problem.sections.diagnostics import read_diagnostics, read_stored_fields
 from nlclaw.problem.sections.inputs import Inputs
+from nlclaw.problem.sections.measurements import COST, read_cost, read_model
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.uses import parameters_in
 
@@ -40,28 +42,59 @@ def _as_scalar(value: Any) -> Any:
     return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
-def open_problem(experiment: Experiment) -> Problem:
-    """Its problem with late numbers for the varied parameters, as far as those can be late.
+def with_derivatives(experiment: Experiment, names: Iterable[str]) -> Experiment:
+    """The experiment whose solution holds its derivatives by these parameters too."""
+    names = tuple(names)
+    data = experiment.document.as_written()
+    stated = data.get("parameters", {})
+    for name in names:
+        if name not in stated:
+            raise InputError(
+                f"unknown name '{name}'{suggestion(str(name), stated)}", ("derivatives",)
+            )
+        if names.count(name) > 1:
+            raise InputError(f"{name} is repeated", ("derivatives",))
+        if bases := parameters_in(data, stated[name]).intersection(names):
+            cause = f"{name} follows from {min(bases)}; give it a number, to vary them apart"
+            raise InputError(cause, ("derivatives",))
+    added = {"parameter", *(name + DERIVATIVE for name in experiment.variable_names)}
+    if taken := added.intersection(experiment.variable_names if names else ()):
+        raise InputError(f"the file has its own {min(taken)}; rename that", ("derivatives",))
+    return replace(experiment, derivatives=names)
 
-    It is the same for all their values. What no step reads, as the initial data, is left out.
+
+def opened(experiment: Experiment) -> Experiment:
+    """With late numbers for the varied parameters, as far as those can be late.
+
+    Its formulas are the same for all their values. What no step reads, as the initial data, is
+    left out. A parameter that it is differentiated by is late, or else `NoDerivative` is raised.
     """
     family = experiment.family
-    while late := frozenset(experiment.varied.keys() - family.early):
+    required = frozenset(experiment.derivatives)
+    while late := required | (experiment.varied.keys() - family.early):
         early = tuple((n, value) for n, value in sorted(experiment.varied.items()) if n not in late)
-        key = late, early, experiment.level, experiment.discretisation.cells
+        key = late, required, early, experiment.level, experiment.discretisation.cells
         try:
             if key not in family.equations:
                 family.equations = {key: _read_equations(experiment, late)}
             equations: _Equations = family.equations[key]
         except NeedsValue as need:
-            family.early |= need.parameters
+            make_early(experiment, need)
             continue
         # A term that vanishes is no term, and the scheme may then be another.
         values = experiment.problem.values.__getitem__
-        if any(value_of(number, values) == 0 for number in equations.numbers):
-            return experiment.problem
-        return equations.within(experiment.problem)
-    return experiment.problem
+        if not required and any(value_of(number, values) == 0 for number in equations.numbers):
+            return experiment
+        return equations.within(experiment)
+    return experiment
+
+
+def make_early(experiment: Experiment, need: NeedsValue) -> None:
+    """Notes that these parameters shape the step. Raises `NoDerivative` if one must be late."""
+    parameters = need.parameters or {*experiment.varied, *experiment.derivatives}
+    if refused := parameters & {*experiment.derivatives}:
+        raise NoDerivative(refused, need.reason)
+    experiment.family.early |= parameters
 
 
 @dataclass(frozen=True)
@@ -79,61 +112,97 @@ class _LateKernel:
 
 
 class _Equations(NamedTuple):
-    """The parts of a problem that hold late parameters."""
+    """The parts of an experiment that hold late parameters."""
 
-    late: frozenset[str]
-    components: tuple[Component, ...]
-    odes: tuple[Ode, ...]
-    boundary: Boundary
+    problem: dict[str, Any]
+    """Some fields of its problem."""
     kernels: Mapping[str, Any]
+    results: Mapping[str, Expression]
+    """The diagnostics, the stored fields and the cost, by name."""
+    models: Mapping[str, Expression]
     numbers: list[Late]
-    """The coefficients in its formulas."""
+    """The coefficients in its equations."""
 
-    def within(self, problem: Problem) -> Problem:
-        """The problem, with these in place of its own parts."""
-        return replace(
-            problem,
-            components=self.components,
-            odes=self.odes,
-            boundary=self.boundary,
-            kernels=tuple(self.kernels.get(kernel.name, kernel) for kernel in problem.kernels),
-            late=self.late,
+    def within(self, experiment: Experiment) -> Experiment:
+        """The experiment, with these in place of its own parts."""
+        problem = experiment.problem
+        own = experiment.diagnostics
+        diagnostics = Diagnostics(
+            tuple((name, self.results[name]) for name, _ in own.formulas),
+            self._late(own.kernels),
+            tuple((name, self.results[name]) for name, _ in own.fields),
         )
+        return replace(
+            experiment,
+            problem=replace(problem, kernels=self._late(problem.kernels), **self.problem),
+            diagnostics=diagnostics,
+            measurements=tuple(
+                replace(each, model=self.models[each.name]) for each in experiment.measurements
+            ),
+        )
+
+    def _late(self, kernels: Iterable[Kernel]) -> tuple[Kernel, ...]:
+        return tuple(self.kernels.get(kernel.name, kernel) for kernel in kernels)
 
 
 def _read_equations(experiment: Experiment, late: frozenset[str]) -> _Equations:
     problem = experiment.problem
     data = experiment.document.as_written()
 
-    def late_in(entries: Iterable[Any]) -> frozenset[str]:
+    def late_in(*entries: Any) -> frozenset[str]:
         return late & parameters_in(data, list(entries))
 
     sections = [*data["components"].values(), *data.get("odes", {}).values()]
-    exact = (section.get("exact") for section in sections if problem.manufactured)
-    if fixed := late_in([data.get("obstacle"), *exact]):
-        raise NeedsValue(fixed)
+    _refuse_fixed_parts(experiment, late)
     inputs = Inputs(experiment.family.document, experiment.level, experiment.choices.get("cells"))
     reader = Reader(experiment.family.file, inputs.field, experiment.level, experiment.varied, late)
-    in_data = late_in(section.get("initial") for section in sections)
+    in_data = late_in(*(section.get("initial") for section in sections))
     components = []
     for component in problem.components:
-        in_sigma = late_in([data["components"][component.name].get("sigma")])
         initial = Late.named("#initial", in_data) if in_data else component.initial
-        sigma = Late.named("#sigma", in_sigma) if in_sigma else component.sigma
+        sigma = component.sigma
+        if late_in(source := data["components"][component.name].get("sigma")):
+            sigma = inputs.profile(reader, ("components", component.name, "sigma"), source, [])
         components.append(read_equation(reader, component.name, initial, sigma))
     odes = []
     for ode in problem.odes:
         rate = reader.formula((), reader.file.odes[ode.name].rate, reader.numbers)
         odes.append(Ode(ode.name, 0.0 if in_data else ode.initial, rate))
+    parts: dict[str, Any] = {"components": (*components,), "odes": (*odes,), "late": late}
+    parts |= {"boundary": read_boundary(reader), "late_in_initial": in_data}
     kernels = {
-        kernel.name: _LateKernel(kernel.name, kernel.is_memory, own)
-        for kernel in problem.kernels
-        if (own := late_in([data["kernels"][kernel.name]]))
+        name: _LateKernel(name, reader.is_memory(name), own)
+        for name, section in data.get("kernels", {}).items()
+        if (own := late_in(section))
     }
-    equations = _Equations(late, (*components,), (*odes,), read_boundary(reader), kernels, [])
-    formulas = [formula for _, formula in equations.within(problem).formulas]
-    filled = [with_values(formula, problem.values.__getitem__) for formula in formulas]
-    if filled != [formula for _, formula in problem.formulas]:
-        raise NeedsValue(late)
+    results = read_diagnostics(reader) | read_stored_fields(reader)
+    results |= {COST: cost} if (cost := read_cost(reader)) else {}
+    models = {m.name: read_model(reader, m.name, m.is_in_space) for m in experiment.measurements}
+    formulas = [formula for _, formula in replace(problem, **parts).formulas]
+    for formula, (_, plain) in zip(formulas, problem.formulas, strict=True):
+        if with_values(formula, problem.values.__getitem__) != plain:
+            raise NeedsValue(late_parameters(formula))
     formulas += [term.flux for component in components for term in component.all_terms]
-    return equations._replace(numbers=[*{n for formula in formulas for n in late_numbers(formula)}])
+    # A whole power is several times as fast as any power.
+    powers = (node for formula in formulas for node in formula.nodes if node.operation == "power")
+    exponents = frozenset().union(*(late_parameters(node.operands[1]) for node in powers))
+    if exponents := exponents - {*experiment.derivatives}:
+        raise NeedsValue(exponents)
+    numbers = [*{number for formula in formulas for number in late_numbers(formula)}]
+    return _Equations(parts, kernels, results, models, numbers)
+
+
+def _refuse_fixed_parts(experiment: Experiment, late: frozenset[str]) -> None:
+    """Raises `NeedsValue` for a parameter in a part that is read with its numbers."""
+    data = experiment.document.as_written()
+    sections = [*data["components"].values(), *data.get("odes", {}).values()]
+    exact = [section.get("exact") for section in sections if experiment.problem.manufactured]
+    parts = {"the obstacle": data.get("obstacle"), "a manufactured solution": exact}
+    if experiment.derivatives:
+        own = [data.get("scheme", {}).get(key) for key in ("flux", "limiter", "integrator", "step")]
+        parts |= {f"the {key}": data.get(key) for key in ("domain", "time", "mesh")}
+        parts |= {"a formula of the scheme": own}
+        parts |= {"an interval": [m.get("interval") for m in data.get("measurements", {}).values()]}
+    for part, entry in parts.items():
+        if fixed := late & parameters_in(data, entry):
+            raise NeedsValue(fixed, f"{part} depends on it")

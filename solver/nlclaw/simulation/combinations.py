@@ -111,6 +111,7 @@ CONFLICTS = (
     Conflict("samples", ("a reference problem",), "give the means as reference_file"),
     Conflict("fit", ("samples",), "a fit finds one value for each parameter"),
     Conflict(SEARCH, ("dx in a parameter",), "each mesh has its own problem", "accuracy"),
+    Conflict(SEARCH, ("derivatives",), "give a level", "accuracy"),
 )
 
 
@@ -172,5 +173,6 @@ def _in_the_study(experiment: Experiment) -> dict[str, object]:
         "a sweep": experiment.document.data.get("sweep"),
         "samples": experiment.samples,
         "fit": experiment.fit,
+        "derivatives": experiment.derivatives,
         "dx in a parameter": experiment.shrinks,
     }

@@ -1,8 +1,7 @@
-"""The numbers that are followed over time: the ODE variables, and the user's diagnostics."""
+"""Formulas of a state that is given: diagnostics, stored fields, and what a figure shows."""
 
 import copy
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from nlclaw.engines.numpy.engine import NumpyEngine
-from nlclaw.formulas.expression import NONLOCAL, Expression, where
+from nlclaw.formulas.expression import Expression
 from nlclaw.ir.clock import Setting
-from nlclaw.ir.statements import Compute, Copy, Field, shifted
+from nlclaw.ir.statements import Compute, Field, Region
 from nlclaw.problem.build import kernels_for, on_level
 from nlclaw.problem.experiment import Diagnostics, Experiment
-from nlclaw.problem.model.equations import Kernel
+from nlclaw.problem.model.equations import Problem
 from nlclaw.problem.model.mesh import build_mesh
+from nlclaw.problem.variation import opened
 from nlclaw.scheme.setup.level import Level
 from nlclaw.scheme.setup.outline import Outline
+from nlclaw.scheme.setup.slopes import Slopes
 from nlclaw.scheme.space.listing import Listing
 from nlclaw.scheme.space.stage import Stage
 from nlclaw.scheme.stepping.step import initial_fields
@@ -28,117 +29,78 @@ from nlclaw.support.arrays import Array
 
 
 class Gauge:
-    """Evaluates the diagnostics for any state of a level."""
+    """Evaluates an experiment's diagnostics and stored fields for any state of a level."""
 
-    def __init__(self, level: Level, diagnostics: Diagnostics) -> None:
-        self._formulas = dict(diagnostics.formulas)
-        self._stage = _stage_of(level, diagnostics.kernels)
-        self._listing = self._stage.listing
-        nodes = (node for formula in self._formulas.values() for node in formula.nodes)
-        self._measures = list(dict.fromkeys(n for n in nodes if n.symbol and n.operands))
-        for node in self._measures:
-            self._write(node)
-        self._engine = _engine_for(self._stage)
-
-    def read(self, state: Sequence[Array], time: float) -> list[float]:
-        """The diagnostics of the components and the ODE variables in `state`."""
-        _run(self._engine, self._stage, state, time)
-        noted = self._engine.take_records()
-        pairs = zip(self._stage.state, state, strict=True)
-        values = {name: float(array) for name, array in pairs if not np.ndim(array)} | {"t": time}
-        for node in self._measures:
-            sign = -1 if node.operation == "lowest" else 1
-            values[node.symbol] = sign * noted[node.symbol]
-        return [float(formula.evaluate(values)) for formula in self._formulas.values()]
-
-    def _write(self, node: Expression) -> None:
-        listing = self._listing
-        grid = listing.grid
-        key = node.symbol
-        if node.operation == "integral":
-            listing.write(Compute((), sums={key: self._stage.integral(node)}))
-            return
-        formula = listing.level.tolerant(node.operands[0])
-        value = self._stage.at(formula, None, grid.cells, self._stage.averages)
-        if node.operation != "variation":
-            signed = value if node.operation == "highest" else -value
-            listing.write(Compute(grid.cells, maxima={key: where(grid.free(), signed, -math.inf)}))
-            return
-        field = listing.stored(value, grid.cells)
-        for axis, is_periodic in enumerate(listing.problem.periodic):
-            listing.extend(
-                field, grid.cells, axis, 0, Copy.WRAPPED if is_periodic else Copy.NEAREST
-            )
-            area = grid.mesh.cell_volume / float(grid.mesh.spacings[axis])
-            jump = abs(field.value - shifted(field.value, axis, -1))
-            listing.write(
-                Compute(grid.cells, sums={key: area * where(grid.open_faces(axis), jump, 0)})
-            )
-
-
-class FieldGauge:
-    """Evaluates a formula in the cells, for any state of a level."""
-
-    def __init__(self, level: Level, formula: Expression, kernels: Sequence[Kernel]) -> None:
-        centres = np.meshgrid(*level.mesh.centres.values(), indexing="ij", sparse=True)
-        self._centres = dict(zip(level.problem.axes, centres, strict=True))
-        self._stage = _stage_of(level, kernels)
-        listing = self._stage.listing
-        self._formula = listing.level.tolerant(formula)
+    def __init__(self, level: Level, experiment: Experiment) -> None:
+        level = copy.copy(level)
+        level.problem = _with_kernels(level.problem, experiment.diagnostics)
+        stated = opened(experiment) if experiment.derivatives else experiment
+        outline = Outline(level, _with_kernels(stated.problem, stated.diagnostics))
+        self._listing = listing = Listing(outline)
+        stage = Stage(listing, initial_fields(listing))
+        self._state = list(stage.state.values())
+        self._tangents: Mapping[Field, Mapping[str, Field]] = {}
+        self._results = [_written(stage, f, ()) for _, f in stated.diagnostics.formulas]
         cells = listing.grid.cells
-        nodes = (node for node in formula.nodes if node.operation in NONLOCAL)
-        self._fields = {
-            n.symbol: listing.stored(self._stage.at(n, None, cells), cells) for n in nodes
-        }
-        self._engine = _engine_for(self._stage, *self._fields.values())
+        self._results += [_written(stage, f, cells) for _, f in stated.diagnostics.fields]
+        ends = [*self._state, *self._results]
+        if experiment.derivatives:
+            slopes = Slopes(outline, experiment)
+            tangents = listing.differentiate(ends, experiment.derivatives, slopes)
+            self._tangents = tangents.fields
+            ends += tangents.of_fields(ends)
+        self._engine = NumpyEngine(listing.routine(*ends), level.mesh.shape, 0.0, 1)
+        self._engine.move_to(whole_mesh(level))
 
-    def nonlocals(self, state: Sequence[Array], time: float) -> dict[str, Array]:
-        """Each convolution and integral of the formula, by its symbol."""
-        if self._fields:
-            _run(self._engine, self._stage, state, time)
-        cells = self._stage.grid.cells
-        return {name: self._engine.values(field, 0, cells) for name, field in self._fields.items()}
+    def read(self, state: Sequence[Array], time: float) -> list[Array]:
+        """`state` has the components on the distinct cells, and then the ODE variables.
 
-    def read(self, state: Sequence[Array], time: float) -> Array:
-        """`state` has the components on the distinct cells, and then the ODE variables."""
-        values = dict(zip(self._stage.state, state, strict=True)) | self._centres
-        return self._formula.evaluate(values | self.nonlocals(state, time) | {"t": time})
+        With derivatives, those of the state follow it, and those of the results follow them.
+        """
+        for view, values in zip(self._views(self._state), state, strict=True):
+            for own, part in zip(view, values.reshape(len(view), *view[0].shape), strict=True):
+                own[...] = part
+        self._listing.clock.set(partial(self._engine.array, step=0), Setting(time), range(1))
+        self._engine.run(self._engine.routine.statements, 0)
+        views = list(self._views(self._results))
+        count = len(self._results)
+        return [*(own.copy() for (own,) in views[:count]), *map(np.stack, views[count:])]
+
+    def _views(self, fields: Sequence[Field]) -> Iterator[list[Array]]:
+        """Of each field, and then of the tangents of each."""
+        groups = [[field] for field in fields]
+        groups += [[*self._tangents[field].values()] for field in fields if self._tangents]
+        for group in groups:
+            region = self._listing.grid.cells if group[0].extent else ()
+            yield [self._engine.values(field, 0, region) for field in group]
 
 
 def nonlocal_values(
     experiment: Experiment, level: int, formula: Expression, state: Mapping[Any, Any], time: float
 ) -> dict[str, Array]:
     """Each convolution and integral of a figure's formula in the stored cells, by its symbol."""
-    if not formula.nonlocals:
+    nodes = {node.symbol: node for node in formula.nodes if node in formula.nonlocals}
+    if not nodes:
         return {}
+    wanted = Diagnostics((), kernels_for(formula, experiment, level), tuple(nodes.items()))
+    experiment = replace(on_level(experiment, level), diagnostics=wanted)
+    problem = experiment.problem
     scheme = experiment.discretisation
-    problem = on_level(experiment, level).problem
     mesh = build_mesh(problem, scheme, level)
     distinct = tuple(map(slice, mesh.shape))
     components = [np.asarray(state[name])[distinct] for name in problem.component_names]
+    odes = [np.asarray(state[name]) for name in problem.ode_names]
     own = Level(problem, scheme, mesh, estimated_constants(problem, scheme, level), components)
-    gauge = FieldGauge(own, formula, kernels_for(formula, experiment, level))
-    found = gauge.nonlocals([*components, *(state[name] for name in problem.ode_names)], time)
-    return {symbol: mesh.unwrapped(values) for symbol, values in found.items()}
+    found = Gauge(own, experiment).read([*components, *odes], time)
+    return dict(zip(nodes, map(mesh.unwrapped, found), strict=True))
 
 
-def _stage_of(level: Level, kernels: Sequence[Kernel]) -> Stage:
-    """A stage in a listing of its own, which knows these kernels too."""
-    level = copy.copy(level)
-    level.problem = replace(level.problem, kernels=(*level.problem.kernels, *kernels))
-    listing = Listing(Outline(level))
-    return Stage(listing, initial_fields(listing))
+def _with_kernels(problem: Problem, diagnostics: Diagnostics) -> Problem:
+    return replace(problem, kernels=(*problem.kernels, *diagnostics.kernels))
 
 
-def _engine_for(stage: Stage, *results: Field) -> NumpyEngine:
-    routine = stage.listing.routine(*stage.state.values(), *results)
-    engine = NumpyEngine(routine, stage.grid.mesh.shape, 0.0, 1)
-    engine.move_to(whole_mesh(stage.level.level))
-    return engine
-
-
-def _run(engine: NumpyEngine, stage: Stage, state: Sequence[Array], time: float) -> None:
-    for field, array in zip(stage.state.values(), state, strict=True):
-        engine.values(field, 0, stage.grid.cells if field.extent else ())[...] = array
-    stage.listing.clock.set(partial(engine.array, step=0), Setting(time), range(1))
-    engine.run(engine.routine.statements, 0)
+def _written(stage: Stage, formula: Expression, region: Region) -> Field:
+    field = stage.listing.new(region)
+    value = stage.shown(formula, region)
+    stage.listing.write(Compute(region, {field.value: value}))
+    return field

@@ -34,7 +34,8 @@ _PAUSE = 8
 def allows_plateaus(routine: Routine) -> bool:
     """Whether a cell's new value depends on its neighbours alone, and on no earlier step."""
     statements = routine.statements
-    if any(isinstance(s, Convolve) or (isinstance(s, Compute) and s.totals) for s in statements):
+    reduces = any(isinstance(s, Compute) and (s.totals or s.peaks) for s in statements)
+    if reduces or any(isinstance(s, Convolve) for s in statements):
         return False
     is_remembered = any(field in routine.lasting for s in statements for field in s.writes)
     return not is_remembered and not any(f.slots and f.extent for s in statements for f in s.reads)

@@ -9,11 +9,14 @@ from typing import NamedTuple, Protocol
 from nlclaw.engines.engine import Engine
 from nlclaw.engines.numpy.engine import NumpyEngine
 from nlclaw.formulas.expression import NeedsValue
-from nlclaw.ir.statements import Compute, Statement
+from nlclaw.ir.statements import Compute, Field, Statement
+from nlclaw.ir.tangents import Tangents
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.variation import open_problem
+from nlclaw.problem.variation import make_early, opened
 from nlclaw.scheme.setup.level import Level
 from nlclaw.scheme.setup.outline import Outline
+from nlclaw.scheme.setup.slopes import Slopes
+from nlclaw.scheme.stepping.observations import Observed
 from nlclaw.scheme.stepping.step import Step, write_step
 from nlclaw.scheme.terms.increments import Monitor
 from nlclaw.simulation.choice import engine_for, plateaus_of
@@ -39,19 +42,47 @@ class Order(NamedTuple):
     threads: int
     always_compiles: bool
     """Many runs with other parameters share their compiled loops, so compiling always pays."""
+    derivatives: tuple[str, ...] = ()
+    observed: tuple[Observed, ...] = ()
+    slots: int = 0
+    """For how many steps the values of the experiment's measurements are kept, if at all."""
 
 
 class ReadyStep:
     """Its engine holds no state until it is moved to a window."""
 
-    def __init__(self, outline: Outline, order: Order, sampler: Sampler | None, steps: int) -> None:
+    def __init__(
+        self,
+        outline: Outline,
+        experiment: Experiment | None,
+        order: Order,
+        sampler: Sampler | None,
+        steps: int,
+    ) -> None:
         """`steps` is about how many will be taken."""
         self.outline = outline
         self.order = order
         self.stated = write_step(
-            outline, order.monitors, dict(order.assumed), order.may_thin_history
+            outline,
+            order.monitors,
+            dict(order.assumed),
+            order.may_thin_history,
+            order.observed,
+            order.slots,
         )
         listing = self.stated.listing
+        observations = self.stated.observations
+        self.observing = observations.statements if observations else ()
+        self.slopes: Slopes | None = None
+        self._tangents: Tangents | None = None
+        if experiment and order.derivatives:
+            self.slopes = Slopes(outline, experiment)
+            wanted = [
+                *self.stated.first.state.values(),
+                *(observations.kept if observations else ()),
+            ]
+            self._tangents = listing.differentiate(wanted, order.derivatives, self.slopes)
+            self.observing = tuple(self._tangents.statements(self.observing))
         self.statements = tuple(listing.statements)
         self.sampled = sampler.statements(self.stated) if sampler else {}
         everything = (s for own in self.statements for s in (own, *self.sampled.get(own, ())))
@@ -66,11 +97,15 @@ class ReadyStep:
         sizes = {name: outline.mesh.cell_volume * abs(value) for name, value in state.items()}
         self.weighing = Compute(listing.grid.cells, sums=sizes)
 
+    def tangents_of(self, field: Field) -> list[Field]:
+        """One for each parameter that the step is differentiated by."""
+        return self._tangents.of_fields([field]) if self._tangents else []
+
     def _make_given(self) -> None:
         """What only these ask of a parameter's value is then asked while the step is written."""
         fields = {field for own in self.engine.routine.statements for field in own.reads}
         for field in fields:
-            if callable(field.given) and not field.is_refilled:
+            if callable(field.given) and not field.parameters:
                 field.given()
 
     def choice(self, steps: int) -> tuple[type[Engine], float]:
@@ -87,9 +122,12 @@ class ReadyStep:
         """Whether it is right for a level with other values of the late parameters."""
         return self.outline.fits(level) and self.choice(steps) == self._choice
 
-    def refill(self, level: Level) -> None:
+    def refill(self, level: Level, experiment: Experiment) -> None:
         """Works out anew what depends on the late parameters, and forgets the last run."""
-        self.engine.refill(self.outline.take(level))
+        changed = self.outline.take(level)
+        if self.slopes:
+            changed += self.slopes.take(experiment, changed)
+        self.engine.refill(changed)
         if self.plateaus:
             self.plateaus = plateaus_of(self.engine, self.statements)
 
@@ -102,28 +140,34 @@ def ready_step(
     level: Level, experiment: Experiment | None, order: Order, sampler: Sampler | None, steps: int
 ) -> ReadyStep:
     """One that an earlier run has left, if it serves; and else a new one."""
-    is_varied = experiment and experiment.varied and math.prod(level.mesh.shape) <= _MOST_CELLS
-    if not (experiment and is_varied) or sampler:
-        return ReadyStep(Outline(level), order, sampler, steps)
+    is_small = math.prod(level.mesh.shape) <= _MOST_CELLS
+    is_shared = experiment and experiment.varied and is_small and not sampler
+    if not (experiment and (is_shared or order.derivatives)):
+        return ReadyStep(Outline(level), experiment, _observing(order, experiment), sampler, steps)
     while True:
-        problem = open_problem(experiment)
+        late = opened(experiment)
+        own = _observing(order, late)
         with _lock:
-            ready = _kept.pop((problem, level.scheme, level.mesh.level, order), None)
+            ready = _kept.pop((late.problem, level.scheme, level.mesh.level, own), None)
         if ready and ready.serves(level, steps):
-            ready.refill(level)
+            ready.refill(level, experiment)
             return ready
         try:
-            ready = ReadyStep(Outline(level, problem), order, None, steps)
+            return ReadyStep(Outline(level, late.problem), experiment, own, None, steps)
         except NeedsValue as need:
-            experiment.family.early |= need.parameters
-        else:
-            return ready
+            make_early(experiment, need)
+
+
+def _observing(order: Order, experiment: Experiment | None) -> Order:
+    measurements = experiment.measurements if experiment and order.slots else ()
+    observed = (Observed(m.model, m.is_in_space, bool(m.interval)) for m in measurements)
+    return order._replace(observed=tuple(observed))
 
 
 def keep(ready: ReadyStep) -> None:
     """Leaves a step that is no longer in use to a later run."""
     outline = ready.outline
-    if outline.problem.late:
+    if outline.problem.late and math.prod(outline.mesh.shape) <= _MOST_CELLS:
         with _lock:
             _kept[outline.problem, outline.scheme, outline.mesh.level, ready.order] = ready
             if len(_kept) > _MOST_KEPT:

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from nlclaw.engines.engine import Records
-from nlclaw.errors import warn
+from nlclaw.errors import ComputationError, warn
 from nlclaw.scheme.estimates.ranges import is_balance_law
 from nlclaw.scheme.stepping.monitors import Speeds, WaveSpeeds
-from nlclaw.simulation.diagnostics import FieldGauge, Gauge
+from nlclaw.simulation.diagnostics import Gauge
 from nlclaw.simulation.preparation import Prepared, prepare
+from nlclaw.simulation.recorder import Recorder
 from nlclaw.simulation.simulation import Looking, Simulation
 from nlclaw.simulation.stepping import AdaptiveSteps, EqualSteps, StepTooLong, is_guarded
 from nlclaw.support.arrays import Array
@@ -73,6 +74,7 @@ class Run:
         threads: int,
         observers: Sequence[Observer] = (),
         is_one_of_many: bool = False,
+        recorder: Recorder | None = None,
     ) -> None:
         """One of many, such as a sample, always compiles, and has fewer of its steps sampled."""
         self.experiment = prepared.experiment
@@ -84,6 +86,7 @@ class Run:
         """What the observers have to say at T, by the attribute of the solution that holds it."""
         self._threads = threads
         self._is_one_of_many = is_one_of_many
+        self._recorder = recorder
         self._restarts = 0
         self._start(prepared)
         for observer in self.observers:
@@ -109,12 +112,15 @@ class Run:
                 [Speeds(), WaveSpeeds()] if is_guarded(level) else [Speeds()],
                 always_compiles=self._is_one_of_many,
                 experiment=experiment,
+                recorder=self._recorder,
             )
             diagnostics = experiment.diagnostics
-            self._gauge = Gauge(level, diagnostics) if diagnostics.formulas else None
-            self._fields = [
-                FieldGauge(level, f, diagnostics.kernels) for _, f in diagnostics.fields
-            ]
+            numbers = replace(experiment, diagnostics=replace(diagnostics, fields=()))
+            self._gauge = self._series_gauge = (
+                Gauge(level, numbers) if diagnostics.formulas else None
+            )
+            if diagnostics.fields:
+                self._gauge = Gauge(level, experiment)
         # Only the sampled steps tell how far a source or an inflow drives a density.
         is_sparse = self._is_one_of_many and not (self.observers and is_balance_law(level.problem))
         self.stepping: EqualSteps | AdaptiveSteps = (
@@ -180,17 +186,29 @@ class Run:
                 arrays[name][number] = values
         return arrays
 
-    def values(self, time: float, share: float = 0.0, with_fields: bool = True) -> Iterator[Array]:
+    def values(self, time: float, share: float = 0.0) -> Iterator[Array]:
         """Its variables at a time that lies a share of a step ahead, one after another."""
-        state = []
-        for values in self.simulation.state_after(share):
-            if self._gauge or self._fields:
-                state.append(values)
-            yield self.mesh.unwrapped(values) if values.ndim else values
+        problem = self.level.problem
+        arrays: Iterable[Array] = self.simulation.state_after(share)
         if self._gauge:
-            yield from map(np.array, self._gauge.read(state, time))
-        for gauge in self._fields if with_fields else ():
-            yield self.mesh.unwrapped(gauge.read(state, time))
+            state = list(arrays)
+            found = self._gauge.read(state, time)
+            own = len(problem.components) + len(problem.odes)
+            derived = len(found) * own // len(state)
+            arrays = [*state[:own], *found[:derived], *state[own:], *found[derived:]]
+        for name, values in zip(self.experiment.variable_names, arrays, strict=True):
+            is_derivative = name in self.experiment.derivative_names
+            if is_derivative and not np.isfinite(values).all():
+                raise ComputationError(f"{name} is not finite at t = {time:g}")
+            yield self.mesh.unwrapped(values) if values.ndim > is_derivative else values
+
+    def series(self, time: float) -> list[float]:
+        """The ODE variables and the diagnostics, now."""
+        numbers = self.simulation.ode_values
+        if self._series_gauge:
+            found = self._series_gauge.read(list(self.simulation.state_after()), time)
+            numbers += map(float, found[: len(self.experiment.diagnostics.formulas)])
+        return numbers
 
     def warn(self, sentences: Iterable[str]) -> None:
         """Says each, and keeps it for the solution."""

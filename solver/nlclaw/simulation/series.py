@@ -35,8 +35,7 @@ class TimeSeries(Observer):
             self._rows.pop()
         if not self._rows or (self._rows[-1][0] < time and self._next_due() <= time):
             with off_the_clock():
-                numbers = list(run.values(time, with_fields=False))[-len(self._names) :]
-                self._rows.append([time, *map(float, numbers)])
+                self._rows.append([time, *run.series(time)])
         return self._next_due()
 
     def finish(self, run: Run) -> None:

@@ -20,6 +20,7 @@ from nlclaw.scheme.stepping.monitors import Speeds
 from nlclaw.scheme.terms.increments import Monitor
 from nlclaw.simulation import failures
 from nlclaw.simulation.ready import Order, Sampler, keep, ready_step
+from nlclaw.simulation.recorder import Recorder
 from nlclaw.simulation.window import (
     first_window,
     next_window,
@@ -88,24 +89,34 @@ class Simulation:
         skips_empty_space: bool = True,
         always_compiles: bool = False,
         experiment: Experiment | None = None,
+        recorder: Recorder | None = None,
     ) -> None:
         """Given its `experiment`, it shares the step with the runs that have other parameters."""
-        self._order = Order(tuple(monitors), (), True, threads, always_compiles)
+        derivatives = experiment.derivatives if experiment else ()
+        slots = recorder.slots_for(level.mesh.shape) if recorder else 0
+        self._order = Order(tuple(monitors), (), True, threads, always_compiles, derivatives)
+        self._order = self._order._replace(slots=slots)
+        self._recorder = recorder
         self._experiment = experiment
         self.level = level
         self.origin = float(level.problem.start)
         self.full_step = float(level.time_step)
         """Step n starts at `origin` + n·`full_step`."""
         self._sampler = sampler
-        self._skips = skips_empty_space
+        # A derivative and a measured formula need not vanish where the state does.
+        self._skips = skips_empty_space and not (derivatives or recorder)
         self._interval = steps_between_checks(level)
         self.step = 0
         self._state_the_step({})
-        window = first_window(level, initial) if skips_empty_space else whole_mesh(level)
+        window = first_window(level, initial) if self._skips else whole_mesh(level)
         arrays = [values[slices(window)] for values in initial]
         arrays += [np.array(ode.initial) for ode in level.problem.odes]
         self.restore(Snapshot(0, window, arrays, Records(), self.stated.assumed))
         self.initial_masses = self.masses()
+        if slopes := self._ready.slopes:
+            for index, views in enumerate(self._tangents(0)):
+                for view, parameter in zip(views, derivatives, strict=True):
+                    view[...] = slopes.of_initial(index, parameter)
 
     def close(self) -> None:
         """Leaves its step and its engine to a later run."""
@@ -214,22 +225,33 @@ class Simulation:
             self.engine.run(tuple(statements), self.step)
         return self.engine.take_records()
 
+    def record(self, time: float) -> None:
+        """Has the recorder keep the present state, which no step may follow."""
+        assert self._recorder
+        setting = Setting(time - self.step * self.full_step, self.full_step, 0.0)
+        steps = range(self.step, self.step + 1)
+        self.stated.listing.clock.set(partial(self.engine.array, step=self.step), setting, steps)
+        self._recorder.run(self._ready, self._ready.observing, setting, steps)
+
     def state_after(self, share: float = 0.0) -> Iterator[Array]:
         """The components on the distinct cells, then the ODE variables, a share of a step from now.
 
-        The run is not affected.
+        Any derivatives of each follow, by parameter. The run is not affected.
         """
         window = self.engine.window
-        arrays = self._variables(self.step)
+        arrays = self._with_derivatives(self.step)
         if share:
             kept = self.copy()
             self._attempt(partial(self._one_step, share))
-            arrays = [values.copy() for values in self._variables(self.step + 1)]
+            arrays = [values.copy() for values in self._with_derivatives(self.step + 1)]
             self.go_back(kept)
         for values in arrays:
-            whole = np.zeros(self.level.mesh.shape[: values.ndim])
-            whole[slices(window)[: values.ndim]] = values
-            yield whole
+            if window == whole_mesh(self.level) or not values.ndim:
+                yield values.copy()
+            else:
+                whole = np.zeros(self.level.mesh.shape)
+                whole[slices(window)] = values
+                yield whole
 
     def masses(self) -> dict[str, Mass]:
         """Of each component, now."""
@@ -269,6 +291,15 @@ class Simulation:
         fields = self.stated.first.state.values()
         return [self.engine.values(field, step, cells if field.extent else ()) for field in fields]
 
+    def _tangents(self, step: int) -> Iterator[list[Array]]:
+        """Those of each variable, by parameter."""
+        for field in self.stated.first.state.values() if self._order.derivatives else ():
+            region = self.stated.listing.grid.cells if field.extent else ()
+            yield [self.engine.values(own, step, region) for own in self._ready.tangents_of(field)]
+
+    def _with_derivatives(self, step: int) -> list[Array]:
+        return [*self._variables(step), *map(np.stack, self._tangents(step))]
+
     def _arrays(self, step: int) -> list[Array]:
         """The variables, and the other fields that each step replaces."""
         state = self.stated.first.state.values()
@@ -293,11 +324,15 @@ class Simulation:
     ) -> Outcome:
         setting = Setting(self.origin, self.full_step, share)
         array_of = partial(self.engine.array, step=self.step)
-        self.stated.listing.clock.set(array_of, setting, range(self.step, self.step + count))
+        steps = range(self.step, self.step + count)
+        self.stated.listing.clock.set(array_of, setting, steps)
         plateaus = self._skips and count > 1 and self._ready.plateaus
         if plateaus and self.engine.window == whole_mesh(self.level):
             return plateaus.run(self.step, count)
-        failure = self.engine.run(statements, self.step, count)
+        if self._recorder:
+            failure = self._recorder.run(self._ready, statements, setting, steps)
+        else:
+            failure = self.engine.run(statements, self.step, count)
         return self.engine.take_records(), failure
 
     def _one_step(self, share: float = 1.0) -> Outcome:

@@ -1,24 +1,24 @@
 """The model's value for each datum, and the table of the differences."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 
+from nlclaw.analysis.fitting.sampling import Sampling
 from nlclaw.analysis.judging import judged_run
 from nlclaw.errors import ComputationError, NlclawWarning
 from nlclaw.problem.build import on_level
 from nlclaw.problem.experiment import Diagnostics, Experiment
-from nlclaw.problem.sections.measurements import Measurement, counted_rows
-from nlclaw.scheme.setup.level import Level
-from nlclaw.simulation.diagnostics import FieldGauge, Gauge
-from nlclaw.simulation.preparation import prepare_level
+from nlclaw.problem.model.mesh import build_mesh
+from nlclaw.problem.sections.measurements import Measurement
+from nlclaw.simulation.preparation import Prepared, prepare_level
+from nlclaw.simulation.recorder import Recorder
 from nlclaw.simulation.run import Run
-from nlclaw.support.arrays import Array, cell_of
+from nlclaw.support.arrays import Array
 
 MISFIT_COLUMNS = ("level", "measurement", "points", "rms", "mean", "max", "left_out")
 
@@ -32,51 +32,67 @@ class Comparison(NamedTuple):
     model: Array
 
 
-def compare(
-    experiment: Experiment, level: int, until: float = np.inf, is_trial: bool = False
-) -> tuple[list[Comparison], list[str]]:
-    """Solves a level through the times of the data. Returns the run's warnings too.
+class Detectors:
+    """Read the model where and when the data of one level were taken, up to some time."""
 
-    A trial of a fit is not checked for what is doubtful about it.
-    """
-    experiment = on_level(experiment, level)
-    problem = experiment.problem
+    def __init__(self, experiment: Experiment, level: int, until: float = np.inf) -> None:
+        experiment = on_level(experiment, level)
+        problem = experiment.problem
+        scheme = experiment.discretisation
+        mesh = build_mesh(problem, scheme, level)
+        self._level = level
+        self.rows = [_rows_of(each, experiment, until) for each in experiment.measurements]
+        """Those of each measurement that count."""
+        self.data = []
+        self._samplings = []
+        for each, rows in zip(experiment.measurements, self.rows, strict=True):
+            self.data.append(each.data.values.ravel()[rows])
+            self._samplings.append(Sampling(each, rows, problem, mesh, scheme.order))
+        self._times = np.unique(np.concatenate([[], *(own.times for own in self._samplings)]))
+
+    def read(self, experiment: Experiment, is_trial: bool) -> tuple[list[Array], list[str]]:
+        """The model for each datum, with any derivatives beside it; and the run's warnings.
+
+        A trial of a fit ends with the data, and is not checked for what is doubtful about it.
+        """
+        samplings = self._samplings
+        reach = max((own.nodes // 2 for own in samplings), default=0)
+        recorder = Recorder(self._times, reach, [own.basis.__matmul__ for own in samplings])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NlclawWarning)
+            start = Run if is_trial else judged_run
+            prepared = self._prepared(experiment, reach if is_trial else None)
+            with start(prepared, threads=1, is_one_of_many=True, recorder=recorder) as run:
+                for _ in run.states():
+                    run.simulation.record(run.stepping.time)
+        steps, values = recorder.recording()
+        models = [own.sampled(steps, kept) for own, kept in zip(samplings, values, strict=True)]
+        for each, model in zip(experiment.measurements, models, strict=True):
+            if not np.isfinite(model[:, 0]).all():
+                cause = f"the model of the measurement {each.name} is undefined at some data"
+                raise ComputationError(cause)
+        return models, run.warnings
+
+    def _prepared(self, experiment: Experiment, steps_beyond: int | None) -> Prepared:
+        """Its one stored time is T, or lies so many steps beyond the data."""
+        prepared = prepare_level(experiment, self._level)
+        last = prepared.level.problem.end
+        if steps_beyond is not None:
+            last = min(last, Fraction(self._times[-1]) + steps_beyond * prepared.level.time_step)
+        bare = replace(prepared.experiment, times=(last,), diagnostics=Diagnostics())
+        return replace(prepared, experiment=bare)
+
+
+def compare(experiment: Experiment, level: int) -> tuple[list[Comparison], list[str]]:
+    """Solves a level beside its data. Returns the run's warnings too."""
+    detectors = Detectors(experiment, level)
+    models, warned = detectors.read(experiment, is_trial=False)
+    parts = zip(experiment.measurements, detectors.rows, detectors.data, models, strict=True)
     comparisons = [
-        _rows_of(measurement, experiment, until) for measurement in experiment.measurements
+        Comparison(each, [at[rows] for at in each.data.rows.values()], data, model[:, 0])
+        for each, rows, data, model in parts
     ]
-    times = np.unique(np.concatenate([[], *(each.coordinates[-1] for each in comparisons)]))
-    stored = sorted({*(min(Fraction(time), problem.end) for time in times.tolist()), problem.end})
-    experiment = replace(experiment, times=tuple(stored), diagnostics=Diagnostics())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NlclawWarning)
-        prepared = prepare_level(experiment, level)
-        start = Run if is_trial else judged_run
-        with start(prepared, threads=1, is_one_of_many=True) as run:
-            _fill_in(comparisons, run, times, is_trial)
-    for each in comparisons:
-        if not np.isfinite(each.model).all():
-            name = each.measurement.name
-            raise ComputationError(f"the model of the measurement {name} is undefined at some data")
-    return comparisons, run.warnings
-
-
-def _fill_in(comparisons: list[Comparison], run: Run, times: Array, is_trial: bool) -> None:
-    """Runs through the times of the data. A trial stops at the last of them."""
-    samplers = [_sampler(each, run.level) for each in comparisons]
-    ends = [
-        np.searchsorted(each.coordinates[-1], [-np.inf, *times], "right") for each in comparisons
-    ]
-    distinct = tuple(map(slice, run.mesh.shape))
-    for index, stored_state in run.states():
-        if index == times.size:
-            break
-        state = [values[distinct] if values.ndim else values for values in stored_state]
-        for each, sample, starts in zip(comparisons, samplers, ends, strict=True):
-            rows = slice(starts[index], starts[index + 1])
-            if rows.start < rows.stop:
-                each.model[rows] = sample(state, float(times[index]), rows)
-        if is_trial and index == times.size - 1:
-            break
+    return comparisons, warned
 
 
 def misfit_rows(
@@ -97,76 +113,11 @@ def misfit_rows(
                 left_out = 0
 
 
-def _rows_of(measurement: Measurement, experiment: Experiment, until: float) -> Comparison:
-    data = measurement.data
-    counts = counted_rows(data, experiment.problem)
-    times = data.rows["t"]
-    rows = np.flatnonzero(counts & ~_is_after(times, until))
-    rows = rows[np.argsort(times[rows], kind="stable")]
-    coordinates = [column[rows] for column in data.rows.values()]
-    values = data.values.ravel()[rows]
-    return Comparison(measurement, coordinates, values, np.full(rows.size, np.nan))
+def _rows_of(measurement: Measurement, experiment: Experiment, until: float) -> Array:
+    times = measurement.data.rows["t"]
+    rows = np.flatnonzero(measurement.counted_rows(experiment.problem) & ~_is_after(times, until))
+    return rows[np.argsort(times[rows], kind="stable")]
 
 
 def _is_after(times: Array, until: float) -> Array:
     return times > until * (1 + np.sign(until) * 1e-9)
-
-
-def _sampler(each: Comparison, level: Level) -> Callable[[list[Array], float, slice], Array]:
-    """What gives the model's values for some rows, from the state at their time."""
-    measurement = each.measurement
-    places = each.coordinates[:-1]
-    if not places:
-        gauge = Gauge(level, Diagnostics((("model", measurement.model),), measurement.kernels))
-        return lambda state, time, _rows: np.array(gauge.read(state, time))
-    field = FieldGauge(level, measurement.model, measurement.kernels)
-    mesh = level.mesh
-    box = list(level.problem.box.values())
-    if measurement.over_cells:
-        pairs = zip(measurement.data.grid, box, strict=False)
-        cells = [np.unique(axis.edges.clip(*ends)) for axis, ends in pairs]
-        indices = list(map(cell_of, cells, places))
-        own = [axis.edges.clip(*ends) for axis, ends in zip(mesh.axes, box, strict=True)]
-        along_axes = list(map(_averaging, own, cells, level.axes))
-
-        def over_cells(state: list[Array], time: float, rows: slice) -> Array:
-            values = mesh.unwrapped(field.read(state, time))
-            for means in along_axes:
-                values = means(values)
-            return values[tuple(index[rows] for index in indices)]
-
-        return over_cells
-
-    # One more cell at each end, which on a ring comes from the other end.
-    centres = [
-        np.r_[points[0] - float(spacing), points, points[-1] + float(spacing)]
-        for points, spacing in zip(mesh.centres.values(), mesh.spacings, strict=True)
-    ]
-    positions = [
-        np.interp(at, c, np.arange(c.size) - 1) for at, c in zip(places, centres, strict=True)
-    ]
-    modes = ["wrap" if is_periodic else "edge" for is_periodic in level.problem.periodic]
-
-    def at_points(state: list[Array], time: float, rows: slice) -> Array:
-        values = field.read(state, time)
-        for axis, mode in enumerate(modes):
-            widths = [(1, 1) if other == axis else (0, 0) for other in level.axes]
-            values = np.pad(values, widths, mode)  # type: ignore[call-overload]
-        return map_coordinates(values, [own[rows] + 1 for own in positions], order=1)
-
-    return at_points
-
-
-def _averaging(old_edges: Array, new_edges: Array, axis: int) -> Callable[[Array], Array]:
-    """As `remap`, but by differences of the running sum, which is quick enough for every time."""
-    cells = cell_of(old_edges, new_edges)
-    beyond = old_edges[cells + 1] - new_edges
-    old_widths = np.diff(old_edges)
-    new_widths = np.diff(new_edges)
-
-    def means(values: Array) -> Array:
-        lines = values.swapaxes(axis, -1)
-        primitive = (lines * old_widths).cumsum(axis=-1)[..., cells] - lines[..., cells] * beyond
-        return ((primitive[..., 1:] - primitive[..., :-1]) / new_widths).swapaxes(axis, -1)
-
-    return means

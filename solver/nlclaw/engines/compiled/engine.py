@@ -40,7 +40,8 @@ _FROM = Field("#from", (Span(),) * 3)
 _TO = Field("#to", (Span(),) * 3)
 _NUMBER = Field("#number")
 _COPY = Compute(_TO.extent, {_TO.value: _FROM.value})
-_GATHER = Compute(_TO.extent, totals={_NUMBER: _FROM.value})
+_ADD_UP = Compute(_TO.extent, totals={_NUMBER: _FROM.value})
+_TAKE_THE_PEAK = Compute(_TO.extent, peaks={_NUMBER: _FROM.value})
 
 
 @dataclass
@@ -82,7 +83,7 @@ class CompiledEngine(Engine):
         methods = [kind for kind, (own, _) in self._methods.items() if own.weights in weights]
         for each in weights:
             self.summations.pop(each, None)
-        fields = [field for field in self._given if field.is_refilled]
+        fields = [field for field in self._given if field.parameters]
         if not all([*map(self._reweigh, methods), *map(self._refill_given, fields)]):
             self.move_to(self.window)
         for array in self._arrays.values():
@@ -189,12 +190,13 @@ class CompiledEngine(Engine):
         prepared.maxima += _keyed(statement.maxima, maxima)
         call = self._call(statement, counts, arrays, [*sums.values(), *maxima.values()])
         prepared.origins[call] = statement
-        totals = statement.totals.items()
-        return [[call], [self._gather(self.array(to, step), sums[value]) for to, value in totals]]
+        parts = [(_ADD_UP, to, sums[value]) for to, value in statement.totals.items()]
+        parts += [(_TAKE_THE_PEAK, to, maxima[value]) for to, value in statement.peaks.items()]
+        return [[call], [self._gather(how, self.array(to, step), own) for how, to, own in parts]]
 
-    def _gather(self, number: Array, by_task: Array) -> Call:
+    def _gather(self, statement: Compute, number: Array, by_task: Array) -> Call:
         arrays = {_FROM: _whole(by_task), _NUMBER: _whole(number)}
-        return self._call(_GATHER, lift(by_task).shape, arrays, [number])
+        return self._call(statement, lift(by_task).shape, arrays, [number])
 
     def _kernel(
         self, statement: Compute, arrays: Mapping[Field, Located]

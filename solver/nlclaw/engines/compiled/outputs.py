@@ -20,7 +20,8 @@ Combine = Callable[[Vector, Vector], Vector]
 def tallied(statement: Compute) -> tuple[list[Expression], list[Expression]]:
     """The distinct expressions that are summed, and those whose maxima are kept."""
     sums = dict.fromkeys([*statement.totals.values(), *statement.sums.values()])
-    return list(sums), list(dict.fromkeys(statement.maxima.values()))
+    maxima = dict.fromkeys([*statement.peaks.values(), *statement.maxima.values()])
+    return list(sums), list(maxima)
 
 
 class Outputs:
@@ -76,7 +77,7 @@ class Outputs:
             self._narrow.widened(0.0).store(in_row)
 
     def hand_over(self, values: Values) -> None:
-        """A total replaces its task's number, and a record joins it. Then the loop returns."""
+        """A total or a peak replaces its task's number, and a record joins it. Then it returns."""
         code = self._parameters.code
         narrow = self._narrow
         single = Lanes(self._parameters.code, 1)
@@ -88,8 +89,11 @@ class Outputs:
             total = narrow.load(tally).folded(operator.add) * values.number(self._factored(node)[0])
             is_record = index >= len(set(self._statement.totals.values()))
             (total + single.load(results[index]) if is_record else total).store(results[index])
-        for tally, result in zip(self._highest, results[len(self.sums) :], strict=True):
-            narrow.load(tally).folded(Vector.greater).greater(single.load(result)).store(result)
+        for index, tally in enumerate(self._highest):
+            result = results[len(self.sums) + index]
+            highest = narrow.load(tally).folded(Vector.greater)
+            is_record = index >= len(set(self._statement.peaks.values()))
+            (highest.greater(single.load(result)) if is_record else highest).store(result)
         for index, (condition, *_) in enumerate(self._statement.checks):
             limit = condition.operands[1] if self._limits_a_size(condition) else ONE
             largest = narrow.load(self._faults[index]).folded(Vector.larger_size)

@@ -39,6 +39,7 @@ class Pattern(NamedTuple):
     sums: tuple[int, ...]
     maxima: tuple[int, ...]
     checks: tuple[int, ...]
+    peaks: tuple[tuple[int, int], ...]
 
     def example(self) -> tuple[Compute, dict[Field, Form]]:
         """A statement of this pattern, and its fields in their order."""
@@ -61,6 +62,7 @@ class Pattern(NamedTuple):
             sums={str(key): nodes[value] for key, value in enumerate(self.sums)},
             maxima={str(key): nodes[value] for key, value in enumerate(self.maxima)},
             checks=[Check(nodes[condition], "", "") for condition in self.checks],
+            peaks={fields[field]: nodes[value] for field, value in self.peaks},
         )
         return statement, forms
 
@@ -92,6 +94,7 @@ def pattern_of(statement: Compute, forms: Mapping[Field, Form]) -> tuple[Pattern
         sums=tuple(position[value] for value in statement.sums.values()),
         maxima=tuple(position[value] for value in statement.maxima.values()),
         checks=tuple(position[check.condition] for check in statement.checks),
+        peaks=tuple((fields[to], position[value]) for to, value in statement.peaks.items()),
     )
     return pattern, numbers
 

@@ -86,6 +86,8 @@ class NumpyEngine(Engine):
 
         for field, value in statement.totals.items():
             self.array(field, step)[...] = everywhere(value).sum()
+        for field, value in statement.peaks.items():
+            self.array(field, step)[...] = np.fmax.reduce(results[value], None, initial=-np.inf)
         if all(shape):
             for key, value in statement.sums.items():
                 self._records.add(key, float(everywhere(value).sum()))

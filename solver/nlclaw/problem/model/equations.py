@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from nlclaw.errors import Key
 from nlclaw.formulas.expression import ZERO, Expression
@@ -31,6 +31,8 @@ class Kernel:
     formula_integral: float = field(repr=False)
     is_memory: bool = False
     """Whether it is a function of the time that has passed, and not of the axes."""
+    parameters: ClassVar[frozenset[str]] = frozenset()
+    """The late ones that it depends on."""
 
     @property
     def divisor(self) -> float:
@@ -127,6 +129,8 @@ class Problem:
     """The components' and the ODEs' formulas that added sources are to make a solution."""
     late: frozenset[str] = field(default=frozenset(), repr=False)
     """The parameters whose values are left open in it."""
+    late_in_initial: frozenset[str] = field(default=frozenset(), repr=False)
+    """Those of them that the initial values depend on."""
     values: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
     """Of all the parameters, which its formulas otherwise hold as plain numbers."""
 

@@ -73,8 +73,9 @@ class Mesh:
         return values
 
     def unwrapped(self, values: Array) -> Array:
-        """Values on the distinct cells, with the repeated cells added."""
-        padding = [(0, int(axis.wraps)) for axis in self.axes]
+        """Values on the distinct cells, on the last axes, with the repeated cells added."""
+        padding = [(0, 0)] * (values.ndim - len(self.axes))
+        padding += [(0, int(axis.wraps)) for axis in self.axes]
         return np.pad(values, padding, mode="wrap") if any(a.wraps for a in self.axes) else values
 
 

@@ -414,7 +414,8 @@ class MeasurementSection(Section):
     data: Profile = Field(description="A field's name, or data")
     model: Formula = Field(description="A formula; or, for data of t alone, a diagnostic")
     over: Annotated[Literal["points", "cells"], _one_of("points", "cells")] = "points"
-    sigma: Formula = Field("1", description="The size of its errors")
+    interval: Formula | None = Field(None, description="Each datum is the mean over so long before")
+    sigma: Formula | None = Field(None, description="The size of its errors")
 
 
 class FitSection(Section):

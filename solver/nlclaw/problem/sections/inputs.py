@@ -9,6 +9,7 @@ import numpy as np
 
 from nlclaw.errors import InputError, Key, at_key
 from nlclaw.formulas.expression import ZERO, Expression, constant
+from nlclaw.formulas.late import late_numbers
 from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.problem.files.grids import check_coverage, lookups_to_cover, on_the_domain
 from nlclaw.problem.files.opening import interpolated, opened_data, time_to_take
@@ -73,7 +74,7 @@ class Inputs:
                 raise InputError(f"this may depend on {', '.join(reader.axes)}, but not on t")
             formula = formula.substitute({"t": constant(reader.start)})
             check_coverage(reader.box, [(key, formula)])
-            if not formula.symbols:
+            if not formula.symbols and not formula.is_constant:
                 return constant(float(formula.evaluate({})))
             table = formula.detail
             if isinstance(table, DataTable) and table.names == (*reader.axes, "t"):
@@ -216,6 +217,8 @@ def _as_function(found: Expression | DataTable | Readings) -> Expression:
 
 def _checked(reader: Reader, formula: Expression) -> Expression:
     """Refuses a formula that is undefined on a part of the domain, though not at lone points."""
+    if late_numbers(formula):
+        return formula  # It has been checked with its numbers.
     if where := _undefined_point(formula, tuple(reader.box.items())):
         raise InputError(f"the formula is not finite at {where}; guard it with where(...)")
     return formula

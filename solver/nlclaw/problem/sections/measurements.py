@@ -7,12 +7,20 @@ from typing import ClassVar
 import numpy as np
 
 from nlclaw.errors import InputError, suggestion
-from nlclaw.formulas.expression import MEASURES, Expression, variable
+from nlclaw.formulas.expression import Expression, variable
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.model.equations import Kernel, Problem
+from nlclaw.problem.sections.diagnostics import (
+    field_of_the_state,
+    number_of_the_state,
+    read_diagnostics,
+)
 from nlclaw.problem.sections.inputs import Inputs, measured_fields
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.support.arrays import Array
+
+COST = "#cost"
+"""The name of `fit.minimize` among the diagnostics."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,24 @@ class Measurement:
     model: Expression
     kernels: tuple[Kernel, ...]
     over_cells: bool
-    sigma: float
+    sigma: float | None
+    interval: float
+    """Each datum is the mean over so long a time before its own."""
+
+    @property
+    def is_in_space(self) -> bool:
+        """Whether its data have places, and not only times."""
+        return len(self.data.coordinates) > 1
+
+    def counted_rows(self, problem: Problem) -> Array:
+        """Whether each row has a value, and lies inside the domain and within the run."""
+        slack = 1e-9 * float(problem.duration)
+        *places, times = self.data.rows.values()
+        first = float(problem.start) + (self.interval - slack if self.interval else slack)
+        counts = (times > first) & (times <= float(problem.end) + slack)
+        for (low, high), column in zip(problem.box.values(), places, strict=False):
+            counts &= (low <= column) & (column <= high)
+        return counts & ~np.isnan(self.data.values.ravel())
 
 
 @dataclass(frozen=True)
@@ -40,7 +65,7 @@ class Fit:
     start: tuple[float, ...]
     until: float
     cost: Expression | None
-    """A formula of the diagnostics and ODE variables at T, in place of the squared misfits."""
+    """A number of the state at T, in place of the squared misfits."""
 
 
 def read_measurement(
@@ -57,32 +82,44 @@ def read_measurement(
     if not (isinstance(data, Readings) and "t" in data.coordinates):
         cause = "expected data with a column t or time, or the name of a field of such data"
         raise InputError(cause, (*key, "data"))
-    allowed = [name for name in reader.anything if name != "delay(...)"]
-    text = section.model
-    if len(data.coordinates) == 1:
-        allowed = [*(f"{name}(...)" for name in ("integral", *MEASURES)), "t", *reader.file.odes]
-        text = reader.file.diagnostics.get(text.strip(), text)
-        if section.over == "cells":
-            raise InputError("data of t alone have no cells", (*key, "over"))
-    elif section.over == "cells" and any(axis.points.size < 2 for axis in data.grid[:-1]):
+    is_in_space = len(data.coordinates) > 1
+    if section.over == "cells" and not is_in_space:
+        raise InputError("data of t alone have no cells", (*key, "over"))
+    if section.over == "cells" and any(axis.points.size < 2 for axis in data.grid[:-1]):
         raise InputError("data at a single place have no cells", (*key, "over"))
-    model = reader.formula((*key, "model"), text, allowed)
-    if not counted_rows(data, problem).any():
+    model = read_model(reader, name, is_in_space)
+    used = tuple(k for k in kernels if any(node.name == k.name for node in model.nonlocals))
+    sigma, interval = (
+        None if text is None else float(reader.positive((*key, own), text))
+        for own, text in (("sigma", section.sigma), ("interval", section.interval))
+    )
+    measurement = Measurement(
+        name, data, model, used, section.over == "cells", sigma, interval or 0
+    )
+    if not measurement.counted_rows(problem).any():
         cause = "none of the data lie inside the domain, after the start and up to T"
         raise InputError(cause, (*key, "data"))
-    used = tuple(k for k in kernels if any(node.name == k.name for node in model.nonlocals))
-    sigma = float(reader.positive((*key, "sigma"), section.sigma))
-    return Measurement(name, data, model, used, section.over == "cells", sigma)
+    return measurement
 
 
-def counted_rows(data: Readings, problem: Problem) -> Array:
-    """Whether each row has a value, and lies inside the domain, after the start and up to T."""
-    slack = 1e-9 * float(problem.duration)
-    *places, times = data.rows.values()
-    counts = (times > float(problem.start) + slack) & (times <= float(problem.end) + slack)
-    for (low, high), column in zip(problem.box.values(), places, strict=False):
-        counts &= (low <= column) & (column <= high)
-    return counts & ~np.isnan(data.values.ravel())
+def read_model(reader: Reader, name: str, is_in_space: bool) -> Expression:
+    """What a measurement measures."""
+    key = ("measurements", name, "model")
+    text = reader.file.measurements[name].model
+    if is_in_space:
+        return field_of_the_state(reader, key, text)
+    return number_of_the_state(reader, key, reader.file.diagnostics.get(text.strip(), text))
+
+
+def read_cost(reader: Reader) -> Expression | None:
+    """`fit.minimize`, with the formula of each diagnostic that it names."""
+    file = reader.file
+    if not (file.fit and file.fit.minimize):
+        return None
+    numbers = [*file.diagnostics, *file.odes]
+    values = {name: variable(name) for name in numbers}
+    cost = reader.formula_with(("fit", "minimize"), file.fit.minimize, numbers, values=values)
+    return cost.substitute(read_diagnostics(reader))
 
 
 def read_fit(reader: Reader, problem: Problem) -> Fit | None:
@@ -107,10 +144,5 @@ def read_fit(reader: Reader, problem: Problem) -> Fit | None:
             raise InputError(
                 "this must lie within the run, and is for measurements", ("fit", "until")
             )
-    cost = None
-    if section.minimize:
-        numbers = [*file.diagnostics, *file.odes]
-        values = {name: variable(name) for name in numbers}
-        cost = reader.formula_with(("fit", "minimize"), section.minimize, numbers, values=values)
     names, lows, highs, start = zip(*rows, strict=True)
-    return Fit(names, lows, highs, start, float(until), cost)
+    return Fit(names, lows, highs, start, float(until), read_cost(reader))

@@ -8,7 +8,15 @@ from functools import cached_property, partial
 from typing import TypeVar
 
 from nlclaw.errors import InputError, Key, at_key, shortened, suggestion
-from nlclaw.formulas.expression import MEASURES, NONLOCAL, ZERO, Expression, constant, variable
+from nlclaw.formulas.expression import (
+    MEASURES,
+    NONLOCAL,
+    ZERO,
+    Expression,
+    Late,
+    constant,
+    variable,
+)
 from nlclaw.formulas.functions import AXES, Point
 from nlclaw.formulas.grammar import RESERVED, Builder, Names, describe
 from nlclaw.formulas.syntax import canonical_name
@@ -186,7 +194,8 @@ class Reader:
             raise InputError(f"at takes a formula, and a value for each of {', '.join(self.axes)}")
         for value, (axis, (low, high)) in zip(point.position, self.box.items(), strict=True):
             self._restricted(value, ["t", *self.file.odes], "the point of at")
-            if value.is_constant and not low <= value.value <= high:
+            is_known = value.is_constant and not isinstance(value, Late)
+            if is_known and not low <= value.value <= high:
                 cause = (
                     f"{axis} = {value.value:g} lies outside the domain, where only a field is known"
                 )

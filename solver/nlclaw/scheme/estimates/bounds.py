@@ -33,7 +33,7 @@ class Bounds(NamedTuple):
     slack: Operand = 0.0
     """A value further out than this shows that the bounds do not hold, and is left alone."""
 
-    def scaled(self, factor: Expression, largest_factor: float) -> "Bounds":
+    def scaled(self, factor: Expression, largest_factor: Expression) -> "Bounds":
         """The bounds of a positive multiple."""
         low, high = (end and factor * end for end in (self.low, self.high))
         return Bounds(low, high, largest_factor * self.slack)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import Expression, Late
 from nlclaw.ir.statements import Copy, Ends
 from nlclaw.problem.model.equations import Problem
 from nlclaw.scheme.boundary_rules import rule_at
@@ -29,7 +29,7 @@ def plain_ends(level: Layout, integrand: Expression) -> tuple[Ends, ...] | None:
             rules = [rule_at(problem, name, axis, end) for name in problem.component_names]
             known = {rule.name: rule.exterior for rule in rules if rule.exterior is not None}
             outside = with_values(integrand, known)
-            if not outside.is_constant:
+            if not outside.is_constant or isinstance(outside, Late):
                 return None
             values[end] = outside.value
         ends.append(Ends(False, continues[0], continues[1], *values))

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import TypeVar
 
 from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.late import late_parameters
 from nlclaw.ir import records
 from nlclaw.problem.model.equations import Component
 from nlclaw.scheme.methods.flux_function import FluxFunction, Shape
@@ -56,13 +57,14 @@ class _OnEachLevel:
         self._outline = outline
         self._key = name, formula
         self._size = size
-        self._shape = lru_cache(maxsize=1)(self._new_shape)
+        self._shape = lru_cache(maxsize=8)(self._new_shape)
 
     def known(self, fact: Callable[[Shape], T]) -> T:
         return self._outline.known(lambda level: fact(self._shape(level)))
 
     def number(self, key: Hashable, value: Callable[[Shape], float]) -> Expression:
-        return self._outline.number((self._key, key), lambda level: value(self._shape(level)))
+        late = late_parameters(self._key[1])
+        return self._outline.number((self._key, key), lambda own: value(self._shape(own)), late)
 
     def _new_shape(self, level: Level) -> Shape:
         name, formula = self._key

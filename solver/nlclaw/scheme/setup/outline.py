@@ -7,7 +7,8 @@ Anything else that asks for a parameter's value raises `NeedsValue`, and the ste
 with that value in it.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -39,13 +40,22 @@ class Outline(Layout):
         answer: T = self._known[-1][1]
         return answer
 
-    def number(self, key: Hashable, value: Callable[[Level], float]) -> Expression:
-        """A number that follows from the level. There is one for each key."""
+    def number(
+        self,
+        key: Hashable,
+        value: Callable[[Level], float],
+        parameters: frozenset[str] | None = None,
+    ) -> Expression:
+        """A number that follows from the level, and by default from all its late parameters.
+
+        There is one for each key.
+        """
         if key not in self._numbers:
             if self.problem.late:
                 name = f"#{len(self._sources)}"
                 self._sources[name] = value
-                self._numbers[key] = Late.named(name, self.problem.late)
+                late = self.problem.late if parameters is None else parameters
+                self._numbers[key] = Late.named(name, late)
             else:
                 self._numbers[key] = constant(self.known(value))
         return self._numbers[key]
@@ -58,7 +68,20 @@ class Outline(Layout):
 
     def value_of(self, number: Late) -> float:
         """That of a late number on the present level."""
-        return value_of(number, partial(self._value, self.level))
+        return value_of(number, self.named_value)
+
+    def named_value(self, name: str) -> float:
+        """That of a parameter, or of one of its own numbers, on the present level."""
+        return self._value(self.level, name)
+
+    @contextmanager
+    def visiting(self, level: Level) -> Iterator[None]:
+        """Within the block, its numbers and its given fields are those of another level."""
+        own, self.level = self.level, level
+        try:
+            yield
+        finally:
+            self.level = own
 
     def _value(self, level: Level, name: str) -> float:
         source = self._sources.get(name)

@@ -20,7 +20,7 @@ from nlclaw.scheme.estimates.sensitivity import sensitive_convolutions
 from nlclaw.scheme.estimates.smoothness import is_twice_differentiable
 from nlclaw.scheme.methods.reconstructions import mean_from_centres
 from nlclaw.scheme.setup.exterior import looks_beyond, plain_ends
-from nlclaw.scheme.setup.level import Layout
+from nlclaw.scheme.setup.outline import Outline
 from nlclaw.scheme.space.averages import Evaluator, cell_mean, centres_will_do
 from nlclaw.scheme.space.listing import Listing
 
@@ -74,7 +74,7 @@ def _reaching(region: Region, axis: int, end: int, layers: int) -> Region:
     return with_span(region, axis, span)
 
 
-def _rough_ends(level: Layout, axis: int) -> list[int]:
+def _rough_ends(level: Outline, axis: int) -> list[int]:
     """The sides of high order at which an integrand may have a kink or a jump: all but mirrors."""
     problem = level.problem
     return [
@@ -84,7 +84,7 @@ def _rough_ends(level: Layout, axis: int) -> list[int]:
     ]
 
 
-def _unseen_sides(level: Layout, node: Expression, region: Region) -> list[tuple[int, int]]:
+def _unseen_sides(level: Outline, node: Expression, region: Region) -> list[tuple[int, int]]:
     """The sides (axis, end) past which only the weights' polynomials reach, and not the kernel.
 
     What lies outside is then no part of the integral, so the integrand is continued smoothly.
@@ -93,19 +93,23 @@ def _unseen_sides(level: Layout, node: Expression, region: Region) -> list[tuple
         (axis, end)
         for axis in level.axes
         for end in _rough_ends(level, axis)
-        if region[axis] == Span() and not looks_beyond(level.problem, node, axis, end)
+        if region[axis] == Span() and not _looks_beyond(level, node, axis, end)
     ]
 
 
-def _sides_with_jumps(level: Layout, node: Expression) -> list[tuple[int, int]]:
+def _sides_with_jumps(level: Outline, node: Expression) -> list[tuple[int, int]]:
     """The sides (axis, end) at which a jump of the integrand can be allowed for."""
-    problem = level.problem
     sides = [(axis, end) for axis in level.axes for end in _rough_ends(level, axis)]
     if not sides or level.scheme.kernel_quadrature != "average":
         return []
-    if not is_twice_differentiable(problem.kernel(node.name), problem.axes):
+    axes = level.problem.axes
+    if not level.known(lambda own: is_twice_differentiable(own.problem.kernel(node.name), axes)):
         return []
-    return [side for side in sides if looks_beyond(problem, node, *side)]
+    return [side for side in sides if _looks_beyond(level, node, *side)]
+
+
+def _looks_beyond(level: Outline, node: Expression, axis: int, end: int) -> bool:
+    return level.known(lambda own: looks_beyond(own.problem, node, axis, end))
 
 
 def _allow_for_a_jump(listing: Listing, means: Field, region: Region, axis: int, end: int) -> None:

@@ -7,7 +7,7 @@ supplies where its start and its end lie among those times.
 import numpy as np
 
 from nlclaw.formulas.expression import Expression, constant, floor, maximum, minimum
-from nlclaw.formulas.late import late_numbers
+from nlclaw.formulas.late import late_parameters
 from nlclaw.formulas.tables import DataTable
 from nlclaw.ir.statements import Region
 from nlclaw.scheme.space.grid import Place
@@ -38,8 +38,8 @@ def looked_up(
         return np.stack([listing.grid.sampled(moment, place, region) for moment in moments])
 
     where = (place, region) if lookup.symbols != {"t"} else (None, ())
-    is_late = bool(late_numbers(lookup))
-    field = listing.grid.given((lookup, where[0]), where[1], make, "data", times.size, is_late)
+    late = late_parameters(lookup)
+    field = listing.grid.given((lookup, where[0]), where[1], make, "data", times.size, late)
     position = position_after(0.0)
     if not in_time.is_linear:
         return field.slot(position)

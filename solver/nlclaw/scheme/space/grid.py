@@ -12,12 +12,11 @@ from nlclaw.formulas.expression import (
     ZERO,
     Expression,
     Late,
-    NeedsValue,
     constant,
     total,
     where,
 )
-from nlclaw.formulas.late import late_numbers
+from nlclaw.formulas.late import late_parameters
 from nlclaw.formulas.tables import DataTable, WalkingDistance
 from nlclaw.ir.statements import Field, Region, Span, faces_of, shifted
 from nlclaw.problem.model.doors import open_shares
@@ -61,12 +60,12 @@ class Grid:
         make: Callable[[], Array],
         label: str,
         slots: int = 0,
-        is_refilled: bool = False,
+        parameters: frozenset[str] = frozenset(),
     ) -> Field:
-        """The field that `make` fills, once for each key; or else once in each run."""
+        """The field that `make` fills, once for each key; with late `parameters`, in each run."""
         if (key, extent) not in self._given:
             name = f"#given {next(self._numbers)}"
-            field = Field(name, extent, slots, make, label=label, is_refilled=is_refilled)
+            field = Field(name, extent, slots, make, label=label, parameters=parameters)
             self._given[key, extent] = field
         return self._given[key, extent]
 
@@ -75,8 +74,8 @@ class Grid:
         if profile.is_constant:
             return profile
         make = partial(self.sampled, profile, place, region)
-        is_late = bool(late_numbers(profile))
-        return self.given((profile, place), region, make, f"({profile})", 0, is_late).value
+        late = late_parameters(profile)
+        return self.given((profile, place), region, make, f"({profile})", 0, late).value
 
     def sampled(self, profile: Expression, place: Place, region: Region) -> Array:
         """The array behind `point_values`."""
@@ -105,8 +104,8 @@ class Grid:
                     is_inside = is_inside & along(inside, axis, len(region))
             return np.where(is_inside, means, points)
 
-        is_late = bool(late_numbers(profile))
-        return self.given(("means", profile), region, make, f"mean({profile})", 0, is_late).value
+        late = late_parameters(profile)
+        return self.given(("means", profile), region, make, f"mean({profile})", 0, late).value
 
     def resolves(self, profile: Expression) -> bool:
         """Whether a formula of the axes differs little between the centres and the averages.
@@ -133,11 +132,11 @@ class Grid:
     def sigma(self, name: str) -> Expression:
         """σ of a component. Outside it wraps around, is mirrored, or is that of the last cell."""
         sigma = self.problem.component(name).sigma
+        late = late_parameters(as_formula(sigma, self.problem.axes))
         if isinstance(sigma, Late):
-            raise NeedsValue(sigma.parameters)
-        least, greatest = self.level.known(lambda level: level.coefficients[name].sigma_range)
-        if least == greatest:
-            return constant(least)
+            return sigma
+        if not self.level.known(lambda level: level.coefficients[name].sigma_varies) and not late:
+            return constant(self.level.known(lambda level: level.coefficients[name].sigma_range[0]))
         sides = itertools.product(self.level.axes, (0, 1))
         mirrors = tuple(side for side in sides if rule_at(self.problem, name, *side).is_mirror)
 
@@ -151,7 +150,8 @@ class Grid:
 
         key = ("σ", sigma, mirrors)
         is_shared = len({component.sigma for component in self.problem.components}) == 1
-        return self.given(key, self.with_ghosts, make, "σ" if is_shared else f"σ_{name}").value
+        label = "σ" if is_shared else f"σ_{name}"
+        return self.given(key, self.with_ghosts, make, label, parameters=late).value
 
     def sigma_on_side(self, name: str, axis: int, end: int) -> Expression:
         """Its limit from inside."""
@@ -170,16 +170,19 @@ class Grid:
             own = level.coefficients[name].invariants
             return own.certain if is_certain else own
 
-        low = outline.known(lambda level: invariants(level).low)
+        def bound(end: Callable[[Level], float | None], key: str) -> Expression | None:
+            if outline.known(lambda level: end(level) is None):
+                return None
+            return outline.number((key, name, is_certain), lambda level: end(level) or 0.0)
+
+        low = bound(lambda level: invariants(level).low, "low")
+        if outline.known(lambda level: invariants(level).low == 0 and invariants(level).is_jam):
+            low = ZERO
+        high = bound(lambda level: invariants(level).high, "high")
+        if high and outline.known(lambda level: invariants(level).is_jam):
+            high = high / self.sigma(name)
         slack = outline.number(("slack", name), lambda level: invariants(level).slack)
-        high: Expression | None
-        if outline.known(lambda level: invariants(level).is_jam and bool(invariants(level).high)):
-            jam = outline.number(("jam", name), lambda level: invariants(level).high or 0.0)
-            high = jam / self.sigma(name)
-        else:
-            greatest = outline.known(lambda level: invariants(level).high)
-            high = None if greatest is None else constant(greatest)
-        return Bounds(None if low is None else constant(low), high, slack)
+        return Bounds(low, high, slack)
 
     def on_side(self, axis: int, end: int) -> Expression:
         """1 on the faces of the low (0) or the high (1) side, and 0 on the others."""

@@ -1,7 +1,7 @@
 """The statements of a step, in the order in which they are written."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 from nlclaw.formulas.expression import ONE, Expression, where
 from nlclaw.ir.clock import Clock
@@ -20,6 +20,7 @@ from nlclaw.ir.statements import (
     five_cells,
     layer_beyond,
 )
+from nlclaw.ir.tangents import InputSlopes, Tangents
 from nlclaw.scheme.methods import continuation
 from nlclaw.scheme.methods.reconstructions import Line
 from nlclaw.scheme.setup.outline import Outline
@@ -51,6 +52,18 @@ class Listing:
         """What an engine needs to run the statements, which must keep these fields too."""
         kept = [*self.clock.fields, *self.lasting, *lasting]
         return Routine(tuple(self.statements), self.successors, kept, self.level.value_of)
+
+    def differentiate(
+        self, wanted: Iterable[Field], parameters: Sequence[str], inputs: InputSlopes
+    ) -> Tangents:
+        """Rewrites its statements so that they give the derivatives of these fields too."""
+        tangents = Tangents(
+            self.statements, wanted, parameters, inputs, self.successors, self.flushed
+        )
+        self.statements = tangents.statements(self.statements)
+        self.successors |= tangents.successors(self.successors)
+        self.lasting += tangents.of_fields(self.lasting)
+        return tangents
 
     def write(self, *statements: Statement) -> None:
         """Appends them."""

@@ -42,6 +42,7 @@ from nlclaw.scheme.space.convolutions import convolve
 from nlclaw.scheme.space.data_in_time import looked_up
 from nlclaw.scheme.space.grid import Place
 from nlclaw.scheme.space.listing import Listing
+from nlclaw.scheme.space.measures import MEASURES
 
 State = Mapping[str, Field]
 """The components' cell averages and the ODE variables, by name."""
@@ -69,7 +70,7 @@ class Stage:
         self.convolutions: dict[tuple[Expression, Region, Place], Convolve] = {}
         self._past = past
         self._integrals: dict[Expression, Expression] = {}
-        self._at_points: dict[Expression, Expression] = {}
+        self._numbers: dict[Expression, Expression] = {}
         self._widened: dict[tuple[str, Region], Field] = {}
 
     def with_state(self, state: State) -> "Stage":
@@ -114,6 +115,10 @@ class Stage:
             centres = self.listing.corrected(centres, axis, None, mean_from_centres)
         return averages + centres
 
+    def shown(self, formula: Expression, region: Region) -> Expression:
+        """As a solution shows it: of the cells' averages, and of the rest at their centres."""
+        return self.at(self.level.tolerant(formula), None, region, self.averages)
+
     def centred(self, name: str, but: int | None = None) -> Expression:
         """A component at the centres; or averaged along one axis, and central along the others."""
         mean = self.state[name].value
@@ -127,9 +132,9 @@ class Stage:
         """Over the domain, without its solid cells; or the value at a point."""
         (integrand,) = node.operands
         if node.detail:
-            if node not in self._at_points:
-                self._at_points[node] = self._at_point(integrand, node.detail.position)
-            return self._at_points[node]
+            if node not in self._numbers:
+                self._numbers[node] = self._at_point(integrand, node.detail.position)
+            return self._numbers[node]
         if integrand not in self._integrals:
             formula = self.level.tolerant(integrand)
             if any(map(self.level.high_order_ends, self.level.axes)):
@@ -199,6 +204,11 @@ class Stage:
                 return self._convolution(node, place, region)
             case "integral":
                 return self.integral(node)
+            case "highest" | "lowest" | "variation":
+                if node not in self._numbers:
+                    value = self.shown(node.operands[0], self.grid.cells)
+                    self._numbers[node] = MEASURES[node.operation](self.listing, value)
+                return self._numbers[node]
             case "step_mean":
                 return self.listing.clock.step_mean(node.operands[0])
             case "delay" | "memory" if self._past:

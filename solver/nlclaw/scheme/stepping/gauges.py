@@ -264,7 +264,8 @@ class Gauges:
 
     def _number(self, key: object, make: Callable[[], float]) -> Expression:
         """It is made only when an engine asks, which by then has worked out the weights."""
-        return self._grid.given(key, (), lambda: np.array(make()), "gain", 0, True).value
+        late = self._level.problem.late
+        return self._grid.given(key, (), lambda: np.array(make()), "gain", 0, late).value
 
 
 def _typical_speed(level: Level, axis: int) -> float:

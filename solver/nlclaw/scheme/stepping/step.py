@@ -19,6 +19,7 @@ from nlclaw.scheme.space.stage import Stage, State
 from nlclaw.scheme.stepping.gauges import Gauges
 from nlclaw.scheme.stepping.implicit import Relaxation
 from nlclaw.scheme.stepping.monitors import Assumptions, Breakdown, MassBalance
+from nlclaw.scheme.stepping.observations import Observations, Observed, write_observations
 from nlclaw.scheme.terms import sources
 from nlclaw.scheme.terms.diffusion import Diffusion
 from nlclaw.scheme.terms.history import History
@@ -188,6 +189,7 @@ class Step:
     """The step is right as long as these records stay below their bounds."""
     memory_methods: dict[str, str]
     diffusion_stages: int
+    observations: Observations | None
 
 
 def write_step(
@@ -195,11 +197,17 @@ def write_step(
     monitors: Sequence[Monitor],
     assumed: Mapping[str, float] | None = None,
     may_thin_history: bool = True,
+    observed: Sequence[Observed] = (),
+    slots: int = 0,
 ) -> Step:
-    """`monitors` come on top of those that every run needs. `assumed` replaces some estimates."""
+    """`monitors` come on top of those that every run needs. `assumed` replaces some estimates.
+
+    The values of the `observed` formulas are kept for up to `slots` steps.
+    """
     listing = Listing(level)
     history = History(listing, initial_fields(listing), may_thin_history)
     first = history.first
+    observations = write_observations(first, observed, slots) if observed else None
     bounds = dict(assumed or {})
     functions = FluxFunctions(level, bounds)
     updater = Updater(listing, [MassBalance(), Breakdown(), Assumptions(functions), *monitors])
@@ -217,7 +225,8 @@ def write_step(
     listing.successors |= {first.state[name]: field for name, field in result.items()}
     gauges = _write_gauges(equation, Stage(listing, result, 1.0, history))
     stages = equation.diffusion.most_stages
-    return Step(listing, gauges, first, updater.updates, bounds, history.methods, stages)
+    facts = bounds, history.methods, stages, observations
+    return Step(listing, gauges, first, updater.updates, *facts)
 
 
 def _write_gauges(equation: Equation, end: Stage) -> tuple[Statement, ...]:

@@ -25,6 +25,7 @@ from nlclaw.formulas.expression import (
     variable,
     where,
 )
+from nlclaw.formulas.late import late_parameters
 from nlclaw.formulas.numerics.extremes import value_range
 from nlclaw.formulas.numerics.intervals import find_breaks
 from nlclaw.formulas.numerics.iterated import gauss
@@ -125,7 +126,9 @@ class DiffusiveFlux:
         left = shifted(u, self._axis, -1)
         if formula.is_constant:
             return formula * (u - left)
-        primitive = _primitive(formula)
+        outline = self._grid.level
+        has_primitive = outline.known(lambda own: _is_integrable(outline.with_values(formula, own)))
+        primitive = _primitive(formula) if has_primitive else None
         if primitive is None:
             breaks = self._breaks(formula)
             return self._gauss(lambda at: maximum(self._of_u(formula, at), 0), left, u, breaks)
@@ -152,18 +155,19 @@ class DiffusiveFlux:
 
     def _breaks(self, formula: Expression) -> list[Expression]:
         """The values of u at which it jumps or has a kink, ascending, on each face."""
-        scale = self._grid.level.known(lambda level: level.scale(self._component.name))
-        fixed: Array = np.empty(0)
-        moving = []
-        for node in formula.nodes:
-            parts = [part for part in node.operands if part.symbols == {"u"}]
-            if node.symbols != {"u"} or node == formula:
-                for part in [node] if node.symbols == {"u"} else parts:
-                    fixed = np.union1d(fixed, breaks_of(part, scale))
-            if "u" in node.symbols and len(node.symbols) > 1:
-                moving += _linear_break(node)
-        fixed = np.sort(fixed[np.argsort(abs(fixed))[:_MOST_BREAKS]])
-        breaks = [constant(point) for point in fixed]
+        outline = self._grid.level
+
+        def fixed(level: Level) -> Array:
+            scale = level.scale(self._component.name)
+            return _fixed_breaks(outline.with_values(formula, level), scale)
+
+        def nth(index: int) -> Expression:
+            key = "break", self._component.name, formula, index
+            return outline.number(key, lambda level: fixed(level)[index], late_parameters(formula))
+
+        breaks = list(map(nth, range(outline.known(lambda level: fixed(level).size))))
+        mixed = (node for node in formula.nodes if "u" in node.symbols and len(node.symbols) > 1)
+        moving = [point for node in mixed for point in _linear_break(node)]
         for formula_of_break in dict.fromkeys(moving):
             point = self._evaluator.at(formula_of_break, self._axis, self._grid.cells)
             breaks = _inserted(breaks, where(abs(point) < 1e300, point, 0))
@@ -220,16 +224,18 @@ class DiffusiveFlux:
 
         def make() -> Array:
             edges = {a.name: a.edges.clip(*grid.problem.box[a.name]) for a in grid.mesh.axes}
-            strips = {name: _cut_at_jumps(profile, name, edges) for name in edges}
+            own, mean_of = map(grid.level.with_values, (profile, averaged))
+            strips = {name: _cut_at_jumps(own, name, edges) for name in edges}
             name = grid.problem.axes[self._axis]
-            values = then(self._between_centres(averaged, strips))
+            values = then(self._between_centres(mean_of, strips))
             for axis, other in enumerate(grid.mesh.axes):
                 if other.name != name:
                     values = remap(values, strips[other.name], edges[other.name], axis)
                     values = values.take(range(other.count), axis)
             return grid.padded_faces(values, self._axis)
 
-        return grid.given((label, profile, self._axis), grid.with_ghosts, make, label).value
+        key = label, profile, self._axis
+        return grid.given(key, grid.with_ghosts, make, label, 0, late_parameters(profile)).value
 
     def _between_centres(self, formula: Expression, strips: dict[str, Array]) -> Array:
         """One mean for each face. The first and the last reach only as far as the domain."""
@@ -277,6 +283,17 @@ def _cut_at_jumps(profile: Expression, name: str, edges: dict[str, Array]) -> Ar
     return points[is_apart]
 
 
+def _fixed_breaks(formula: Expression, scale: float) -> Array:
+    """Those of its parts that depend on u alone, ascending."""
+    found: Array = np.empty(0)
+    for node in formula.nodes:
+        parts = [part for part in node.operands if part.symbols == {"u"}]
+        if node.symbols != {"u"} or node == formula:
+            for part in [node] if node.symbols == {"u"} else parts:
+                found = np.union1d(found, breaks_of(part, scale))
+    return np.sort(found[np.argsort(abs(found))[:_MOST_BREAKS]])
+
+
 def _linear_break(node: Expression) -> list[Expression]:
     """The u at which a switch turns, if what it compares is linear in u."""
     if node.operation in (*COMPARISONS, "min", "max"):
@@ -299,6 +316,11 @@ def _inserted(ascending: list[Expression], value: Expression) -> list[Expression
     return [*result, value]
 
 
+def _is_integrable(formula: Expression) -> bool:
+    """Whether its powers can be integrated from 0."""
+    return all(node.operands[1].value > -1 for node in formula.nodes if node.operation == "power")
+
+
 def _primitive(formula: Expression) -> Expression | None:
     """Of a sum of constant multiples of powers of u."""
     u = variable("u")
@@ -307,7 +329,7 @@ def _primitive(formula: Expression) -> Expression | None:
     if formula == u:
         return u * u / 2
     match formula.operation, formula.operands:
-        case "power", (base, power) if base == u and power.is_constant and power.value > -1:
+        case "power", (base, power) if base == u and power.is_constant:
             return u ** (power + 1) * (1 / (power + 1))
         case "sqrt", (base,) if base == u:
             return formula * u * (2 / 3)

@@ -249,9 +249,11 @@ class Sweep:
         reconstruction = self._method.reconstruction
         name = component.name
         outline = self._level
-        largest_factor = 1.0
+        largest_factor = ONE
         if factor != ONE:
-            largest_factor = outline.known(lambda level: level.coefficients[name].sigma_range[1])
+            largest_factor = outline.number(
+                ("σ", name), lambda own: own.coefficients[name].sigma_range[1]
+            )
         mean = self._listing.named(f"V_{name}", factor * field.value)
         line = self._grid.line(mean, self._axis)
         spread = outline.number(("spread", name), lambda level: level.coefficients[name].spread)
