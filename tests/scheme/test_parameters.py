@@ -1,7 +1,6 @@
 """A run with new values shares its step with earlier runs, and gives what a new file would."""
 
 import random
-import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 
 import nlclaw
 from nlclaw.simulation import ready
-from support.balance_laws import rough_problem
+from support.balance_laws import rough_problem, with_open_numbers
 from support.problems import changed, solve_quietly
 
 RING = {
@@ -30,27 +29,6 @@ RING = {
     "scheme": {"engine": "compiled", "convolution_tolerance": 0},
     "mesh": {"cells": 50},
 }
-
-
-def with_open_numbers(data, rng):
-    """Some of the decimals in its formulas have become parameters."""
-    parameters = {}
-
-    def opened(match):
-        if rng.random() < 0.6:
-            return match[0]
-        parameters[f"n{len(parameters)}"] = float(match[0])
-        return f"n{len(parameters) - 1}"
-
-    def visit(value):
-        if isinstance(value, dict):
-            return {key: visit(own) for key, own in value.items()}
-        if isinstance(value, list):
-            return list(map(visit, value))
-        return re.sub(r"\d+\.\d+", opened, str(value)) if isinstance(value, str | float) else value
-
-    sections = {key: visit(data[key]) for key in ("boundary", "kernels", "components", "odes")}
-    return data | sections | {"parameters": parameters}
 
 
 def assert_as_a_new_file(experiment, data, values):

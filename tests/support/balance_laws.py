@@ -1,6 +1,7 @@
 """Seeded random problems that mix all the constructs."""
 
 import random
+import re
 
 OWN_FLUX = {"formula": "nu*(f(left) + f(right))/2 - abs(nu)*(1.5 + df(left)^2)/2*(right - left)"}
 TABLEAU = {"a": [[0, 0], ["2/3", 0]], "b": ["1/4", "3/4"]}
@@ -153,3 +154,24 @@ def smooth_problem(seed, dimensions, order):
         "mesh": {"cells": 40 if dimensions == 1 else 20, "levels": 3},
         "study": {"manufactured": True},
     }
+
+
+def with_open_numbers(data, rng):
+    """Some of the decimals in its formulas have become parameters."""
+    parameters = {}
+
+    def opened(match):
+        if rng.random() < 0.6:
+            return match[0]
+        parameters[f"n{len(parameters)}"] = float(match[0])
+        return f"n{len(parameters) - 1}"
+
+    def visit(value):
+        if isinstance(value, dict):
+            return {key: visit(own) for key, own in value.items()}
+        if isinstance(value, list):
+            return list(map(visit, value))
+        return re.sub(r"\d+\.\d+", opened, str(value)) if isinstance(value, str | float) else value
+
+    sections = {key: visit(data[key]) for key in ("boundary", "kernels", "components", "odes")}
+    return data | sections | {"parameters": parameters}

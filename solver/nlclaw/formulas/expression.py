@@ -284,7 +284,7 @@ def apply(operation: str, *arguments: Operand) -> Expression:
     if are_constant and (late := [operand for operand in operands if isinstance(operand, Late)]):
         recipe = apply(operation, *(getattr(operand, "recipe", operand) for operand in operands))
         return Late(recipe, frozenset().union(*(number.parameters for number in late)))
-    if operation == "where" and operands[0].is_constant:
+    if operation == "where" and operands[0].is_constant and not isinstance(operands[0], Late):
         return operands[1] if operands[0].value else operands[2]
     if not are_constant:
         return Expression(operation, operands)

@@ -31,6 +31,9 @@ def plain_ends(level: Layout, integrand: Expression) -> tuple[Ends, ...] | None:
             outside = with_values(integrand, known)
             if not outside.is_constant or isinstance(outside, Late):
                 return None
+            # A high order's two ways differ slightly, and a number must give what a late one does.
+            if level.is_high_order and outside.value:
+                return None
             values[end] = outside.value
         ends.append(Ends(False, continues[0], continues[1], *values))
     return tuple(ends)

@@ -160,6 +160,6 @@ def _averaged_along(listing: Listing, centres: Field, region: Region, axis: int)
         inside = with_span(region, axis, Span())
         continued = listing.with_neighbours(centres.value, inside, axis).value
         line = five_cells(continued, axis)
-        correction = where(grid.has_neighbours(axis, None), mean_from_centres(line), 0)
+        correction = where(grid.has_neighbours(axis, None, inside), mean_from_centres(line), 0)
         listing.write(Compute(inside, {means.value: continued + correction}))
     return means

@@ -247,8 +247,12 @@ class Grid:
                 line[k] = where(is_reached, shifted(value, axis, k), line[k - direction])
         return line
 
-    def has_neighbours(self, axis: int, place: Place) -> Expression:
-        """1 where two cells to each side lie in the domain, or continue it smoothly."""
+    def has_neighbours(self, axis: int, place: Place, region: Region = ()) -> Expression:
+        """1 where two cells to each side lie in the domain, or continue it smoothly.
+
+        On a `region` that reaches past the ghosts, the last of those is repeated.
+        """
+        region = region or self.with_ghosts
         ends = () if self.problem.periodic[axis] else (0, 1)
         cut_ends = [end for end in ends if not self.level.has_high_order_at(axis, end)]
         if not cut_ends and self.problem.obstacle == ZERO:
@@ -264,9 +268,13 @@ class Grid:
                 outside = slice(-self.depth, None) if end else slice(self.depth + 1)
                 is_open[on_axis(axis, outside)] = 0
             is_far = np.prod([np.roll(is_open, -k, axis) for k in range(-1, 3)], axis=0)
-            return is_far if place is None else is_far * np.roll(is_far, 1, place)
+            is_far = is_far if place is None else is_far * np.roll(is_far, 1, place)
+            for other in np.flatnonzero(np.array(is_far.shape) > 1):
+                cells = np.array(region[other].on(self.mesh.shape[other]))
+                is_far = is_far.take(cells + self.depth, other, mode="clip")
+            return is_far
 
-        return self.given(("far", axis, place), self.with_ghosts, make, "interior").value
+        return self.given(("far", axis, place), region, make, "interior").value
 
     def padded(self, values: Array, but: int | None = None) -> Array:
         """Values on the cells, with ghosts along all axes but one."""
