@@ -21,7 +21,7 @@ dependencies:
   - pylatexenc>=2.10
   - rich>=13.9
   - ruamel.yaml>=0.18
-  - scipy>=1.14
+  - scipy>=1.16
   - xarray>=2025.1
   - pip:
       - eikonalfm>=0.9.9

@@ -35,8 +35,8 @@ RING = {
 }
 
 
-def in_jax() -> Callable[..., np.ndarray]:
-    """The final state of `RING`, as one jitted function of its parameters."""
+def in_jax(with_jacobian: bool) -> Callable[..., np.ndarray]:
+    """The final state of `RING`, or its Jacobian, as one jitted function of its parameters."""
     os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false"
     import jax
     import jax.numpy as jnp
@@ -45,8 +45,8 @@ def in_jax() -> Callable[..., np.ndarray]:
     centres = (np.arange(CELLS) + 0.5) / CELLS
     initial = 0.4 + 0.3 * np.sinc(1 / CELLS) * np.sin(2 * np.pi * centres)
 
-    @jax.jit
-    def final(vmax, rhomax, eta):
+    def final(values):
+        vmax, rhomax, eta = values
         beyond = jnp.maximum(1 - np.arange(REACH + 1) / CELLS / eta, 0) ** 2
         weights = beyond[:-1] - beyond[1:]
 
@@ -57,26 +57,35 @@ def in_jax() -> Callable[..., np.ndarray]:
 
         return jax.lax.fori_loop(0, STEPS, step, initial)
 
-    return lambda **values: np.asarray(final(**values))
+    compiled = jax.jit(jax.jacfwd(final) if with_jacobian else final)
+    return lambda **values: np.asarray(compiled(np.array([*values.values()]))).T
+
+
+def _compare(label: str, with_jacobian: bool) -> float:
+    """Prints a row, and returns JAX's seconds."""
+    experiment = nlclaw.load(RING)
+    rival = in_jax(with_jacobian)
+    changes = (1e-5 * count for count in itertools.count(1))
+    values = ({"vmax": 1 - by, "rhomax": 1 + by, "eta": 0.0875 + by / 10} for by in changes)
+    first = next(values)
+    solve = partial(nlclaw.solve, experiment, threads=1, derivatives=[*first] * with_jacobian)
+    result = solve(parameters=first)["rho_derivative" if with_jacobian else "rho"][-1]
+    distance = abs(result.to_numpy() - rival(**first)).max()
+    sides = lambda: solve(parameters=next(values)), lambda: rival(**next(values))
+    rounds = [[min(call_seconds(side) for _ in range(10)) for side in sides] for _ in range(30)]
+    ours, theirs = np.min(rounds, axis=0)
+    print_ratio(f"{label} ({distance:.0e} apart)", ours, theirs)
+    return theirs
 
 
 def ring() -> None:
     if not is_installed("jax"):
         return
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    experiment = nlclaw.load(RING)
-    rival = in_jax()
-    changes = (1e-5 * count for count in itertools.count(1))
-    values = ({"vmax": 1 - by, "rhomax": 1 + by, "eta": 0.0875 + by / 10} for by in changes)
-    first = next(values)
-    solve = partial(nlclaw.solve, experiment, threads=1)
-    distance = abs(solve(parameters=first)["rho"][-1].to_numpy() - rival(**first)).max()
-    sides = lambda: solve(parameters=next(values)), lambda: rival(**next(values))
-    rounds = [[min(call_seconds(side) for _ in range(10)) for side in sides] for _ in range(30)]
-    ours, theirs = np.min(rounds, axis=0)
-    print_heading(f"The ring, {distance:.0e} apart", ["Case", "nlclaw", "JAX", "Ratio"])
-    print_ratio("The whole call", ours, theirs)
-    print_ratio("Its time stepping", time_level(experiment, 0).seconds, theirs)
+    print_heading("The ring", ["Case", "nlclaw", "JAX", "Ratio"])
+    theirs = _compare("The whole call", with_jacobian=False)
+    print_ratio("Its time stepping", time_level(nlclaw.load(RING), 0).seconds, theirs)
+    _compare("The whole call, with the Jacobian by three parameters", with_jacobian=True)
 
 
 if __name__ == "__main__":

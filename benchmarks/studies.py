@@ -1,4 +1,4 @@
-"""What a study asks for beyond one solve: own steps, loops, samples, fits and their data.
+"""What a study asks for beyond one solve: own steps, loops, samples, and large tables.
 
 python benchmarks/studies.py [SECTION ...]
 """
@@ -26,9 +26,6 @@ from measuring import (
     stepping_seconds,
     variant,
 )
-from nlclaw.analysis.fitting.misfit import compare
-from nlclaw.analysis.fitting.optimum import fitted
-from nlclaw.analysis.timing import time_level
 
 ETA = 0.1
 OF_THE_PAPER = {
@@ -128,21 +125,6 @@ def loops() -> None:
         print_ratio(label, pipeline, command_seconds(folder, "-c", loop))
 
 
-def fits() -> None:
-    print_heading("One trial of a fit", ["Case", "The trial", "Its time stepping", "Ratio"])
-    experiment = nlclaw.load(variant("detectors"))
-    for level in (1, 5):
-        values = ([25 + count / 100, 0.15, 60] for count in itertools.count())
-
-        def trial(level: int = level, values: object = values) -> None:
-            compare(fitted(experiment, next(values)), level, is_trial=True)
-
-        stepping = time_level(fitted(experiment, next(values)), level).seconds
-        print_ratio(
-            f"`detectors` level {level}", *medians(3, partial(call_seconds, trial)), stepping
-        )
-
-
 def tables() -> None:
     print_heading("A million rows", ["Table", "`nlclaw.load`", "`pandas.read_csv`", "Ratio"])
     station, second = np.tile(np.arange(100), 10_000), 30 * np.repeat(np.arange(10_000), 100)
@@ -160,4 +142,4 @@ def tables() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(own_steps, loops, fits, tables)
+    run_sections(own_steps, loops, tables)

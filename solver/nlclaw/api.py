@@ -16,7 +16,7 @@ from nlclaw.output.progress import ProgressOfRun, Reporter, counted
 from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.loading import Source, read_source
 from nlclaw.problem.variants import abscissa_of, reference_of, sweep_cases
-from nlclaw.problem.variation import with_parameters
+from nlclaw.problem.variation import fitted, with_parameters
 from nlclaw.simulation.derivatives import differentiated
 from nlclaw.simulation.preparation import prepare_level
 from nlclaw.simulation.run import Observer, Run
@@ -155,7 +155,8 @@ def convergence(
 ) -> "pd.DataFrame":
     """Solves every level, and returns the table of `convergence.csv`, a sweep's too.
 
-    `parameters` replaces some of the file's. With `samples`, the table is that of the means.
+    `parameters` replaces some of the file's. With `samples`, the table is that of the means;
+    and with `fit`, that of the fitted values.
     """
     from nlclaw.analysis.convergence.table import convergence_table, stalls, sweep_table
 
@@ -165,6 +166,7 @@ def convergence(
     references: dict[str, tuple[Experiment, FinalStates]] = {}
     tables = []
     for study in counted(studies_of(experiment), f"{experiment.name}: case"):
+        study = _with_fitted_values(study) if study.fit else study
         reference = None
         if other := reference_of(study):
             # Cases that follow each other and have the same reference share its solve.
@@ -182,16 +184,27 @@ def convergence(
     return table
 
 
+def _with_fitted_values(study: Experiment) -> Experiment:
+    from nlclaw.analysis.fitting.optimum import fit_levels
+    from nlclaw.analysis.fitting.report import remarks
+
+    assert study.fit
+    optima = fit_levels(study, Reporter().tell)
+    for remark in remarks(study.fit, optima):
+        warn(remark)
+    return fitted(study, optima[-1].values)
+
+
 @_usual_floating_point
 def fit(experiment: Source) -> "pd.DataFrame":
     """Finds the parameters of the section `fit`, and returns the table of `fit.csv`.
 
-    It warns of a parameter that sits on a bound or that the data hardly determine. The table's
-    `attrs["misfit"]` holds the columns of `misfit.csv`, for the fitted values.
+    It warns of a result that must not be taken at face value. The table's `attrs["misfit"]` holds
+    the columns of `misfit.csv`, for the fitted values.
     """
-
     from nlclaw.analysis.convergence.table import sweep_table
-    from nlclaw.analysis.fitting import optimum as fitting
+    from nlclaw.analysis.fitting import report as fitting
+    from nlclaw.analysis.fitting.optimum import fit_levels
 
     experiment = validated(experiment)
     tables = []
@@ -199,11 +212,11 @@ def fit(experiment: Source) -> "pd.DataFrame":
     for study in counted(studies_of(experiment), f"{experiment.name}: case"):
         if not study.fit:
             raise InputError("this key is required", ("fit",))
-        optima = fitting.fit_levels(study, Reporter().tell)
+        optima = fit_levels(study, Reporter().tell)
         tables.append(fitting.fit_table(study.fit, optima))
         found = fitting.misfits(study, optima)
         misfits.append(found.table)
-        for remark in [*fitting.remarks(study.fit, optima[-1]), *found.warnings]:
+        for remark in [*fitting.remarks(study.fit, optima), *found.warnings]:
             warn(f"{study.title}: {remark}" if study is not experiment else remark)
     cases = sweep_cases(experiment)
     table = sweep_table(cases, tables) if cases else tables[0]

@@ -1,7 +1,7 @@
 rule fit_start:
     """A search on level 0, from one of the starts."""
     input:
-        unpack(plan.stamp("solve", "fit_start")),
+        unpack(plan.stamp("fit", "fit_start")),
     output:
         "results/{batch}.json",
     log:
@@ -14,7 +14,7 @@ rule fit_start:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.fitting_minutes,
     params:
-        nlclaw=plan.command("solve"),
+        nlclaw=plan.command("fit"),
     shell:
         logged(
             "{params.nlclaw} fitting.fit_start --experiment {input.experiment:q}"
@@ -25,7 +25,7 @@ rule fit_start:
 rule fit_level:
     """The fitted values on one level."""
     input:
-        unpack(plan.stamp("solve", "fit_level")),
+        unpack(plan.stamp("fit", "fit_level")),
         searches=expand("results/{search}.json", search=earlier_searches),
     output:
         "results/{run}/fit.json",
@@ -39,7 +39,7 @@ rule fit_level:
         mem_mb=plan.resources.memory,
         runtime=plan.resources.fitting_minutes,
     params:
-        nlclaw=plan.command("solve"),
+        nlclaw=plan.command("fit"),
     shell:
         logged(
             "{params.nlclaw} fitting.fit_level --experiment {input.experiment:q}"

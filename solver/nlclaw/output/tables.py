@@ -16,7 +16,7 @@ from nlclaw.support.files import write_text
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FORMULA_START = ("=", "+", "-", "@")
 _WIDEST = 48
-_OF_A_FIT = {"value": ".6g", "standard_error": ".2g", "points": ".0f"}
+_OF_A_FIT = {"value": ".6g", "cost": ".8g", "standard_error": ".2g", "points": ".0f"}
 _OF_A_FIT |= dict.fromkeys(("rms", "mean", "max"), ".4g")
 NOT_APPLICABLE = "n/a"
 

@@ -31,6 +31,7 @@ def _parser() -> argparse.ArgumentParser:
 def _do(options: argparse.Namespace) -> None:
     from nlclaw.errors import ComputationError, InputError
     from nlclaw.pipeline.catalog import Catalog
+    from nlclaw.pipeline.fitted import as_fitted
     from nlclaw.pipeline.job import Job
     from nlclaw.pipeline.receipts import Receipts
     from nlclaw.pipeline.settings import read_settings
@@ -62,6 +63,7 @@ def _do(options: argparse.Namespace) -> None:
         options.stage,
         options.stamp,
         stamps,
+        as_fitted(stamps.catalog, options.results),
         receipts,
         settings,
         options.threads,

@@ -12,6 +12,7 @@ from nlclaw.problem.loading import read_source
 from nlclaw.problem.references import reference_tables
 from nlclaw.problem.variants import Case, reference_of, sweep_cases
 from nlclaw.simulation.validation import validate
+from nlclaw.support.fingerprints import fingerprint
 
 _SUFFIXES = (".yaml", ".yml")
 _RESERVED_NAMES = ("expected", "index.html", "readme.md")
@@ -26,6 +27,8 @@ class Entry:
     cases: dict[str, Case] = field(default_factory=dict)
     """For a sweep, by their folders."""
     is_reference: bool = False
+    fitted_by: str = ""
+    """For a reference, the study whose fitted values it takes."""
 
     @cached_property
     def experiment(self) -> Experiment:
@@ -122,6 +125,17 @@ class Catalog:
         """The folder of the reference problem's solutions, if the study has one."""
         return self._references.get(study)
 
+    def fitted_study(self, folder: str) -> str:
+        """The study whose fit sets the parameters of a study or of a reference, if any does."""
+        entry = self.entries[folder]
+        return folder if not entry.cases and entry.experiment.fit else entry.fitted_by
+
+    def fits_behind(self, place: str) -> list[str]:
+        """The files within `results` that hold the fitted values for a place, or for them all."""
+        folders = (case for own in ([place] if place else self.names) for case in self.cases(own))
+        studies = filter(None, map(self.fitted_study, folders))
+        return [f"{self.own_runs(study)[-1]}/fit.json" for study in studies]
+
     def own_levels(self, study: str) -> range:
         """Those that it is solved on."""
         return range(self.entries[study].experiment.study.levels)
@@ -158,8 +172,12 @@ class Catalog:
     def _add_reference(self, source: Path, study: str) -> None:
         if reference := reference_of(self.entries[study].experiment):
             # Cases that come to the same reference problem share its solutions.
-            folder = f"{source.stem}/reference-{reference.fingerprint[:8]}"
-            self.entries.setdefault(folder, Entry(source, lambda: reference, is_reference=True))
+            fitted_by = self.fitted_study(study)
+            identity = (
+                fingerprint(reference.fingerprint, study) if fitted_by else reference.fingerprint
+            )
+            folder = f"{source.stem}/reference-{identity[:8]}"
+            self.entries.setdefault(folder, Entry(source, lambda: reference, {}, True, fitted_by))
             self._references[study] = folder
 
 

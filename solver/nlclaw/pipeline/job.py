@@ -28,6 +28,8 @@ class Job:
     stage: str
     stamp: str
     stamps: Stamps
+    catalog: Catalog
+    """Its experiment, with the cases and the references, and with any fitted values."""
     receipts: Receipts
     settings: Settings
     threads: int = 1
@@ -42,14 +44,14 @@ class Job:
         return self.receipts.results
 
     @property
-    def catalog(self) -> Catalog:
-        """Its experiment, with the cases and the references."""
-        return self.stamps.catalog
-
-    @property
     def experiment(self) -> Experiment:
         """That of its place."""
         return self.catalog.experiment(self.place)
+
+    @property
+    def stated_experiment(self) -> Experiment:
+        """The same before any fit."""
+        return self.stamps.catalog.experiment(self.place)
 
     def do(self, work: Work) -> None:
         """Does the work, and leaves a receipt."""

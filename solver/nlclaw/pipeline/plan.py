@@ -114,14 +114,19 @@ class Plan:
     # Inputs.
 
     def stamp(self, stage: str, job: str, *more: str) -> Callable[[Wildcards], dict[str, Any]]:
-        """The inputs `experiment` and `run`, which are ancient while the job's receipt fits."""
+        """The inputs `experiment`, `run` and `fit`, ancient while the job's receipt fits."""
 
         def inputs(wildcards: Wildcards) -> dict[str, Any]:
             place = _place(wildcards)
             self._asked[job, place] = stage
             flag = self._ancient if self._is_done(job, place) else str
-            experiments = list(map(flag, self.sources(place)))
-            return {"experiment": experiments, "run": list(map(flag, [STARTED, *more]))}
+            fits = [] if stage == "fit" else self.catalog.fits_behind(place)
+            paths = {
+                "experiment": self.sources(place),
+                "run": [STARTED, *more],
+                "fit": [f"results/{file}" for file in fits],
+            }
+            return {name: list(map(flag, own)) for name, own in paths.items()}
 
         return inputs
 

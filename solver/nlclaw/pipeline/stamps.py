@@ -14,7 +14,7 @@ from nlclaw.support.fingerprints import code_fingerprint, fingerprint
 
 
 class Stamps:
-    """Those of some experiments, for the stages solve, measure, typeset, draw and show."""
+    """Those of some experiments, for the stages fit, solve, measure, typeset, draw and show."""
 
     def __init__(self, catalog: Catalog, settings: Settings) -> None:
         self.catalog = catalog
@@ -34,6 +34,7 @@ class Stamps:
 
     def _made_from(self, study: str, stage: str) -> str:
         stages = {
+            "fit": self._fit,
             "solve": self._solve,
             "measure": self._measure,
             "typeset": self._typeset,
@@ -41,6 +42,11 @@ class Stamps:
             "show": self._show,
         }
         return fingerprint(stage, stages[stage](study))
+
+    def _fit(self, study: str) -> object:
+        experiment = self.catalog.experiment(study)
+        texts = experiment.fingerprint, experiment.text_fingerprint
+        return texts, _code("analysis.fitting.optimum")
 
     def _solve(self, study: str) -> object:
         if study in self.catalog.sweeps:
@@ -50,8 +56,9 @@ class Stamps:
         # The file's own numbers hide how its formulas depend on a parameter, so its text counts.
         if experiment.samples:
             facts += [experiment.text_fingerprint, experiment.samples, _code("output.statistics")]
-        if experiment.fit:
-            facts += [experiment.text_fingerprint, _code("analysis.fitting.optimum")]
+        if fitted := self.catalog.fitted_study(study):
+            levels = len(self.catalog.own_levels(fitted))
+            facts += [experiment.text_fingerprint, self.of(fitted, "fit"), levels]
         return facts
 
     def _measure(self, study: str) -> object:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from nlclaw.errors import InputError
 from nlclaw.pipeline.catalog import Catalog
+from nlclaw.pipeline.fitted import as_fitted
 from nlclaw.pipeline.receipts import Receipt, Receipts
 from nlclaw.pipeline.settings import Settings
 from nlclaw.pipeline.stamps import Stamps
@@ -55,8 +56,11 @@ def relabel_solutions(stamps: Stamps, receipts: Receipts, true: Iterable[Receipt
 
             own = (file for file in receipt.files if file.endswith("solution.nc"))
             solutions = [receipts.results / f for f in own if receipts.is_untouched(receipt, f)]
+            fits = stamps.catalog.fits_behind(receipt.place)
+            if not all((receipts.results / file).is_file() for file in fits):
+                continue
             for path in solutions:
-                relabel(path, stamps.catalog.experiment(receipt.place))
+                relabel(path, as_fitted(stamps.catalog, receipts.results).experiment(receipt.place))
             files = receipt.files | receipts.checksums(solutions)
             receipts.write(receipt._replace(files=files, label=stamps.label(receipt.place)))
 

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -35,6 +35,12 @@ def with_parameters(experiment: Experiment, values: Mapping[str, Any]) -> Experi
     if any(isinstance(value, str) for value in values.values()):
         return build_experiment(experiment.name, experiment.document.with_parameters(values))
     return rebuilt(replace(experiment, varied={**experiment.varied, **values}))
+
+
+def fitted(experiment: Experiment, values: Sequence[float]) -> Experiment:
+    """The experiment with these values for the parameters of its fit."""
+    assert experiment.fit
+    return with_parameters(experiment, dict(zip(experiment.fit.names, values, strict=True)))
 
 
 def _as_scalar(value: Any) -> Any:

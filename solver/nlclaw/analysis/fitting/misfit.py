@@ -48,7 +48,7 @@ class Detectors:
         for each, rows in zip(experiment.measurements, self.rows, strict=True):
             self.data.append(each.data.values.ravel()[rows])
             self._samplings.append(Sampling(each, rows, problem, mesh, scheme.order))
-        self._times = np.unique(np.concatenate([[], *(own.times for own in self._samplings)]))
+        self._times = np.unique(np.concatenate([own.times for own in self._samplings]))
 
     def read(self, experiment: Experiment, is_trial: bool) -> tuple[list[Array], list[str]]:
         """The model for each datum, with any derivatives beside it; and the run's warnings.
@@ -56,7 +56,7 @@ class Detectors:
         A trial of a fit ends with the data, and is not checked for what is doubtful about it.
         """
         samplings = self._samplings
-        reach = max((own.nodes // 2 for own in samplings), default=0)
+        reach = max(own.nodes // 2 for own in samplings)
         recorder = Recorder(self._times, reach, [own.basis.__matmul__ for own in samplings])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NlclawWarning)
@@ -75,7 +75,11 @@ class Detectors:
 
     def _prepared(self, experiment: Experiment, steps_beyond: int | None) -> Prepared:
         """Its one stored time is T, or lies so many steps beyond the data."""
-        prepared = prepare_level(experiment, self._level)
+        experiment = on_level(experiment, self._level)
+        measured = (kernel for each in experiment.measurements for kernel in each.kernels)
+        kernels = {kernel.name: kernel for kernel in (*experiment.problem.kernels, *measured)}
+        problem = replace(experiment.problem, kernels=tuple(kernels.values()))
+        prepared = prepare_level(replace(experiment, problem=problem), self._level)
         last = prepared.level.problem.end
         if steps_beyond is not None:
             last = min(last, Fraction(self._times[-1]) + steps_beyond * prepared.level.time_step)
@@ -85,6 +89,8 @@ class Detectors:
 
 def compare(experiment: Experiment, level: int) -> tuple[list[Comparison], list[str]]:
     """Solves a level beside its data. Returns the run's warnings too."""
+    if not experiment.measurements:
+        return [], []
     detectors = Detectors(experiment, level)
     models, warned = detectors.read(experiment, is_trial=False)
     parts = zip(experiment.measurements, detectors.rows, detectors.data, models, strict=True)

@@ -24,7 +24,9 @@ class Stencil(NamedTuple):
         """The tensor product, where the other's indices are below `count`."""
         indices = self.indices[:, :, None] * count + other.indices[:, None, :]
         weights = self.weights[:, :, None] * other.weights[:, None, :]
-        return Stencil(*(own.reshape(len(own), math.prod(own.shape[1:])) for own in (indices, weights)))
+        return Stencil(
+            *(own.reshape(len(own), math.prod(own.shape[1:])) for own in (indices, weights))
+        )
 
     def matrix(self, columns: int) -> sparse.csr_array:
         """With a row for each datum."""

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from nlclaw.analysis.convergence.table import reference_data
+from nlclaw.errors import ComputationError, InputError
 from nlclaw.output.figures.checks import draw_checks
 from nlclaw.output.figures.coefficients import draw_coefficients
 from nlclaw.output.figures.curves import Subject, as_table, curves_of
@@ -21,6 +22,7 @@ from nlclaw.output.figures.own import draw_own
 from nlclaw.output.figures.series import draw_levels_over_time
 from nlclaw.output.figures.solutions import animate, draw_solution, draw_spacetime, draw_statistics
 from nlclaw.output.tables import read_csv, write_csv
+from nlclaw.pipeline.fitted import require_a_fit
 from nlclaw.pipeline.job import Job, Work, failures_of, write_record
 from nlclaw.pipeline.jobs.reading import solution_at
 from nlclaw.pipeline.jobs.typesetting import latex_table
@@ -68,11 +70,17 @@ def statistics_figure(job: Job) -> None:
 
 def misfit(job: Job) -> None:
     """On every level, with its fitted values if there is a fit. The figure is of the finest."""
-    from nlclaw.analysis.fitting.optimum import misfits
+    from nlclaw.analysis.fitting.report import Misfits, misfits
     from nlclaw.pipeline.jobs.fitting import optima_in
 
     experiment = job.experiment
-    found = misfits(experiment, optima_in(job.inputs))
+    try:
+        require_a_fit(job.catalog, job.results, job.place)
+        found = misfits(experiment, optima_in(job.inputs))
+    except (ComputationError, InputError) as error:
+        if not job.catalog.is_in_a_sweep(job.place):
+            raise
+        found = Misfits.none(f"there is no misfit: {error}")
     table, record, *pictures = job.outputs
     write_csv(table, found.table)
     write_record(record, warnings=found.warnings)

@@ -10,6 +10,7 @@ from nlclaw.errors import ComputationError, InputError
 from nlclaw.output.netcdf import read_mesh, write_mesh
 from nlclaw.output.solution_file import solve_to_file
 from nlclaw.pipeline.catalog import level_of
+from nlclaw.pipeline.fitted import require_a_fit
 from nlclaw.pipeline.job import Job, log_folder, write_record
 from nlclaw.problem.model.mesh import Mesh, build_mesh
 from nlclaw.simulation.workload import available_threads, require_memory, state_bytes
@@ -70,6 +71,7 @@ def _is_same(first: Mesh, second: Mesh) -> bool:
 
 def _solve(job: Job, cells: Mesh, output: Path) -> None:
     settings = job.settings
+    require_a_fit(job.catalog, job.results, job.place)
     require_memory(cells.level, 3 * state_bytes(job.experiment, cells.level))
     threads = available_threads(job.threads)
     solve_to_file(

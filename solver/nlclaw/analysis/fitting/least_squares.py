@@ -1,0 +1,157 @@
+"""The search for the least misfit, and how well its result is known."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares, lsq_linear
+
+from nlclaw.analysis.fitting.trials import Trials
+from nlclaw.support.arrays import Array
+
+# A secant spans so much of the residuals' size: past a staircase's steps, and still straight.
+_SECANT_SPAN = 0.03
+_MOST_RESCALINGS = 8
+# Residuals that are so small beside the data are round-off.
+_EXACT = 1e-10
+# With fewer degrees of freedom, a measurement does not tell the size of its own errors.
+_LEAST_FREEDOM = 3
+
+
+class Spread(NamedTuple):
+    """How well the data determine the parameters."""
+
+    errors: Array
+    """Standard errors, for independent errors in the data and a model that is right."""
+    leeway: Array
+    """How far each can move, with the others following, before the misfit rises by 1 %."""
+    margin: float
+    """A sum of squares that is larger by no more than this fits as well."""
+
+
+class LeastSquares:
+    """Gauss and Newton's method in a trust region. Nothing in it depends on a distant bound."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials = trials
+        pairs = zip(trials.data, trials.sigmas, strict=True)
+        self._round_off = _EXACT**2 * sum(data @ data / sigma**2 for data, sigma in pairs)
+        self._secant_steps: dict[int, float] = {}
+
+    def run(self, start: Array, most: int) -> tuple[Array, bool]:
+        """With at most so many trials. Says whether it has converged."""
+        trials = self._trials
+        first = trials.first(start)
+        if self._has_settled(start, 1):
+            return start, True
+        size = first.objective**0.5
+        # A unit of each variable changes the residuals by their own size.
+        norms = np.linalg.norm(self._jacobian(start), axis=0)
+        units = np.divide(size, norms, out=trials.highs - trials.lows, where=norms > 0)
+        low, high = (1 + (end - start) / units for end in (trials.lows, trials.highs))
+
+        def values(point: Array) -> Array:
+            inside = (start + (point - 1) * units).clip(trials.lows, trials.highs)
+            return np.select([point <= low, point >= high], [trials.lows, trials.highs], inside)
+
+        def residuals(point: Array) -> Array:
+            trial = trials.at(values(point))
+            return (trial.results if trial else 100 * first.results) / size
+
+        def stop_when_settled(point: Array) -> None:
+            if self._has_settled(values(point), 1):
+                raise StopIteration
+
+        found = least_squares(
+            residuals,
+            np.ones(start.size),
+            lambda point: self._jacobian(values(point)) * (units / size),
+            bounds=(low, high),
+            method="dogbox",
+            x_scale="jac",
+            ftol=1e-9,
+            xtol=1e-12,
+            gtol=None,
+            max_nfev=most,
+            callback=stop_when_settled,
+        )
+        return values(found.x), self._has_settled(values(found.x), 30)
+
+    def spread(self, values: Array) -> Spread:
+        """The covariance is Σₖ sₖ² Jₖ⁺ Jₖ⁺ᵀ, where Jₖ⁺ is the part of J⁺ for measurement k.
+
+        sₖ² is its sum of squares over its degrees of freedom. With one, this is s² (JᵀJ)⁻¹.
+        """
+        trial = self._trials.first(values)
+        jacobian = self._jacobian(values)
+        freedom = trial.results.size - values.size
+        if freedom <= 0:
+            return Spread(np.full(values.size, np.inf), np.full(values.size, np.inf), 0.0)
+        norms = np.linalg.norm(jacobian, axis=0)
+        units = np.divide(1, norms, out=np.ones(values.size), where=norms > 0)
+        left, singular, right = np.linalg.svd(jacobian * units, full_matrices=False)
+        inverse = (left / np.maximum(singular, 1e-14)) @ right * units
+        pooled = (trial.objective + self._round_off) / freedom
+        variances = np.zeros(values.size)
+        ends = np.cumsum([data.size for data in self._trials.data])
+        for rows in map(slice, [0, *ends], ends):
+            residuals = trial.results[rows]
+            own_freedom = residuals.size - (left[rows] ** 2).sum()
+            is_told = own_freedom >= _LEAST_FREEDOM and ends.size > 1
+            variance = residuals @ residuals / own_freedom if is_told else pooled
+            variances += variance * (inverse[rows] ** 2).sum(axis=0)
+        errors = np.where(norms > 0, np.sqrt(variances), np.inf)
+        rise = (1.01**2 - 1) * trial.objective
+        leeway = np.maximum(np.linalg.norm(inverse, axis=0) * rise**0.5, errors)
+        return Spread(errors, leeway, max(4 * pooled, rise))
+
+    def _has_settled(self, values: Array, laxity: float) -> bool:
+        """Whether the best step of the linearised problem, within the bounds, gains nothing.
+
+        A gain of ε·s² is a step of √ε standard errors.
+        """
+        trials = self._trials
+        trial = trials.first(values)
+        if trial.objective <= self._round_off:
+            return True
+        both = np.c_[self._jacobian(values), trial.results]
+        norms = np.linalg.norm(both, axis=0)
+        norms[norms == 0] = 1
+        triangle = np.asarray(np.linalg.qr(both / norms, "r"))
+        bounds = [(end - values) * norms[:-1] / norms[-1] for end in (trials.lows, trials.highs)]
+        share = 1 - 2 * lsq_linear(triangle[:, :-1], -triangle[:, -1], bounds, "bvls").cost
+        return bool(share <= laxity * max(1e-4 / trial.results.size, 1e-6))
+
+    def _jacobian(self, values: Array) -> Array:
+        """Exact, but for a secant where a parameter has no derivative or a flat one."""
+        jacobian = self._trials.first(values).slopes
+        for index in np.flatnonzero(~jacobian.any(axis=0)).tolist():
+            jacobian[:, index] = self._secant(values, index)
+        return jacobian
+
+    def _secant(self, values: Array, index: int) -> Array:
+        """To both sides, over a step that is rescaled until it spans the wanted change."""
+        trials = self._trials
+        here = trials.first(values)
+        width = trials.highs[index] - trials.lows[index]
+        wanted = max(_SECANT_SPAN * here.objective**0.5, 1e3 * self._round_off**0.5)
+        step = self._secant_steps.get(index, 1e-3 * (abs(values[index]) or width))
+        has_been_flat = False
+        for _ in range(_MOST_RESCALINGS):
+            ends = []
+            for side in (-step, step):
+                moved = (values + side * np.eye(values.size)[index]).clip(trials.lows, trials.highs)
+                trial = trials.at(moved)
+                ends.append(
+                    (moved[index], trial.results) if trial else (values[index], here.results)
+                )
+            (below, before), (above, after) = ends
+            change = float(np.linalg.norm(after - before))
+            has_been_flat |= not change
+            self._secant_steps[index] = step
+            if change < wanted / 4 and step < width:
+                step *= wanted / max(change, wanted / 8)
+            elif change > 4 * wanted and not has_been_flat:
+                step *= wanted / change
+            else:
+                break
+        return (after - before) / ((above - below) or 1)
