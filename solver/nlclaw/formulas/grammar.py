@@ -4,7 +4,7 @@ import ast
 import copy
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from fractions import Fraction
 from functools import partial, reduce
 
@@ -37,6 +37,10 @@ _RELATIONS = {ast.Lt: "less", ast.LtE: "less_equal", ast.Eq: "equal", ast.NotEq:
 _MIRRORED = {ast.Gt: "less", ast.GtE: "less_equal"}
 
 
+Meanings = dict[str, tuple[dict[str, object], Expression]]
+"""A text → the values of the shorthands in it, and its expression for those."""
+
+
 class Names:
     """The names of one experiment, and the formulas that can be written with them."""
 
@@ -64,6 +68,8 @@ class Names:
         self.spacing: Callable[[], Fraction] | None = None
         """Gives the `dx` that a parameter may hold."""
         self.has_used_spacing = False
+        self.earlier: Meanings | None = None
+        """What the same file's texts have meant for other values of its parameters."""
 
     def expand_all(self, but: Collection[str] = ()) -> None:
         """Reads every shorthand, so that a mistake in an unused one is found too."""
@@ -83,10 +89,28 @@ class Names:
         own = {name for name, value in self._known.items() if value.is_constant}
         names._known = self._known | {n: value for n, value in values.items() if n not in own}
         names._extra_functions = calls
+        names.earlier = None
         return names
 
     def parse(self, text: str) -> Expression:
         """The expression that a formula's text means."""
+        if self.earlier is None:
+            return self._parsed(text)
+        if text in self.earlier:
+            given, expression = self.earlier[text]
+            if given == self._values_of(given):
+                return expression
+        expression = self._parsed(text)
+        nodes = ast.walk(syntax_tree(text, self._is_factor))
+        names = {canonical_name(node.id) for node in nodes if isinstance(node, ast.Name)}
+        self.earlier[text] = self._values_of(names & self._shorthands.keys()), expression
+        return expression
+
+    def _values_of(self, names: Iterable[str]) -> dict[str, object]:
+        values = {name: self._look_up(name, depth=0) for name in names}
+        return {name: (value, value.exact) for name, value in values.items()}
+
+    def _parsed(self, text: str) -> Expression:
         expression = self._convert(syntax_tree(text, self._is_factor), depth=0)
         limits.enforce(len(expression.nodes), limits.FORMULA_OPERATIONS, "operations in a formula")
         if not expression.fold(_is_finite):

@@ -113,9 +113,7 @@ _FIELDS_OF_NUMBERS: WeakValueDictionary[str, Field] = WeakValueDictionary()
 def field_of(node: Expression) -> Field | None:
     """The field that a node reads, if it reads one."""
     if isinstance(node, Late):
-        return _FIELDS_OF_NUMBERS.setdefault(
-            node.digest, Field("#late", (), 0, node, parameters=node.parameters)
-        )
+        return _FIELDS_OF_NUMBERS.setdefault(node.digest, Field("#late", (), 0, node))
     return node.detail if isinstance(node.detail, Field) else None
 
 

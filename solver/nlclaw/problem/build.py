@@ -12,6 +12,7 @@ import numpy as np
 
 from nlclaw.errors import InputError, Key, collecting_warnings
 from nlclaw.formulas.expression import Expression, constant
+from nlclaw.formulas.grammar import Meanings
 from nlclaw.problem.experiment import Diagnostics, Experiment, Family
 from nlclaw.problem.files.grids import check_coverage
 from nlclaw.problem.model.equations import Discretisation, Kernel, Problem
@@ -42,7 +43,7 @@ def rebuilt(experiment: Experiment) -> Experiment:
     """Anew for its present `varied`, `choices` and `level`."""
     family = experiment.family
     document = family.document.with_parameters(experiment.varied)
-    variant = experiment.level, experiment.varied, experiment.choices
+    variant = experiment.level, experiment.varied, experiment.choices, family.meanings
     built = _with_warnings(_Source(experiment.name, document, family.file, *variant))
     warnings = experiment.warnings or built.warnings
     return replace(built, family=family, warnings=warnings, derivatives=experiment.derivatives)
@@ -77,6 +78,7 @@ class _Source(NamedTuple):
     level: int = 0
     varied: Mapping[str, float] = MappingProxyType({})
     choices: Mapping[str, Any] = MappingProxyType({})
+    meanings: Meanings | None = None
 
 
 def _with_warnings(source: _Source) -> Experiment:
@@ -86,10 +88,11 @@ def _with_warnings(source: _Source) -> Experiment:
 
 
 def _experiment(source: _Source) -> Experiment:
-    name, document, file, level, varied, choices = source
+    name, document, file, level, varied, choices, meanings = source
     with document.locating():
         inputs = Inputs(document, level, choices.get("cells"))
         reader = Reader(file, inputs.field, level, varied)
+        reader.names.earlier = meanings
         reader.names.expand_all(but=measured_fields(file))
         domain = reader.domain
         scheme = replace(settings.read_discretisation(reader), **choices)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.grammar import Meanings
 from nlclaw.problem.model.equations import Discretisation, Kernel, Problem
 from nlclaw.problem.schema.document import Document
 from nlclaw.problem.schema.keys import ExperimentFile, validate_structure
@@ -39,6 +40,7 @@ class Family:
     """The parameters whose values have turned out to shape the step."""
     equations: dict[Hashable, Any] = field(default_factory=dict)
     """The formulas with late parameters, as they were last read."""
+    meanings: Meanings = field(default_factory=dict)
 
     @cached_property
     def file(self) -> ExperimentFile:
@@ -104,12 +106,6 @@ class Experiment:
     @property
     def _computed_names(self) -> list[str]:
         return [*self.problem.component_names, *self.series_names, *dict(self.diagnostics.fields)]
-
-    def kernel(self, name: str) -> Kernel:
-        """That of this name, whichever of its formulas uses it."""
-        measured = (kernel for each in self.measurements for kernel in each.kernels)
-        kernels = *self.problem.kernels, *self.diagnostics.kernels, *measured
-        return next(kernel for kernel in kernels if kernel.name == name)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -16,6 +16,7 @@ from nlclaw.problem.sections.boundaries import read_boundary
 from nlclaw.problem.sections.components import read_equation
 from nlclaw.problem.sections.diagnostics import read_diagnostics, read_stored_fields
 from nlclaw.problem.sections.inputs import Inputs
+from nlclaw.problem.sections.kernels import read_kernel
 from nlclaw.problem.sections.measurements import COST, read_cost, read_model
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.uses import parameters_in
@@ -41,6 +42,18 @@ def fitted(experiment: Experiment, values: Sequence[float]) -> Experiment:
     """The experiment with these values for the parameters of its fit."""
     assert experiment.fit
     return with_parameters(experiment, dict(zip(experiment.fit.names, values, strict=True)))
+
+
+def kernel_with(experiment: Experiment, name: str, values: Mapping[str, float]) -> Kernel:
+    """One of its kernels for other values, without reading the rest of the file again."""
+    return read_kernel(*_reading(experiment, {**experiment.varied, **values}), name)
+
+
+def _reading(
+    experiment: Experiment, values: Mapping[str, float], late: Collection[str] = ()
+) -> tuple[Reader, Inputs]:
+    inputs = Inputs(experiment.family.document, experiment.level, experiment.choices.get("cells"))
+    return Reader(experiment.family.file, inputs.field, experiment.level, values, late), inputs
 
 
 def _as_scalar(value: Any) -> Any:
@@ -160,8 +173,7 @@ def _read_equations(experiment: Experiment, late: frozenset[str]) -> _Equations:
 
     sections = [*data["components"].values(), *data.get("odes", {}).values()]
     _refuse_fixed_parts(experiment, late)
-    inputs = Inputs(experiment.family.document, experiment.level, experiment.choices.get("cells"))
-    reader = Reader(experiment.family.file, inputs.field, experiment.level, experiment.varied, late)
+    reader, inputs = _reading(experiment, experiment.varied, late)
     in_data = late_in(*(section.get("initial") for section in sections))
     components = []
     for component in problem.components:

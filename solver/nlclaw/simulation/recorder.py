@@ -83,7 +83,8 @@ class Recorder:
             fields = field, *ready.tangents_of(field)
             slots = [ready.engine.values(own, 0)[1 : times.size + 1] for own in fields]
             in_cells = np.stack(slots, axis=1).reshape(times.size * len(fields), -1).T
-            values.append(reduced(in_cells).reshape(-1, times.size, len(fields)).swapaxes(0, 1))
+            by_place = reduced(in_cells).reshape(-1, times.size, len(fields))
+            values.append(np.ascontiguousarray(by_place.swapaxes(0, 1)))
         self._parts.append(Recording(times, values))
 
     def _forget_from(self, time: float) -> None:

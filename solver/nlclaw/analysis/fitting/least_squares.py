@@ -31,21 +31,25 @@ class Spread(NamedTuple):
 class LeastSquares:
     """Gauss and Newton's method in a trust region. Nothing in it depends on a distant bound."""
 
-    def __init__(self, trials: Trials) -> None:
+    def __init__(self, trials: Trials, is_rough: bool) -> None:
+        """A rough search only shows where a start leads."""
         self._trials = trials
         pairs = zip(trials.data, trials.sigmas, strict=True)
         self._round_off = _EXACT**2 * sum(data @ data / sigma**2 for data, sigma in pairs)
+        # A gain of ε·s² is a step of √ε standard errors.
+        self._tolerance = 1e-2 if is_rough else max(1e-4 / sum(map(len, trials.data)), 1e-6)
         self._secant_steps: dict[int, float] = {}
+        self._slopes: dict[bytes, Array] = {}
 
     def run(self, start: Array, most: int) -> tuple[Array, bool]:
         """With at most so many trials. Says whether it has converged."""
         trials = self._trials
         first = trials.first(start)
-        if self._has_settled(start, 1):
+        if self._gain(start) <= self._tolerance:
             return start, True
         size = first.objective**0.5
         # A unit of each variable changes the residuals by their own size.
-        norms = np.linalg.norm(self._jacobian(start), axis=0)
+        norms = np.linalg.norm(self._turned(start), axis=0)
         units = np.divide(size, norms, out=trials.highs - trials.lows, where=norms > 0)
         low, high = (1 + (end - start) / units for end in (trials.lows, trials.highs))
 
@@ -54,17 +58,17 @@ class LeastSquares:
             return np.select([point <= low, point >= high], [trials.lows, trials.highs], inside)
 
         def residuals(point: Array) -> Array:
-            trial = trials.at(values(point))
-            return (trial.results if trial else 100 * first.results) / size
+            length = min(trials.objective(values(point)) ** 0.5 / size, 100)
+            return np.pad([length], (0, len(self._turned(start)) - 1))
 
         def stop_when_settled(point: Array) -> None:
-            if self._has_settled(values(point), 1):
+            if self._gain(values(point)) <= self._tolerance:
                 raise StopIteration
 
         found = least_squares(
             residuals,
             np.ones(start.size),
-            lambda point: self._jacobian(values(point)) * (units / size),
+            lambda point: self._turned(values(point)) * (units / size),
             bounds=(low, high),
             method="dogbox",
             x_scale="jac",
@@ -74,7 +78,8 @@ class LeastSquares:
             max_nfev=most,
             callback=stop_when_settled,
         )
-        return values(found.x), self._has_settled(values(found.x), 30)
+        # At a kink the gain never quite vanishes.
+        return values(found.x), self._gain(values(found.x)) <= 30 * self._tolerance
 
     def spread(self, values: Array) -> Spread:
         """The covariance is Σₖ sₖ² Jₖ⁺ Jₖ⁺ᵀ, where Jₖ⁺ is the part of J⁺ for measurement k.
@@ -104,22 +109,26 @@ class LeastSquares:
         leeway = np.maximum(np.linalg.norm(inverse, axis=0) * rise**0.5, errors)
         return Spread(errors, leeway, max(4 * pooled, rise))
 
-    def _has_settled(self, values: Array, laxity: float) -> bool:
-        """Whether the best step of the linearised problem, within the bounds, gains nothing.
-
-        A gain of ε·s² is a step of √ε standard errors.
-        """
+    def _gain(self, values: Array) -> float:
+        """The share of the sum of squares that the linear problem can lose within the bounds."""
         trials = self._trials
-        trial = trials.first(values)
-        if trial.objective <= self._round_off:
-            return True
-        both = np.c_[self._jacobian(values), trial.results]
-        norms = np.linalg.norm(both, axis=0)
+        objective = trials.first(values).objective
+        if objective <= self._round_off:
+            return 0.0
+        slopes = self._turned(values) / objective**0.5
+        norms = np.linalg.norm(slopes, axis=0)
         norms[norms == 0] = 1
-        triangle = np.asarray(np.linalg.qr(both / norms, "r"))
-        bounds = [(end - values) * norms[:-1] / norms[-1] for end in (trials.lows, trials.highs)]
-        share = 1 - 2 * lsq_linear(triangle[:, :-1], -triangle[:, -1], bounds, "bvls").cost
-        return bool(share <= laxity * max(1e-4 / trial.results.size, 1e-6))
+        bounds = [(end - values) * norms for end in (trials.lows, trials.highs)]
+        best = lsq_linear(slopes / norms, -np.eye(len(slopes))[0], bounds, "bvls")
+        return float(1 - 2 * best.cost)
+
+    def _turned(self, values: Array) -> Array:
+        """The Jacobian in a basis that starts with the residuals, which leaves it few rows."""
+        if values.tobytes() not in self._slopes:
+            columns = np.array([self._trials.first(values).results, *self._jacobian(values).T])
+            triangle = np.asarray(np.linalg.qr(columns.T, "r"))
+            self._slopes[values.tobytes()] = np.copysign(1, triangle[0, 0]) * triangle[:, 1:]
+        return self._slopes[values.tobytes()]
 
     def _jacobian(self, values: Array) -> Array:
         """Exact, but for a secant where a parameter has no derivative or a flat one."""

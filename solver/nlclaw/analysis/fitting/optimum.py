@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import qmc
 
 from nlclaw.analysis.fitting.bounds import Box, simplex_search
 from nlclaw.analysis.fitting.least_cost import descend
@@ -70,8 +69,10 @@ def explore(experiment: Experiment, index: int, tell: Tell = _silent) -> Optimum
     """A short search on level 0, from the file's values or from a point between the bounds."""
     fit = experiment.fit
     assert fit
-    shares = qmc.Sobol(len(fit.names), seed=0).random(Fit.STARTS - 1)[index - 1]
-    start = Box(fit).values(0.05 + 0.9 * shares).tolist() if index else fit.start
+    # A Latin hypercube: each parameter starts once in each part of its range.
+    parts = np.tile(np.arange(Fit.STARTS - 1), (len(fit.names), 1))
+    points = (np.random.default_rng(0).permuted(parts, axis=1).T + 0.5) / (Fit.STARTS - 1)
+    start = Box(fit).values(points[index - 1]).tolist() if index else fit.start
     return search(experiment, 0, start, tell, is_short=True)
 
 
@@ -91,7 +92,8 @@ def refine(
         return minima[0]
     trials = Trials(_with_fixed_step(experiment, level, minima[0].values)[0], level, tell)
     for other in others:
-        if all(_ridge(trials, other, minimum.values) > 0 for minimum in minima):
+        is_far = not any(_is_within_leeway(other, minimum) for minimum in minima)
+        if is_far and all(_ridge(trials, other, minimum.values) > 0 for minimum in minima):
             minima = _ranked([*minima, search(experiment, level, other, tell)])
     equals = minima[:1]
     for minimum in minima[1:]:
@@ -136,7 +138,7 @@ def search(
 def _search(trials: Trials, start: Array, is_short: bool) -> Optimum:
     """By derivatives; and where these lead to no minimum, by a search that needs none."""
     most = _FEW_TRIALS if is_short else _MOST_TRIALS
-    squares = None if trials.fit.cost else LeastSquares(trials)
+    squares = None if trials.fit.cost else LeastSquares(trials, is_short)
     by_derivatives = squares.run if squares else partial(descend, trials)
     values, has_converged = by_derivatives(start, most)
     is_flat = not squares and not trials.first(values).slopes.all()
@@ -172,6 +174,12 @@ def _flat_ones(trials: Trials, values: Array) -> list[str]:
 def _ranked(optima: Sequence[Optimum]) -> list[Optimum]:
     """Those that have not failed, from the best on."""
     return sorted((own for own in optima if not own.failure), key=lambda own: own.objective)
+
+
+def _is_within_leeway(values: Sequence[float], optimum: Optimum) -> bool:
+    """An infinite leeway is that of a parameter which tells nothing."""
+    leeway = np.nan_to_num(optimum.leeway, posinf=0)
+    return bool((abs(np.subtract(values, optimum.values)) <= leeway).all())
 
 
 def _ridge(trials: Trials, first: Sequence[float], second: Sequence[float]) -> float:

@@ -20,7 +20,7 @@ from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
 from nlclaw.engines.native.arguments import RowEnds
 from nlclaw.engines.native.program import Call, Phase, Program
 from nlclaw.engines.native.storage import Workspace, field_array, lift, lifted
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import Expression, Late
 from nlclaw.ir.statements import (
     Compute,
     Convolve,
@@ -83,7 +83,7 @@ class CompiledEngine(Engine):
         methods = [kind for kind, (own, _) in self._methods.items() if own.weights in weights]
         for each in weights:
             self.summations.pop(each, None)
-        fields = [field for field in self._given if field.parameters]
+        fields = [f for f in self._given if f.parameters or isinstance(f.given, Late)]
         if not all([*map(self._reweigh, methods), *map(self._refill_given, fields)]):
             self.move_to(self.window)
         for array in self._arrays.values():

@@ -25,8 +25,8 @@ _TITLES = ("data", "model", "model − data")
 def draw_misfits(title: str, comparisons: Sequence[Comparison], until: float) -> Picture:
     """A row of three panels for each. A dashed line marks where the held-out data begin."""
     with new_figure(title, TEXT_WIDTH, 0.3 + 2.4 * len(comparisons)) as figure:
-        grid = panels(figure, len(comparisons), 3, sharex="row") if comparisons else []
-        for row, each in zip(grid, comparisons, strict=True):
+        grid = panels(figure, max(1, len(comparisons)), 3, sharex="row")
+        for row, each in zip(grid, comparisons, strict=False):
             for axes, text in zip(row, _TITLES, strict=True):
                 axes.set_title(text)
             if len(each.coordinates) == 1:

@@ -46,9 +46,9 @@ class Outline(Layout):
         value: Callable[[Level], float],
         parameters: frozenset[str] | None = None,
     ) -> Expression:
-        """A number that follows from the level, and by default from all its late parameters.
+        """A number that follows from the level. There is one for each key.
 
-        There is one for each key.
+        It has derivatives by `parameters`, which by default are all the late ones.
         """
         if key not in self._numbers:
             if self.problem.late:
@@ -59,6 +59,10 @@ class Outline(Layout):
             else:
                 self._numbers[key] = constant(self.known(value))
         return self._numbers[key]
+
+    def tolerance(self, key: Hashable, value: Callable[[Level], float]) -> Expression:
+        """A number of the size of round-off, whose derivatives do not matter."""
+        return self.number(key, value, frozenset())
 
     def with_values(self, formula: Expression, level: Level | None = None) -> Expression:
         """The formula with the numbers of a level, by default the present one."""
@@ -105,7 +109,7 @@ class Outline(Layout):
 
     def negligible(self, name: str) -> Expression:
         """Smaller values of a component become 0."""
-        return self.number(("negligible", name), lambda level: level.negligible(name))
+        return self.tolerance(("negligible", name), lambda level: level.negligible(name))
 
     def weights_of(self, convolution: Expression) -> Weights:
         """The discrete kernel of a `conv`, or of its derivative."""
@@ -124,6 +128,6 @@ class Outline(Layout):
             def slack(level: Level) -> float:
                 return level.round_off_in(self.with_values(argument, level), u)
 
-            return self.number(("slack", argument, u), slack)
+            return self.tolerance(("slack", argument, u), slack)
 
         return tolerating(with_limits_at_zero(formula), slack_of)

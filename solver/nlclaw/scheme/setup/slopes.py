@@ -18,7 +18,8 @@ from nlclaw.formulas.syntax import canonical_name
 from nlclaw.ir.statements import Field
 from nlclaw.ir.weights import Weights
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.variation import with_parameters
+from nlclaw.problem.model.equations import Kernel
+from nlclaw.problem.variation import kernel_with, with_parameters
 from nlclaw.scheme.setup.level import Level, initial_state
 from nlclaw.scheme.setup.outline import Outline
 from nlclaw.support.arrays import Array
@@ -72,8 +73,20 @@ def measured_slope(quantity: Callable[[float], Array], value: float, step: float
 class Neighbour:
     """A level for other values of the parameters, with the same mesh and the same steps."""
 
-    experiment: Experiment
+    original: Experiment
+    values: dict[str, float]
     base: Level
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        """With those values."""
+        return with_parameters(self.original, self.values) if self.values else self.original
+
+    def kernel(self, name: str) -> Kernel:
+        """That of this name."""
+        if not self.values:
+            return self.base.problem.kernel(name)
+        return kernel_with(self.original, name, self.values)
 
     @cached_property
     def initial(self) -> list[Array]:
@@ -86,9 +99,9 @@ class Neighbour:
     def level(self) -> Level:
         """With what its own data are like."""
         base = self.base
-        problem = self.experiment.problem
-        if problem is base.problem:
+        if not self.values:
             return base
+        problem = self.experiment.problem
         initial = self.initial[: len(problem.components)]
         return Level(problem, base.scheme, base.mesh, base.constants, initial, base.steps)
 
@@ -104,7 +117,7 @@ class Slopes:
 
     def take(self, experiment: Experiment, changed: list[Weights]) -> list[Weights]:
         """Goes over to the outline's new level. Returns the slopes of the changed weights."""
-        self._here = Neighbour(experiment, self._outline.level)
+        self._here = Neighbour(experiment, {}, self._outline.level)
         self._neighbours: dict[tuple[str, float], Neighbour] = {}
         return [slope for (own, _), slope in self._weights.items() if own in changed]
 
@@ -179,8 +192,7 @@ class Slopes:
 
     def _neighbour(self, parameter: str, value: float) -> Neighbour:
         if (parameter, value) not in self._neighbours:
-            experiment = with_parameters(self._here.experiment, {parameter: value})
-            self._neighbours[parameter, value] = Neighbour(experiment, self._here.base)
+            self._neighbours[parameter, value] = replace(self._here, values={parameter: value})
         return self._neighbours[parameter, value]
 
 
@@ -210,7 +222,7 @@ class _SlopeOfWeights(Weights):
 
     def at(self, target: int | None) -> Array:
         def quantity(neighbour: Neighbour) -> Array:
-            kernel = neighbour.experiment.kernel(self.kernel.name)
+            kernel = neighbour.kernel(self.kernel.name)
             own = _OnOffsets(kernel, *self._settings, self.derivative, fixed_offsets=self.offsets)
             return own.at(target)
 

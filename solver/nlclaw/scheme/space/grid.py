@@ -176,12 +176,13 @@ class Grid:
             return outline.number((key, name, is_certain), lambda level: end(level) or 0.0)
 
         low = bound(lambda level: invariants(level).low, "low")
-        if outline.known(lambda level: invariants(level).low == 0 and invariants(level).is_jam):
+        is_zero = outline.known(lambda level: invariants(level).low == 0)
+        if is_zero and component.all_terms:
             low = ZERO
         high = bound(lambda level: invariants(level).high, "high")
         if high and outline.known(lambda level: invariants(level).is_jam):
             high = high / self.sigma(name)
-        slack = outline.number(("slack", name), lambda level: invariants(level).slack)
+        slack = outline.tolerance(("slack", name), lambda level: invariants(level).slack)
         return Bounds(low, high, slack)
 
     def on_side(self, axis: int, end: int) -> Expression:
