@@ -216,7 +216,7 @@ class NeedsValue(Exception):
 
     def __init__(self, parameters: frozenset[str], reason: str = "") -> None:
         super().__init__(f"the values of {sorted(parameters)} are not known yet")
-        self.reason = reason or "it shapes the step, as a delay or the place of a gate does"
+        self.reason = reason or "it shapes the step, as a delay, a memory or a gate does"
         self.parameters = parameters
 
 

@@ -16,6 +16,9 @@ _AGREEMENT = 0.1
 def headlines(experiment: Experiment, table: pd.DataFrame, checks: pd.DataFrame) -> Iterator[str]:
     """A few sentences, whose numbers are those of the tables of its errors and its checks."""
     keys = swept_keys(table)
+    if experiment.fit and not keys:
+        pairs = zip(experiment.fit.names, experiment.fit.start, strict=True)
+        yield f"Solved for the fitted values {', '.join(f'{n} = {v:.4g}' for n, v in pairs)}."
     rated = table.dropna(subset="rate")
     if len(rated) and keys:
         last = rated.groupby(keys)["rate"].last()

@@ -16,7 +16,8 @@ from nlclaw.support.files import write_text
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _FORMULA_START = ("=", "+", "-", "@")
 _WIDEST = 48
-_OF_A_FIT = {"value": ".6g", "cost": ".8g", "standard_error": ".2g", "points": ".0f"}
+_OF_A_FIT = {"value": ".6g", "cost": ".8g", "standard_error": ".2g"}
+_OF_A_FIT |= dict.fromkeys(("points", "left_out"), ".0f")
 _OF_A_FIT |= dict.fromkeys(("rms", "mean", "max"), ".4g")
 NOT_APPLICABLE = "n/a"
 
@@ -56,7 +57,7 @@ def read_csv(path: Path) -> pd.DataFrame:
             table[name] = [float(cell or "nan") for cell in table[name]]
         else:
             table[name] = table[name].str.removeprefix("'")
-    return table.astype({name: int for name in ("level", "points") if name in table})
+    return table.astype({name: int for name in ("level", "points", "left_out") if name in table})
 
 
 def theorem_table(records: Iterable[tuple[int, str]], components: list[str]) -> pd.DataFrame:

@@ -62,6 +62,7 @@ class ReadyStep:
         """`steps` is about how many will be taken."""
         self.outline = outline
         self.order = order
+        self._steps = steps
         self.stated = write_step(
             outline,
             order.monitors,
@@ -120,7 +121,8 @@ class ReadyStep:
 
     def serves(self, level: Level, steps: int) -> bool:
         """Whether it is right for a level with other values of the late parameters."""
-        return self.outline.fits(level) and self.choice(steps) == self._choice
+        is_as_long = steps == self._steps
+        return self.outline.fits(level) and (is_as_long or self.choice(steps) == self._choice)
 
     def refill(self, level: Level, experiment: Experiment) -> None:
         """Works out anew what depends on the late parameters, and forgets the last run."""

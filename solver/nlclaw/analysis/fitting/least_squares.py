@@ -107,7 +107,7 @@ class LeastSquares:
         errors = np.where(norms > 0, np.sqrt(variances), np.inf)
         rise = (1.01**2 - 1) * trial.objective
         leeway = np.maximum(np.linalg.norm(inverse, axis=0) * rise**0.5, errors)
-        return Spread(errors, leeway, max(4 * pooled, rise))
+        return Spread(errors, leeway, max(4 * pooled, rise, self._round_off))
 
     def _gain(self, values: Array) -> float:
         """The share of the sum of squares that the linear problem can lose within the bounds."""

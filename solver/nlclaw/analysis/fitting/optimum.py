@@ -27,7 +27,9 @@ _MOST_ROUNDS = 6
 _FEW_TRIALS = 8
 _MOST_TRIALS = 100
 # Beside the ridge between two minima, so small a difference in their heights is none.
-_LEVEL = 1e-3
+_LEVEL = 1e-6
+# Of the margin within which two minima are equally good: less is the search's own inaccuracy.
+_TIE = 0.05
 # Of the bounds' width.
 _NEARBY = 1e-4
 
@@ -79,11 +81,7 @@ def explore(experiment: Experiment, index: int, tell: Tell = _silent) -> Optimum
 def refine(
     experiment: Experiment, level: int, starts: Sequence[Optimum], tell: Tell = _silent
 ) -> Optimum:
-    """Goes on from the best of some results, and from each that a ridge parts from the minima.
-
-    Of minima that are equally good, it takes the one nearest to the file's values.
-    """
-    assert experiment.fit
+    """Goes on from the best of some results, and from each that a ridge parts from the minima."""
     if not _ranked(starts):
         return starts[0]
     first, *others = (values for own in _ranked(starts) for values in (own.values, *own.rivals))
@@ -95,14 +93,21 @@ def refine(
         is_far = not any(_is_within_leeway(other, minimum) for minimum in minima)
         if is_far and all(_ridge(trials, other, minimum.values) > 0 for minimum in minima):
             minima = _ranked([*minima, search(experiment, level, other, tell)])
-    equals = minima[:1]
-    for minimum in minima[1:]:
-        if all(_is_a_rival(trials, minimum, equal) for equal in equals):
-            equals.append(minimum)
-    box = Box(experiment.fit)
-    guess = box.point(np.array(experiment.fit.start))
-    equals.sort(key=lambda own: abs(box.point(np.array(own.values)) - guess).sum())
-    return equals[0]._replace(rivals=[rival.values for rival in equals[1:]])
+    return _with_rivals(trials, minima)
+
+
+def _with_rivals(trials: Trials, minima: Sequence[Optimum]) -> Optimum:
+    """The best of some ranked results. In a tie, it is the one nearest to the file's values."""
+    best, *others = minima
+    equals = [best]
+    for other in others:
+        if all(_excess(trials, other, equal) <= 1 for equal in equals):
+            equals.append(other)
+    tied = [best, *(other for other in equals[1:] if _excess(trials, other, best) <= _TIE)]
+    box = Box(trials.fit)
+    guess = box.point(np.array(trials.fit.start))
+    taken = min(tied, key=lambda own: abs(box.point(np.array(own.values)) - guess).sum())
+    return taken._replace(rivals=[other.values for other in equals if other is not taken])
 
 
 def search(
@@ -150,8 +155,8 @@ def _search(trials: Trials, start: Array, is_short: bool) -> Optimum:
         spread = squares.spread(values)
     elif not is_short and (names := _flat_ones(trials, values)):
         notes.append(
-            f"the cost is flat in {', '.join(names)} at the result, so values nearby are as good, "
-            "and a search may miss better ones further off"
+            f"the cost is flat in {', '.join(names)} around the result, so a search may have "
+            "missed better values further off"
         )
     objective = trials.first(values).objective
     errors, leeway, margin = spread
@@ -159,14 +164,13 @@ def _search(trials: Trials, start: Array, is_short: bool) -> Optimum:
 
 
 def _flat_ones(trials: Trials, values: Array) -> list[str]:
-    """The parameters that can move a little to one side, with no change at all in the cost."""
-    here = trials.first(values)
+    """The parameters that can move a little, beside the result, with no change in the cost."""
     names = []
-    steps = np.diag(_NEARBY * (trials.highs - trials.lows))
-    for name, slope, step in zip(trials.fit.names, here.slopes[0], steps, strict=True):
-        sides = (values + sign * step for sign in (-1, 1) if not slope)
-        inside = (own for own in sides if (own == own.clip(trials.lows, trials.highs)).all())
-        if here.objective in map(trials.objective, inside):
+    slopes = trials.first(values).slopes[0]
+    inwards = np.where(trials.highs - values > values - trials.lows, _NEARBY, -_NEARBY)
+    steps = np.diag(inwards * (trials.highs - trials.lows))
+    for name, slope, step in zip(trials.fit.names, slopes, steps, strict=True):
+        if not slope and trials.objective(values + step) == trials.objective(values + 2 * step):
             names.append(name)
     return names
 
@@ -191,11 +195,13 @@ def _ridge(trials: Trials, first: Sequence[float], second: Sequence[float]) -> f
         return trials.objective(ends.mean(axis=0)) - higher - 1e-6 * abs(higher)
 
 
-def _is_a_rival(trials: Trials, other: Optimum, best: Optimum) -> bool:
-    """Whether it is another minimum, and as good."""
+def _excess(trials: Trials, other: Optimum, best: Optimum) -> float:
+    """By how many margins it is worse; or infinity, if it is not another minimum."""
     ridge = _ridge(trials, other.values, best.values)
-    margin = max(best.margin, _LEVEL * ridge if ridge < np.inf else 0)
-    return ridge > best.margin and other.objective <= best.objective + margin
+    if ridge <= best.margin:
+        return np.inf
+    margin = max(best.margin, _LEVEL * (ridge if ridge < np.inf else abs(best.objective)))
+    return (other.objective - best.objective) / (margin or 1e-300)
 
 
 def _with_fixed_step(

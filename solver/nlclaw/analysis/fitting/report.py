@@ -64,7 +64,7 @@ def remarks(fit: Fit, optima: Sequence[Optimum]) -> Iterator[str]:
     yield from finest.notes
     for rival in finest.rivals:
         taken, other = (_listed(fit, values) for values in (finest.values, rival))
-        yield f"two minima are equally good: {taken}, nearer to the first guess, and {other}"
+        yield f"two minima are equally good: {taken}, which is taken, and {other}"
     for index, name in enumerate(fit.names):
         value = finest.values[index]
         if _at_bounds(fit, finest)[index]:

@@ -29,18 +29,19 @@ def draw_misfits(title: str, comparisons: Sequence[Comparison], until: float) ->
         for row, each in zip(grid, comparisons, strict=False):
             for axes, text in zip(row, _TITLES, strict=True):
                 axes.set_title(text)
-            if len(each.coordinates) == 1:
+            is_at_one_place = not any(map(np.ptp, each.coordinates[:-1]))
+            if is_at_one_place:
                 _over_time(row, each)
             else:
                 _as_colours(row, each)
-            if len(each.coordinates) <= 2 and until < each.coordinates[-1][-1]:
+            if (is_at_one_place or len(each.coordinates) == 2) and until < each.coordinates[-1][-1]:
                 for axes in row:
                     axes.axvline(until, color="black", linestyle="--", linewidth=0.7)
     return figure
 
 
 def _over_time(row: Sequence[Axes], each: Comparison) -> None:
-    (times,) = each.coordinates
+    times = each.coordinates[-1]
     row[1].sharey(row[0])
     for axes, values in zip(row, (each.data, each.data, each.model - each.data), strict=True):
         axes.plot(times, values, ".", color="0.6" if axes is row[1] else "black", markersize=2.5)

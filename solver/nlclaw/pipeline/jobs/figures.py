@@ -80,7 +80,7 @@ def misfit(job: Job) -> None:
     except (ComputationError, InputError) as error:
         if not job.catalog.is_in_a_sweep(job.place):
             raise
-        found = Misfits.none(f"there is no misfit: {error}")
+        found = Misfits.none(str(error))
     table, record, *pictures = job.outputs
     write_csv(table, found.table)
     write_record(record, warnings=found.warnings)

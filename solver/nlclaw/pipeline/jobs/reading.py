@@ -51,7 +51,8 @@ def warnings_of(results: Path, runs: list[str]) -> list[str]:
 def warnings_of_fit(results: Path, study: str) -> list[str]:
     """What must be said of a study's fitted values."""
     paths = (results / study / name for name in ("fit.json", "misfit.json"))
-    return [line for path in paths if path.is_file() for line in read_record(path)["warnings"]]
+    lines = (line for path in paths if path.is_file() for line in read_record(path)["warnings"])
+    return list(dict.fromkeys(lines))
 
 
 def _on_levels(sentence: str, levels: list[str]) -> str:

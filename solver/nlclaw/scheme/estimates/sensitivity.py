@@ -81,7 +81,8 @@ def _switching(problem: Problem, formula: Expression) -> list[Expression]:
 
     def switches(node: Expression) -> bool:
         noise = _NOISE * max(map(abs, ranges[node.symbol]))
-        below, at, above = (formula.evaluate(quiet | {node.symbol: k * noise}) for k in (-1, 0, 1))
+        around_zero = np.broadcast_to([[-noise], [0], [noise]], (3, _SAMPLES))
+        below, at, above = formula.evaluate(quiet | {node.symbol: around_zero})
         with np.errstate(invalid="ignore"):
             change = np.fmax(abs(above - at), abs(below - at))
             is_singular = np.isfinite(values) & ~np.isfinite(at)
