@@ -6,7 +6,7 @@ from nlclaw.errors import ComputationError, InputError, NlclawWarning
 from nlclaw.version import __version__
 
 if TYPE_CHECKING:
-    from nlclaw.api import convergence, fit, load, plot, solve, states
+    from nlclaw.api import convergence, fit, load, plot, scan, solve, states
 
 __all__ = [
     "ComputationError",
@@ -17,6 +17,7 @@ __all__ = [
     "fit",
     "load",
     "plot",
+    "scan",
     "solve",
     "states",
 ]

@@ -15,7 +15,8 @@ from nlclaw.output.console import report
 from nlclaw.output.progress import ProgressOfRun, Reporter, counted
 from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.loading import Source, read_source
-from nlclaw.problem.variants import abscissa_of, reference_of, sweep_cases
+from nlclaw.problem.sections.sweeps import changed_keys
+from nlclaw.problem.variants import reference_of, sweep_cases
 from nlclaw.problem.variation import fitted, with_parameters
 from nlclaw.simulation.derivatives import differentiated
 from nlclaw.simulation.preparation import prepare_level
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
     from nlclaw.analysis.convergence.table import FinalStates
 
-__all__ = ["convergence", "fit", "load", "plot", "solve", "states"]
+__all__ = ["convergence", "fit", "load", "plot", "scan", "solve", "states"]
 
 Values = Mapping[str, float | str]
 
@@ -147,6 +148,32 @@ def _states(run: Run, log: EveryStep | None = None) -> Iterator["xr.Dataset"]:
 
 
 @_usual_floating_point
+def scan(experiment: Source, level: int = 0, *, threads: int | None = None) -> "xr.Dataset":
+    """Solves one level of each case, and returns them with a dimension for each swept key."""
+    import xarray as xr
+
+    from nlclaw.analysis.scans import joined
+    from nlclaw.output.given_solution import given_variables
+
+    experiment = validated(experiment)
+    cases = sweep_cases(experiment)
+    if not cases:
+        raise InputError("this key is required, or else the key cases", ("sweep",))
+    solutions = []
+    for study in counted(studies_of(experiment), f"{experiment.name}: case"):
+        if study.given:
+            variables = {name: tuple(own) for name, own in given_variables(study, level).items()}
+            solutions.append(
+                xr.Dataset(variables).set_coords(variables.keys() - study.variable_names)
+            )
+        else:
+            solutions.append(
+                solve(_with_fitted_values(study) if study.fit else study, level, threads=threads)
+            )
+    return joined(cases, solutions)
+
+
+@_usual_floating_point
 def convergence(
     experiment: Source,
     *,
@@ -158,7 +185,12 @@ def convergence(
     `parameters` replaces some of the file's. With `samples`, the table is that of the means;
     and with `fit`, that of the fitted values.
     """
-    from nlclaw.analysis.convergence.table import convergence_table, stalls, sweep_table
+    from nlclaw.analysis.convergence.table import (
+        convergence_table,
+        sweep_table,
+        with_abscissa_rates,
+    )
+    from nlclaw.analysis.convergence.trends import stalls
 
     experiment = validated(experiment)
     experiment = _varied(experiment, parameters)
@@ -177,10 +209,12 @@ def convergence(
         tables.append(convergence_table(study, _final_states(study, threads), reference))
     cases = sweep_cases(experiment)
     table = sweep_table(cases, tables) if cases else tables[0]
-    for remark in stalls(table):
+    abscissa = experiment.study.abscissa
+    table = with_abscissa_rates(table, abscissa)
+    for remark in stalls(table, abscissa):
         warn(remark)
     table.attrs.update(title=experiment.title, order=experiment.discretisation.order)
-    table.attrs.update(abscissa=abscissa_of(experiment))
+    table.attrs.update(abscissa=abscissa)
     return table
 
 
@@ -284,12 +318,12 @@ def _refuse_varied(experiment: Experiment, parameters: Mapping[str, object]) -> 
     data = experiment.document.data
     for name in parameters:
         is_random = name in data.get("samples", {}).get("parameters", {})
-        if is_random or {"parameters", f"parameters.{name}"} & {*data.get("sweep", {})}:
-            cause = "the file's sweep or samples vary this, so a value for it would have no effect"
+        if is_random or {"parameters", f"parameters.{name}"} & {*changed_keys(data).values()}:
+            cause = "the file's cases or samples vary this, so a value for it would have no effect"
             raise InputError(cause, ("parameters", name))
 
 
-def _final_states(experiment: Experiment, threads: int | None, kept: int = 2) -> "FinalStates":
+def _final_states(experiment: Experiment, threads: int | None, kept: int = 3) -> "FinalStates":
     """`kept` is the number of levels that are remembered."""
     # Steps that adapt land on the stored times, so these affect the result.
     times = (
@@ -301,6 +335,10 @@ def _final_states(experiment: Experiment, threads: int | None, kept: int = 2) ->
 
     @lru_cache(maxsize=kept)
     def final_state(level: int) -> dict[str, Array]:
+        if experiment.given:
+            from nlclaw.output.given_solution import given_state
+
+            return given_state(experiment, level)
         if not experiment.samples:
             with _run(only_the_end, level, threads, False) as run:
                 return {name: values[-1] for name, values in run.stored_values().items()}

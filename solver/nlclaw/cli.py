@@ -17,6 +17,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         from nlclaw.pipeline.launcher import launch
 
         launch(arguments[1:])
+    if arguments[:1] == ["archive"]:
+        from nlclaw.pipeline.launcher import launch_archive
+
+        options, others = _parser().parse_known_args(arguments)
+        launch_archive(options.output, others)
     options = _parser().parse_args(arguments)
     return run_command(lambda: options.command(options))
 
@@ -58,6 +63,11 @@ def _parser() -> argparse.ArgumentParser:
 
     commands.add_parser("run", help="run the pipeline here, with Snakemake's arguments")
 
+    archive = commands.add_parser(
+        "archive", help="pack a study for a referee; takes --config as run does", allow_abbrev=False
+    )
+    archive.add_argument("--output", type=Path, metavar="F.zip", required=True)
+
     init = commands.add_parser("init", help="write a study folder with a starter experiment")
     init.add_argument("folder", type=Path, metavar="DIR")
     init.set_defaults(command=_init)
@@ -93,6 +103,7 @@ def _solve(options: argparse.Namespace) -> None:
     from nlclaw.problem.files.labelled import is_netcdf
     from nlclaw.problem.loading import read_source
     from nlclaw.problem.model.mesh import build_mesh
+    from nlclaw.problem.sections.sweeps import has_cases
     from nlclaw.problem.stored import read_experiment
     from nlclaw.problem.uses import named_files
     from nlclaw.simulation.checkpoints import folder_for
@@ -120,7 +131,7 @@ def _solve(options: argparse.Namespace) -> None:
         )
     if output.exists() and not output.is_file():
         raise InputError(f"{output} is not a regular file", ("--output",))
-    if experiment.document.data.get("sweep"):
+    if has_cases(experiment.document.data):
         warn("this solves the file's own values; Snakemake runs the cases of its sweep")
     threads = available_threads(options.threads)
     is_stored = is_netcdf(options.file) and options.accuracy is None

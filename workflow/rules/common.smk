@@ -3,7 +3,10 @@
 # A study has levels of its own: an experiment without a sweep, or a case of one. A run is a level
 # of a study, such as kk-1d/level-2.
 
+import os
+
 from nlclaw.pipeline.catalog import level_of
+from nlclaw.pipeline.launcher import ARCHIVE
 from nlclaw.pipeline.own_figures import OwnFigure
 from nlclaw.pipeline.plan import one_of
 from nlclaw.pipeline.shipped import SHIPPED
@@ -72,18 +75,25 @@ def figures(folders, *names):
     return files(folders, *(f"{name}.{kind}" for name in names for kind in ("png", "pdf")))
 
 
+TABLES = [
+    *files(EXPERIMENTS, "convergence.csv"),
+    *files(WITH_COLUMNS, "comparison.csv"),
+    *files([*plan.having("fit", STUDIES), *sweeps_within(FITTED)], "fit.csv"),
+    *files([*plan.having("measurements", STUDIES), *sweeps_within(MEASURED)], "misfit.csv"),
+    *files(SAMPLED, "samples.csv"),
+]
 RESULTS = [
+    *TABLES,
     *files(catalog.runs(STUDIES), "mesh.nc", "solution.nc"),
-    *files(EXPERIMENTS, "convergence.csv", "convergence.tex", "theorem.csv"),
+    *files(EXPERIMENTS, "theorem.csv"),
+    *files(EXPERIMENTS, "convergence.tex", "convergence-tabular.tex"),
     *figures(EXPERIMENTS, "convergence"),
     *figures(STUDIES, "solution", "coefficients", "theorem"),
     *files(plan.having("series_names", EXPERIMENTS), "diagnostics.csv"),
     *figures(plan.having("series_names", STUDIES), "diagnostics"),
-    *files(WITH_COLUMNS, "comparison.csv", "comparison.tex"),
+    *files(WITH_COLUMNS, "comparison.tex", "comparison-tabular.tex"),
     *files(batches_of(SWEEPS) if plan.settings.case_figures else [], "drawn.json"),
     *figures(SAMPLED, "statistics"),
-    *files([*plan.having("fit", STUDIES), *sweeps_within(FITTED)], "fit.csv"),
-    *files([*plan.having("measurements", STUDIES), *sweeps_within(MEASURED)], "misfit.csv"),
     *figures(plan.having("measurements", STUDIES), "misfit"),
     *(
         f"results/{name}/figures/{own}.{kind}"
@@ -94,7 +104,8 @@ RESULTS = [
     *files(STUDIES if "animation" in plan.settings.extras else [], "animation.gif"),
 ]
 OF_EACH_CASE = [
-    *("convergence.csv", "convergence.tex", "theorem.csv", "diagnostics.csv", "animation.gif"),
+    *("convergence.csv", "theorem.csv", "diagnostics.csv", "animation.gif"),
+    *("convergence.tex", "convergence-tabular.tex"),
     *(
         f"{name}.{kind}"
         for name in (
@@ -114,7 +125,6 @@ FURTHER_RESULTS = [
     *files(FITTED, "fit.csv"),
     *files(MEASURED, "misfit.csv", "misfit.png", "misfit.pdf"),
     *files(catalog.runs(SAMPLED), "statistics.nc"),
-    *files(SAMPLED, "samples.csv"),
     *files(EXPERIMENTS, "timing.csv"),
     *figures(ON_A_LINE, "spacetime"),
     *files(STUDIES, "animation.gif"),

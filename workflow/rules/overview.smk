@@ -63,3 +63,27 @@ rule verify:
             "{params.nlclaw} verify --experiment {input.experiment:q}"
             " --input {input.tables:q} --tolerances {params.of_errors} {params.of_rates}"
         )
+
+
+rule nlclaw_archive:
+    """The study for a referee, as `nlclaw archive` asks for it."""
+    input:
+        experiment=lambda wildcards: plan.sources(),
+        tables=TABLES,
+        typeset=[file for file in RESULTS if file.endswith(".tex")],
+    log:
+        "logs/archive.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=2000,
+        runtime=30,
+    params:
+        nlclaw=plan.command(),
+        output=os.environ.get(ARCHIVE, "archive.zip"),
+    shell:
+        logged(
+            "{params.nlclaw} archive --experiment {input.experiment:q}"
+            " --input {input.tables:q} --output {params.output:q}"
+        )

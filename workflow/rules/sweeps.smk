@@ -1,7 +1,8 @@
 rule solve_case:
-    """A level of a case that is large enough for a job of its own."""
+    """A level of a case that is large enough for a job of its own, or is given as data."""
     input:
         unpack(plan.stamp("solve", "solve_case")),
+        given=lambda wildcards: plan.given_files(wildcards.run),
     output:
         "results/{run}/outcome.json",
     log:
@@ -197,6 +198,7 @@ rule comparison:
     output:
         report("results/{study}/comparison.csv", category="{study}"),
         "results/{study}/comparison.tex",
+        "results/{study}/comparison-tabular.tex",
     log:
         "logs/{study}/comparison.log",
     wildcard_constraints:

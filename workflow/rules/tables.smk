@@ -88,6 +88,7 @@ rule latex_table:
         table="results/{study}/convergence.csv",
     output:
         "results/{study}/convergence.tex",
+        "results/{study}/convergence-tabular.tex",
     log:
         "logs/{study}/latex_table.log",
     wildcard_constraints:

@@ -61,11 +61,14 @@ def sample_warnings(experiment: Experiment, warned: Mapping[int, Sequence[str]])
 
 
 def statistics(values: Array) -> dict[str, Array]:
-    """Over the first axis, by the endings of their names."""
+    """Over the first axis, by the endings of their names.
+
+    Of n balanced samples, the k-th stands for the quantile (k − 1/2)/n.
+    """
     return {
         "mean": values.mean(axis=0),
         "std": values.std(axis=0, ddof=1),
-        "quantile": np.quantile(values, QUANTILES, axis=0),
+        "quantile": np.quantile(values, QUANTILES, axis=0, method="hazen"),
     }
 
 

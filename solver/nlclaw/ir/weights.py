@@ -117,10 +117,15 @@ class Weights:
                 weights = np.add(part, weights, out=part)
         if not np.isfinite(weights).all():
             cause = f"the kernel is not finite at a point that level {self.mesh.level} needs"
-            if self.quadrature == "point":
+            if self.quadrature != "average":
                 cause += "; use kernel_quadrature: average"
             raise InputError(cause, ("kernels", self.kernel.name, "formula"))
-        return weights
+        if self.kernel.normalized != "weights":
+            return weights
+        if not abs(weights.sum()) > 1e-9 * abs(weights).sum():
+            cause = f"the weights of level {self.mesh.level} add up to 0"
+            raise InputError(cause, ("kernels", self.kernel.name, "normalize"))
+        return weights / weights.sum()
 
 
 @lru_cache(maxsize=64)
@@ -170,8 +175,10 @@ def moments(
         zip(axes, kernel.support, strict=True)
     ):
         low, high = map(float, ends)
-        if quadrature == "point":
+        if quadrature != "average":
             centres = lattice(first, spacing, count)
+            if quadrature == "edge":
+                centres = _nearer_edges(centres, float(spacing))
             used = np.flatnonzero((low <= centres) & (centres <= high))
             points[name] = centres[used]
             size = np.full(used.size, float(spacing))
@@ -186,11 +193,17 @@ def moments(
         formula = formula * (position - floor(position + 0.5)) ** powers[index]
     result = np.zeros([count for *_, count in axes])
     if all(size.size for size in sizes):
-        values = (at_points if quadrature == "point" else over_cells)(formula, points)
+        values = (over_cells if quadrature == "average" else at_points)(formula, points)
         np.multiply(values, sizes[0] / kernel.divisor, out=result[tuple(inside)])
         for size in sizes[1:]:
             result[tuple(inside)] *= size
     return result
+
+
+def _nearer_edges(centres: Array, spacing: float) -> Array:
+    """Each cell's point that is nearest to 0, from just inside. A cell around 0 has 0 itself."""
+    distances = abs(centres) - spacing / 2 + 1e-14 * (abs(centres) + spacing)
+    return np.sign(centres) * distances
 
 
 @cache

@@ -1,8 +1,10 @@
 """The sentences that say what a table shows."""
 
+from nlclaw.output.names import setting_as_prose
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.schema.keys import validate_structure
 from nlclaw.problem.sections.study import published_entries
+from nlclaw.problem.sections.sweeps import changed_keys
 from nlclaw.problem.variants import sweep_cases
 
 _AGAINST = {
@@ -28,8 +30,14 @@ def error_definition(experiment: Experiment) -> str:
     subject = "The error"
     if experiment.samples:
         subject = f"The error of the mean of {experiment.samples.count} samples"
-    sentence = f"{subject} is the L¹ distance at {time} to {_partner(experiment)}"
+    box = ", ".join(f"{low:g} ≤ {axis} ≤ {high:g}" for axis, (low, high) in study.window.items())
+    place = f"{time} over ${box}$" if box else time
+    sentence = f"{subject} is the L¹ distance at {place} to {_partner(experiment)}"
     sentence += ", in cell averages." if study.difference == "averaged" else "."
+    if "wasserstein" in study.norms:
+        sentence += " $W_1$ is the L¹ norm of the difference's primitive."
+    if experiment.study.abscissa:
+        sentence += " The mesh error is the distance to the same case on the mesh before."
     entries = published_entries(validate_structure(experiment.document.data))
     if sources := dict.fromkeys(entry.source.rstrip(".") for entry in entries if entry.source):
         sentence += f" Printed values: {'; '.join(sources)}."
@@ -40,7 +48,7 @@ def table_note(experiment: Experiment) -> str:
     """What stands under a table whose measure keeps a scheme from showing its order."""
     cases = (case.experiment(experiment) for case in sweep_cases(experiment))
     is_swept = any(key.startswith(("scheme", "study")) for key in _swept(experiment))
-    if any(map(_is_capped, cases if is_swept else [experiment])):
+    if not experiment.study.abscissa and any(map(_is_capped, cases if is_swept else [experiment])):
         return (
             "This measure compares piecewise constant functions, so it caps every rate at about 1. "
             "With study.difference: averaged, a scheme of higher order can show more."
@@ -48,8 +56,8 @@ def table_note(experiment: Experiment) -> str:
     return ""
 
 
-def _swept(experiment: Experiment) -> dict[str, object]:
-    return dict(experiment.document.data.get("sweep", {}))
+def _swept(experiment: Experiment) -> list[str]:
+    return list(changed_keys(experiment.document.data).values())
 
 
 def _is_capped(experiment: Experiment) -> bool:
@@ -60,7 +68,11 @@ def _is_capped(experiment: Experiment) -> bool:
 def _partner(experiment: Experiment) -> str:
     study = experiment.study
     if study.reference_file:
-        return f"the data in {study.reference_file.name}"
+        return f"the data in {study.reference_file.name}".replace("$", r"\$")
     if study.reference_level is not None:
-        return f"the reference solution on level {study.reference_level}"
+        changes = experiment.document.data["study"].get("reference", {})
+        of_the_scheme = (key for key in changes if key.startswith("scheme."))
+        named = ", ".join(setting_as_prose(key, str(changes[key])) for key in of_the_scheme)
+        scheme = f" ({named})" if named else ""
+        return f"the reference solution on level {study.reference_level}{scheme}"
     return _AGAINST[study.against]

@@ -75,6 +75,7 @@ def _problem(experiment: Experiment) -> Iterator[str]:
     yield f"Times     {', '.join(shown)}{start}"
     for kernel in problem.kernels:
         divided = f", divided by {kernel.divisor:.6g}" if kernel.normalized else ""
+        divided += ", and on each level by its weights' sum" * (kernel.normalized == "weights")
         support = _box(("t",) if kernel.is_memory else problem.axes, kernel.support)
         yield f"\nKernel {kernel.name} = {as_text(kernel.formula)}{divided}"
         yield f"  on {support}, with integral {kernel.integral:.6g}"

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from nlclaw.analysis.convergence.table import FAILURE, swept_keys
+from nlclaw.analysis.convergence.table import ABSCISSA_RATE, FAILURE, swept_keys
+from nlclaw.output.names import typeset
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.equations import Problem
 from nlclaw.problem.model.profiles import profile_range
@@ -20,7 +21,9 @@ def headlines(experiment: Experiment, table: pd.DataFrame, checks: pd.DataFrame)
         pairs = zip(experiment.fit.names, experiment.fit.start, strict=True)
         yield f"Solved for the fitted values {', '.join(f'{n} = {v:.4g}' for n, v in pairs)}."
     rated = table.dropna(subset="rate")
-    if len(rated) and keys:
+    if abscissa := experiment.study.abscissa:
+        yield from _in_the_abscissa(table, abscissa)
+    elif len(rated) and keys:
         last = rated.groupby(keys)["rate"].last()
         span = f"from {last.min():z.2f} to {last.max():z.2f}"
         yield f"On the finest meshes, the cases have rates {span}."
@@ -33,6 +36,13 @@ def headlines(experiment: Experiment, table: pd.DataFrame, checks: pd.DataFrame)
         yield f"Cases that broke down, and have no errors: {(table[FAILURE] != '').sum()}."
     if "published_error" in table:
         yield from _against_the_print((table["error"] / table["published_error"]).dropna())
+
+
+def _in_the_abscissa(table: pd.DataFrame, key: str) -> Iterator[str]:
+    rates = table[ABSCISSA_RATE][table["level"] == table["level"].max()].dropna()
+    if len(rates):
+        span = f"from {rates.min():z.2f} to {rates.max():z.2f}"
+        yield f"On the finest mesh, the rates in {typeset(key)} range {span}."
 
 
 def _proven_order(problem: Problem) -> str:

@@ -1,27 +1,20 @@
-"""The convergence table for pdflatex. It needs only the package booktabs."""
+"""The tables of errors for pdflatex. They need only the package booktabs."""
 
 import itertools
 import re
-import unicodedata
+from collections.abc import Sequence
 
 import pandas as pd
-from pylatexenc.latexencode import unicode_to_latex
 
 from nlclaw.analysis.convergence.table import FAILURE
 from nlclaw.output.captions import table_caption, table_note
+from nlclaw.output.latex_text import escape, prose
+from nlclaw.output.mathml import plain_prose
 from nlclaw.output.tables import Column, shown_columns
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.sections.sweeps import CASE
 
-# What the library leaves as it is, though it could join its neighbours or start an argument.
-_GUARDED = {
-    **{character: f"{{{character}}}" for character in "[]*-`'"},
-    '"': "{''}",
-    "|": r"\textbar{}",
-}
-# The library knows far more, but much of that needs a package or another font encoding.
-_IN_THE_BASIC_FONTS = re.compile("[ -~ßøØæÆœŒłŁ–—‘’“”…−×·±≤≥≠≈→∞∂°§α-ξπ-ωΓΔΘΛΞΠΣΥΦΨΩ]")
-_ACCENTED = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
-_HEADINGS = {"dx": r"$\Delta x$"}
+_PREAMBLE = r"% Needs \usepackage{booktabs}."
 _LINES_PER_PAGE = 36
 # In points, with \scriptsize: the article class's text, a character, and the gap between columns.
 _TEXT_WIDTH = 340
@@ -30,112 +23,111 @@ _GAP = 6
 _NARROWEST_TEXT = 40
 
 
-def escape(text: str) -> str:
-    """Text that prints as itself. What the basic fonts lack prints as its code point."""
-    escaped = "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
-    # A lone hyphen needs no braces; two in a row would become a dash.
-    return re.sub(r"(?<![-}])\{-\}(?![-{])", "-", escaped)
-
-
-def _escape_character(character: str) -> str:
-    plain = unicodedata.normalize("NFKD", character)
-    kind = unicodedata.decomposition(character)
-    if script := {"<super>": "^", "<sub>": "_"}.get(kind.split(" ")[0]):
-        return f"${script}{{\\mbox{{\\scriptsize {_escape_character(plain[0])}}}}}$"
-    if character.isspace() or not character.isprintable():
-        return " "
-    known = next(
-        filter(_IN_THE_BASIC_FONTS.fullmatch, (character, plain)),
-        character if _ACCENTED.fullmatch(plain) else "",
-    )
-    latex = known and (_GUARDED.get(known) or unicode_to_latex(known, unknown_char_warning=False))
-    return latex if latex and latex.isascii() else f"{{[}}U+{ord(character):04X}{{]}}"
-
-
-def latex_table(experiment: Experiment, table: pd.DataFrame) -> str:
+def latex_table(experiment: Experiment, table: pd.DataFrame, label: str, remark: str = "") -> str:
     """One float, or several if its rows would not fit a page, or its columns the text."""
-    columns = [column for column in shown_columns(table) if column.name != "level"]
-    if any(column.is_text for column in columns):
-        columns = [column for column in columns if not column.name.startswith("error_")]
-    lines = [r"% Needs \usepackage{booktabs}."]
-    caption = table_caption(experiment)
-    note = table_note(experiment)
-    for group in _groups(columns):
+    lines = [_PREAMBLE]
+    name = re.sub(r"[^A-Za-z0-9:./-]+", "-", label)
+    heading = rf"\caption{{{prose(table_caption(experiment))}}}\label{{tab:{name}}}"
+    note = f"{table_note(experiment)} {remark}".strip()
+    for group in _groups(_columns(experiment, table)):
         widths = _text_widths(group)
         heights = [
             max((_lines(c, row, widths) for c in group), default=1) for row in range(len(table))
         ]
         pages = pd.Series(heights, dtype=int).cumsum().sub(1) // _LINES_PER_PAGE
         for rows in [list(page.index) for _, page in pages.groupby(pages)] or [[]]:
-            lines += _float(caption, note, group, widths, rows)
-            caption = f"{experiment.title}, continued."
+            lines += _float(heading, _tabular(group, widths, rows), note, group)
+            heading = rf"\caption{{{prose(experiment.title)}, continued.}}"
     return "\n".join(lines) + "\n"
 
 
-def _float(
-    caption: str, note: str, columns: list[Column], widths: dict[str, float], rows: list[int]
-) -> list[str]:
-    def cell(column: Column, text: str) -> str:
-        if column.name in widths:
-            breakable = r"\hspace{0pt}".join(map(escape, re.findall(r"\w{1,8}\W*|\W+", text)))
-            return rf"\parbox[t]{{{widths[column.name]:.0f}pt}}{{\raggedright {breakable}\strut}}"
-        if column.is_text or text == column.heading:
-            return _HEADINGS.get(text) or escape(text)
-        power = re.sub(r"e([-+]\d+)", lambda m: rf"\times 10^{{{int(m[1])}}}", text)
-        return f"${power}$" if text else ""
+def bare_tabular(experiment: Experiment, table: pd.DataFrame) -> str:
+    """All of it in one piece, for a float of one's own."""
+    return f"{_PREAMBLE}\n{_tabular(_columns(experiment, table), {}, range(len(table)))}\n"
 
+
+def _columns(experiment: Experiment, table: pd.DataFrame) -> list[Column]:
+    columns = [own for own in shown_columns(table, experiment.study) if own.name != "level"]
+    is_sweep = any(column.is_swept for column in columns)
+    return [column for column in columns if not (is_sweep and column.name.startswith("error_"))]
+
+
+def _float(heading: str, tabular: str, note: str, columns: list[Column]) -> list[str]:
     natural = sum(map(_width, columns))
     size = r"\scriptsize" if natural > 0.85 * _TEXT_WIDTH else r"\footnotesize"
     is_tight = len(columns) > 5 or natural > 0.6 * _TEXT_WIDTH
     return [
         r"\begin{table}[htbp]",
         r"\centering",
-        rf"\caption{{{escape(caption)}}}",
+        heading,
         rf"\smallskip{size}\setlength{{\tabcolsep}}{{3pt}}" if is_tight else r"\smallskip",
-        rf"\begin{{tabular}}{{{''.join('l' if column.is_text else 'r' for column in columns)}}}",
-        r"\toprule",
-        *_group_headings(columns),
-        " & ".join(cell(column, column.heading) for column in columns) + r" \\",
-        r"\midrule",
-        *(
-            " & ".join(cell(column, column.cells[row]) for column in columns) + r" \\"
-            for row in rows
-        ),
-        r"\bottomrule",
-        r"\end{tabular}",
-        *([rf"\par\smallskip{{\footnotesize {escape(note)}\par}}"] if note else []),
+        tabular,
+        *([rf"\par\smallskip{{\footnotesize {prose(note)}\par}}"] if note else []),
         r"\end{table}",
     ]
 
 
-def _group_headings(columns: list[Column]) -> list[str]:
-    """In a comparison, each value of the swept key spans its own columns."""
-    if not any(column.group for column in columns):
-        return []
-    headings = []
-    rules = []
-    first = 1
+def _tabular(columns: list[Column], widths: dict[str, float], rows: Sequence[int]) -> str:
+    """In a comparison, each case spans its own columns."""
+    cells = [[_cell(column, column.cells[row], widths) for column in columns] for row in rows]
+    headings = [
+        _cell(column, column.heading, widths)
+        if column.name in widths and "$" not in column.heading
+        else prose(column.heading)
+        for column in columns
+    ]
+    cases, rules = _spans(columns)
+    levels = pd.MultiIndex.from_arrays([cases, headings] if rules else [headings])
+    laid_out = (
+        pd.DataFrame(cells, columns=levels)
+        .style.hide(axis="index")
+        .to_latex(
+            column_format="".join("l" if column.is_text else "r" for column in columns),
+            hrules=True,
+            multicol_align="c",
+        )
+    )
+    # pandas draws no rules between two rows of headings.
+    return laid_out.strip().replace("\\\\\n", f"\\\\\n{rules}\n", 1 if rules else 0)
+
+
+def _cell(column: Column, text: str, widths: dict[str, float]) -> str:
+    if column.name in widths:
+        pieces = re.findall(r"\w{1,8}\W*|\W+", text)
+        breakable = (
+            prose(text) if column.name == CASE else r"\hspace{0pt}".join(map(escape, pieces))
+        )
+        return rf"\parbox[t]{{{widths[column.name]:.0f}pt}}{{\raggedright {breakable}\strut}}"
+    if column.is_text:
+        return prose(text) if column.name == CASE else escape(text)
+    power = re.sub(r"e([-+]\d+)", lambda m: rf"\times 10^{{{int(m[1])}}}", text)
+    return f"${power}$" if text else ""
+
+
+def _spans(columns: list[Column]) -> tuple[list[str], str]:
+    """The case above each column, and the rules below those."""
+    cases: list[str] = []
+    rules = ""
     for group, members in itertools.groupby(columns, lambda column: column.group):
         widths = list(map(_width, members))
-        text = escape(group.strip("{}"))
-        if _CHARACTER * len(group) > sum(widths):
+        text = prose(group)
+        if _CHARACTER * len(plain_prose(group)) > sum(widths):
             text = rf"\parbox[b]{{{sum(widths) - _GAP:.0f}pt}}{{\centering {text}\strut}}"
-        headings.append(rf"\multicolumn{{{len(widths)}}}{{c}}{{{text}}}")
         if group:
-            rules.append(rf"\cmidrule(lr){{{first}-{first + len(widths) - 1}}}")
-        first += len(widths)
-    return [" & ".join(headings) + r" \\", "".join(rules)]
+            rules += rf"\cmidrule(lr){{{len(cases) + 1}-{len(cases) + len(widths)}}}"
+        cases += [text] * len(widths)
+    return cases, rules
 
 
 def _width(column: Column) -> float:
     # A power of ten is set wider than its e and exponent.
     lengths = (len(cell) + 3.5 * (not column.is_text and "e" in cell) for cell in column.cells)
-    return _GAP + _CHARACTER * max([len(column.heading), *lengths])
+    return _GAP + _CHARACTER * max([len(plain_prose(column.heading)), *lengths])
 
 
 def _groups(columns: list[Column]) -> list[list[Column]]:
     """The columns that name a row, each time with as many of the others as fit beside them."""
-    naming = [c for c in columns if (c.is_text and c.name != FAILURE) or c.name == "dx"]
+    naming = [c for c in columns if c.is_swept or c.name == "dx"]
     groups = [list(naming)]
     others = (column for column in columns if column not in naming)
     # The columns of one scheme in a comparison stay together.

@@ -2,8 +2,6 @@
 
 import ast
 import html
-import itertools
-import re
 from xml.etree import ElementTree
 
 from latex2mathml.converter import convert_to_element
@@ -12,7 +10,7 @@ from pylatexenc.latex2text import LatexNodes2Text
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.syntax import canonical_name, syntax_tree
-from nlclaw.output.names import letter, symbol_and_index
+from nlclaw.output.names import letter, split_at_dollars, symbol_and_index
 
 _LOGIC, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(6)
 _SIGNS = {
@@ -31,8 +29,6 @@ _SIGNS = {
     ast.Or: "∨",
     ast.Not: "¬",
 }
-_BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$]+)(?<![\s\\])\$(?!\d)")
-_DISPLAYED = re.compile(r"\$\$\s*([^$]+?)\s*\$\$")
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 
 
@@ -45,18 +41,18 @@ def formula(text: str) -> Markup:
 
 
 def prose(text: str) -> Markup:
-    """Text with TeX between dollars, which as in Pandoc have no blank on their inner sides."""
-    parts = _BETWEEN_DOLLARS.split(_DISPLAYED.sub(r"$\1$", text))
-    plain = (escape(part.replace(r"\$", "$")) for part in parts[::2])
-    pairs = itertools.zip_longest(plain, map(_from_tex, parts[1::2]), fillvalue="")
-    return Markup().join(itertools.chain.from_iterable(pairs))
+    """Text with TeX between dollars."""
+    parts = split_at_dollars(text)
+    parts[::2] = map(escape, parts[::2])
+    parts[1::2] = map(_from_tex, parts[1::2])
+    return Markup().join(parts)
 
 
 def plain_prose(text: str) -> str:
     """The same for a terminal."""
-    plain = LatexNodes2Text().latex_to_text
-    text = _DISPLAYED.sub(r"$\1$", text)
-    return _BETWEEN_DOLLARS.sub(lambda found: plain(found[1]), text).replace(r"\$", "$")
+    parts = split_at_dollars(text)
+    parts[1::2] = map(LatexNodes2Text().latex_to_text, parts[1::2])
+    return "".join(parts)
 
 
 def _from_tex(source: str) -> Markup:

@@ -1,7 +1,22 @@
-"""How a name in an experiment is typeset, on the page and in figures alike."""
+"""How a name in an experiment is typeset, on the page, in figures and in LaTeX alike."""
 
 import re
 import unicodedata
+
+from nlclaw.problem.schema.keys import plain_word
+from nlclaw.problem.sections.sweeps import CASE
+from nlclaw.problem.variants import short_key
+
+_CHOICES = ("scheme.flux", "scheme.limiter", "scheme.integrator")
+_PROPER_NAMES = {
+    plain_word(name): name
+    for name in (
+        *("Lax–Friedrichs", "Godunov", "Rusanov", "Engquist–Osher"),
+        *("MC", "van Leer", "Euler", "Heun", "SSP-RK3", "RK4"),
+    )
+}
+_BETWEEN_DOLLARS = re.compile(r"(?<!\\)\$(?!\s)([^$]+)(?<![\s\\])\$(?!\d)")
+_DISPLAYED = re.compile(r"\$\$\s*([^$]+?)\s*\$\$")
 
 
 def symbol_and_index(name: str) -> tuple[str, str]:
@@ -12,8 +27,43 @@ def symbol_and_index(name: str) -> tuple[str, str]:
 
 def letter(name: str) -> str:
     """The Greek letter that a name such as `eta` spells; or else the name."""
+    if name == "eps":
+        return "ε"
     case = "CAPITAL" if name.istitle() else "SMALL"
     try:
         return unicodedata.lookup(f"GREEK {case} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
     except KeyError:
         return name
+
+
+def spelled(key: str, value: str) -> str:
+    """A built-in choice as a paper names it; and any other value as it is."""
+    return _PROPER_NAMES.get(plain_word(value), value) if key in _CHOICES else value
+
+
+def typeset(key: str) -> str:
+    """A swept key or a variable, as mathematics if it is one letter with any index."""
+    name = short_key(key)
+    if key == "mesh.dx":
+        return r"$\Delta x$"
+    symbol, index = map(letter, symbol_and_index(name))
+    if not re.fullmatch("[A-Za-zΑ-Ωα-ω] [A-Za-z0-9α-ω]*", f"{symbol} {index}"):
+        return name.replace("$", r"\$")
+    return f"${symbol}_{{{index}}}$" if index else f"${symbol}$"
+
+
+def setting_as_prose(key: str, value: str) -> str:
+    """A case's name speaks for itself, and so do a flux's name and a whole section."""
+    if key == CASE:
+        return value
+    plain = spelled(key, value).replace("$", r"\$")
+    if key in _CHOICES or value.startswith("{"):
+        return plain.strip("{}")
+    return f"{typeset(key)} = {plain}"
+
+
+def split_at_dollars(text: str) -> list[str]:
+    """Plain text and TeX in turn. As in Pandoc, dollars have no blank on their inner sides."""
+    parts = _BETWEEN_DOLLARS.split(_DISPLAYED.sub(r"$\1$", text))
+    parts[::2] = [part.replace(r"\$", "$") for part in parts[::2]]
+    return parts

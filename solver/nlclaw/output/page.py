@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jinja2
 import pandas as pd
 
-from nlclaw.analysis.convergence.table import stalls
+from nlclaw.analysis.convergence.trends import stalls
 from nlclaw.analysis.theorem.verdicts import CONSERVATION
 from nlclaw.formulas.expression import ONE
 from nlclaw.output import mathml, tables
@@ -19,6 +19,7 @@ from nlclaw.output.headlines import headlines
 from nlclaw.output.names import letter, symbol_and_index
 from nlclaw.output.scheme_report import scheme_remarks, scheme_summary, scheme_voids_the_theorem
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.sections.sweeps import changed_keys
 from nlclaw.version import __version__
 
 # A larger sweep's cases link to their pictures, which would make the page too large to send.
@@ -51,9 +52,7 @@ class ShownExperiment(Experiment):
     """An experiment that shows its equations in a notebook."""
 
     def _repr_html_(self) -> str:
-        template = (
-            '{% from "equations.html" import equations %}<b>{{ it.title }}</b>{{ equations(it) }}'
-        )
+        template = '{% from "equations.html" import equations %}<b>{{ it.title | prose }}</b>{{ equations(it) }}'
         style = "<style>.equations math { margin: .3em 1.5em .3em 0; }</style>"
         return style + _environment().from_string(template).render(it=self)
 
@@ -61,12 +60,15 @@ class ShownExperiment(Experiment):
 def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
     """`files` are the results that are up to date; nothing else in the folder is shown."""
 
-    def convergence(folder: str) -> tuple[list[tables.Column], list[str]]:
-        table = tables.read_csv(results / folder / "convergence.csv")
-        return tables.shown_columns(table), stalls(table)
+    def stalls_of(section: Section) -> list[str]:
+        table = tables.read_csv(results / section.folder / "convergence.csv")
+        abscissa = section.experiment.study.abscissa
+        return [] if abscissa and not section.cases else stalls(table, abscissa)
 
-    def columns_of(folder: str, file: str) -> list[tables.Column]:
-        return tables.shown_columns(tables.read_csv(results / folder / file))
+    def columns_of(section: Section, file: str) -> list[tables.Column]:
+        table = tables.read_csv(results / section.folder / file)
+        is_of_errors = file in ("convergence.csv", "comparison.csv")
+        return tables.shown_columns(table, section.experiment.study if is_of_errors else None)
 
     def embedded(folder: str, file: str) -> str:
         path = results / folder / file
@@ -85,7 +87,7 @@ def render_page(results: Path, sections: list[Section], files: set[str]) -> str:
             has=lambda folder, name: f"{folder}/{name}" in files,
             error_definition=error_definition,
             table_note=table_note,
-            convergence=convergence,
+            stalls=stalls_of,
             embedded=embedded,
             headlines=headlines_of,
             has_coefficients=_has_coefficients,
@@ -106,7 +108,9 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters.update(formula=mathml.formula, name=mathml.name, side=side_text)
     environment.filters.update(indexed=mathml.indexed, prose=mathml.prose)
-    environment.globals.update(symbols_of=_symbols_of, schemes_of=_schemes_of)
+    environment.globals.update(
+        symbols_of=_symbols_of, schemes_of=_schemes_of, changed_keys=changed_keys
+    )
     environment.globals.update(scheme_summary=scheme_summary, scheme_remarks=scheme_remarks)
     environment.globals.update(scheme_voids_the_theorem=scheme_voids_the_theorem)
     return environment
@@ -131,7 +135,7 @@ def _has_coefficients(experiment: Experiment) -> bool:
 
 def _schemes_of(section: Section) -> list[str]:
     """The distinct ones of a sweep's cases."""
-    studies = (case.experiment for _, case in section.cases)
+    studies = (case.experiment for _, case in section.cases if not case.experiment.given)
     return list(dict.fromkeys(scheme_summary(own.problem, own.discretisation) for own in studies))
 
 

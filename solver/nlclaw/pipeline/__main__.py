@@ -12,7 +12,9 @@ from nlclaw.pipeline.shipped import hand_over_to_conda
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m nlclaw.pipeline", description=__doc__)
-    parser.add_argument("work", help="tidy, verify, or MODULE.FUNCTION in nlclaw.pipeline.jobs")
+    parser.add_argument(
+        "work", help="tidy, verify, archive, or MODULE.FUNCTION in nlclaw.pipeline.jobs"
+    )
     parser.add_argument("--experiment", nargs="+", required=True)
     parser.add_argument("--input", type=Path, nargs="*", default=[])
     parser.add_argument("--output", type=Path, nargs="*", default=[])
@@ -49,6 +51,10 @@ def _do(options: argparse.Namespace) -> None:
         from nlclaw.pipeline.verification import verify
 
         return verify(stamps.catalog, options.input, *options.tolerances)
+    if options.work == "archive":
+        from nlclaw.pipeline.archive import write_archive
+
+        return write_archive(options.output[0], stamps.catalog, options.input)
     source = settings.experiments[0]
     # A batch's stamp would take all the sweep's cases, and each of its parts gets its own anyway.
     is_batch = "/batches/" in options.place

@@ -9,7 +9,7 @@ from pathlib import Path
 from nlclaw.errors import InputError, at_key, suggestion
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.loading import read_source
-from nlclaw.problem.references import reference_tables
+from nlclaw.problem.references import given_file, reference_tables
 from nlclaw.problem.variants import Case, reference_of, sweep_cases
 from nlclaw.simulation.validation import validate
 from nlclaw.support.fingerprints import fingerprint
@@ -135,6 +135,14 @@ class Catalog:
         folders = (case for own in ([place] if place else self.names) for case in self.cases(own))
         studies = filter(None, map(self.fitted_study, folders))
         return [f"{self.own_runs(study)[-1]}/fit.json" for study in studies]
+
+    def given_files(self, place: str) -> list[Path]:
+        """The data that take the place of the solves of a level, of a case or of a sweep."""
+        sweep = self.entries[place.partition("/")[0]] if place else None
+        given = [name for name, case in sweep.cases.items() if case.given] if sweep else []
+        runs = (run for case in given for run in self.own_runs(case))
+        within = (run for run in runs if f"{run}/".startswith(f"{place}/"))
+        return [given_file(self.experiment(run), level_of(run)) for run in within]
 
     def own_levels(self, study: str) -> range:
         """Those that it is solved on."""

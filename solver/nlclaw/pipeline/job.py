@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nlclaw.pipeline.catalog import Catalog
-from nlclaw.pipeline.receipts import Receipt, Receipts
+from nlclaw.pipeline.receipts import Receipt, Receipts, contents_of
 from nlclaw.pipeline.settings import Settings
 from nlclaw.pipeline.stamps import Stamps
 from nlclaw.problem.experiment import Experiment
@@ -68,6 +68,7 @@ class Job:
             self.receipts.checksums(self.inputs),
             str(self.catalog.source(self.place)) if self.place else "",
             self.stamps.label(self.place) if has_solution else "",
+            contents_of(self.catalog.given_files(self.place)),
         )
         self.receipts.write(receipt)
 
@@ -76,7 +77,8 @@ class Job:
         stamp = self.stamps.of(place, self.stage)
         earlier = self.receipts.read(work.__name__, place)
         is_done = earlier and earlier.stamp == stamp and self.receipts.is_complete(earlier)
-        if self.is_forced or not is_done:
+        # A stamp cannot cover data that a rule may make in this very run.
+        if self.is_forced or not is_done or self.catalog.given_files(place):
             paths = [self.results / place / name for name in outputs]
             replace(self, place=place, inputs=inputs, outputs=paths, stamp=stamp).do(work)
 

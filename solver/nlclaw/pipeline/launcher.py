@@ -6,13 +6,15 @@ import tempfile
 from pathlib import Path
 from typing import NoReturn
 
-from nlclaw.output.console import COMPUTATION_FAILED, fail
+from nlclaw.output.console import COMPUTATION_FAILED, WRONG_INPUT, fail
 from nlclaw.pipeline.flags import leaves_cores_open, only_looks, value_of
 from nlclaw.pipeline.shipped import SHIPPED
 
 FULL_LOG = "--full-log"
 JOB_OUTPUT = "NLCLAW_JOB_OUTPUT"
 """The variable with the command that gets what a job prints, after it has gone to its log."""
+ARCHIVE = "NLCLAW_ARCHIVE"
+"""The variable with the path that the rule `nlclaw_archive` writes."""
 
 _LEAST_ROOM = 2**16
 _SNAKEFILES = ("Snakefile", "snakefile", "workflow/Snakefile", "workflow/snakefile")
@@ -27,6 +29,15 @@ def launch(arguments: list[str]) -> NoReturn:
     if command.count("nlclaw") > arguments.count("nlclaw"):
         os.environ[JOB_OUTPUT] = "sed d"
     os.execv(sys.executable, command)
+
+
+def launch_archive(output: Path, arguments: list[str]) -> NoReturn:
+    """Brings the tables up to date, and packs them."""
+    if output.suffix != ".zip" or not output.absolute().parent.is_dir():
+        cause = f"--output: expected F.zip in a folder that exists, not {output}"
+        sys.exit(fail(cause, WRONG_INPUT))
+    os.environ[ARCHIVE] = str(output.absolute())
+    launch(["nlclaw_archive", *arguments])
 
 
 def _require_room_in(folder: Path) -> None:

@@ -1,16 +1,20 @@
 """The user's own figures: which studies each draws on, and the checks of that."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 from nlclaw.errors import InputError, at_key, suggestion
+from nlclaw.output.names import setting_as_prose
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.problem.build import quantities_for
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.references import reference_tables
 from nlclaw.problem.schema.keys import plain_word
 from nlclaw.problem.sections.figures import Figure
-from nlclaw.problem.variants import Case, short_key
+from nlclaw.problem.variants import Case, setting_text, swept_columns
+
+_NO_KEYS = {"", "dx", "seconds", "times", "show"}
 
 
 class OwnFigure:
@@ -23,6 +27,8 @@ class OwnFigure:
         self._experiment = catalog.entries[name].experiment
         self.figure = self._experiment.figures[figure]
         self.kind = self.figure.kind
+        self._keys_apart = {self.figure.against, self.figure.panels} - _NO_KEYS
+        """The swept keys that its abscissa and its panels show."""
         paths = self.figure.experiments
         others = (path.name if path.name in catalog.names else path.stem for path in paths)
         self.names = list(dict.fromkeys([name, *others]))
@@ -35,6 +41,8 @@ class OwnFigure:
                 study = self._catalog.entries[folder].experiment
                 with at_key(*self._key):
                     _check_study(self.figure, self._experiment, study, label)
+                    if missing := self._keys_apart - self.settings(folder).keys():
+                        raise InputError(f"{label} does not sweep {missing.pop()}")
             _check_text(self.figure, self._key)
 
     def facts(self) -> object:
@@ -48,7 +56,17 @@ class OwnFigure:
             shown = reference_tables(study) if self.shows_reference(folder) else None
             is_nonlocal = any(formula and formula.nonlocals for _, formula in quantities)
             kernels = study.text_fingerprint if is_nonlocal else None
-            studies.append((folder, label, study.study.exact, quantities, shown, kernels))
+            studies.append(
+                (
+                    folder,
+                    label,
+                    self.settings(folder),
+                    study.study.exact,
+                    quantities,
+                    shown,
+                    kernels,
+                )
+            )
         numbers = figure.times, figure.cut, figure.contours, figure.ranges, figure.levels
         return figure.section, numbers, style, studies
 
@@ -63,7 +81,7 @@ class OwnFigure:
             else:
                 runs = [*((name, level) for level in self.levels(name)), *self.reference_runs(name)]
                 files += [f"{study}/level-{level}/solution.nc" for study, level in runs]
-            if self.figure.section.against == "seconds":
+            if self.figure.against == "seconds":
                 files.append(f"{name}/timing.csv")
         return files
 
@@ -89,6 +107,27 @@ class OwnFigure:
 
     def labels(self) -> dict[str, str]:
         """For the folder of each study that it shows: what tells it from the others."""
+        return self._named(_setting, {self.figure.against})
+
+    def legend(self) -> dict[str, str]:
+        """The same as prose, without what the panels tell."""
+        return self._named(setting_as_prose, self._keys_apart)
+
+    def settings(self, folder: str) -> dict[str, str]:
+        """The swept values of a study, as they were written."""
+        case = self._catalog.entries[folder.partition("/")[0]].cases.get(folder)
+        return case.settings if case else {}
+
+    def position(self, folder: str) -> float | str | None:
+        """Where a study lies along the abscissa, if that is a swept key."""
+        if self.figure.against not in self._keys_apart:
+            return None
+        cases = self._catalog.entries[folder.partition("/")[0]].cases
+        values = swept_columns(list(cases.values()))[self.figure.against]
+        value: float | str = values[list(cases).index(folder)]
+        return value
+
+    def _named(self, phrase: Callable[[str, str], str], left_out: set[str]) -> dict[str, str]:
         labels = {}
         for name in self.names:
             cases = self._catalog.entries[name].cases
@@ -97,11 +136,11 @@ class OwnFigure:
             if not cases:
                 labels[name] = name
                 continue
-            keys = next(iter(cases.values())).settings
+            keys = [key for key in next(iter(cases.values())).settings if key not in left_out]
             varying = [key for key in keys if len({c.settings[key] for c in cases.values()}) > 1]
             for folder, case in cases.items():
                 parts = [name] if len(self.names) > 1 else []
-                parts += [_setting(key, case.settings[key]) for key in varying]
+                parts += [phrase(key, case.settings[key]) for key in varying]
                 labels[folder] = ", ".join(parts) or name
         return labels
 
@@ -128,7 +167,7 @@ class OwnFigure:
 def _setting(key: str, text: str) -> str:
     """A flux's name speaks for itself, and so does a whole section."""
     is_named = key in ("scheme.flux", "scheme.limiter", "scheme.integrator") or text.startswith("{")
-    return text.strip("{}") if is_named else f"{short_key(key)} = {text}"
+    return text.strip("{}") if is_named else setting_text(key, text)
 
 
 def _levels(figure: Figure, experiment: Experiment) -> list[int]:
@@ -149,9 +188,10 @@ def _check_study(figure: Figure, own: Experiment, other: Experiment, label: str)
     ]
     names = {
         "profile": [*problem.component_names, *problem.ode_names, *problem.axes, "t"],
-        "series": other.series_names,
+        "series": [] if other.given else [*other.series_names, "t"],
         "error": [
             "error",
+            *(["mesh_error"] if study.abscissa else []),
             *(f"{n}_error" for n in study.norms),
             *(f"error_{n}" for n in problem.component_names),
         ],
@@ -169,10 +209,13 @@ def _check_study(figure: Figure, own: Experiment, other: Experiment, label: str)
             f"an exact formula for {n}"
             for n in needed & {*problem.component_names} - {*study.exact}
         ]
+    if figure.against == "seconds" and other.given:
+        lacks.append("a run time")
     if figure.section.reference and other is own and study.against != "reference":
         lacks.append("a reference")
     if lacks:
-        raise InputError(f"the figure needs {lacks[0]}, which {label} does not have")
+        remedy = "; choose the others with the key cases" if other.given else ""
+        raise InputError(f"the figure needs {lacks[0]}, which {label} does not have{remedy}")
 
 
 def _check_text(figure: Figure, key: tuple[str, str]) -> None:
@@ -189,6 +232,12 @@ def _check_text(figure: Figure, key: tuple[str, str]) -> None:
             except ValueError as error:
                 cause = f"the mathematics cannot be typeset: {str(error).strip().splitlines()[-1]}"
                 raise InputError(cause, (*key, name)) from None
+    if section.colormap:
+        from matplotlib import colormaps
+
+        if section.colormap not in colormaps:
+            cause = f"unknown colour map{suggestion(section.colormap, colormaps)}"
+            raise InputError(cause, (*key, "colormap"))
     if isinstance(figure.style, Path):
         if not figure.style.is_file():
             raise InputError(f"there is no file {figure.style}", (*key, "style"))

@@ -1,6 +1,7 @@
 """What the rules ask of the selected experiments, and whether their results are out of date."""
 
 import json
+import os
 import re
 import shlex
 import sys
@@ -134,6 +135,13 @@ class Plan:
         """The file of a place's experiment, or else those of all. A prefix must not apply to it."""
         paths = map(self.catalog.source, [place] if place else self.catalog.names)
         return [str(path.absolute() if self._root.parts else path) for path in paths]
+
+    def given_files(self, run: str) -> list[str]:
+        """The data that take the place of a level's solve, as a rule of the user's would name them."""
+        paths = map(
+            os.path.abspath if self._root.parts else os.path.relpath, self.catalog.given_files(run)
+        )
+        return list(paths)
 
     def if_still_true(self, wildcards: Wildcards) -> str:
         """Ends the run unless a left-over result is true. Else it names an input that is missing.

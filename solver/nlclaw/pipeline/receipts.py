@@ -31,6 +31,8 @@ class Receipt(NamedTuple):
     """The experiment's file."""
     label: str = ""
     """For a solution: a fingerprint of the copy of the experiment that it holds."""
+    given: str = ""
+    """A fingerprint of the data that stood in for solves at its place."""
 
 
 class Receipts:
@@ -110,6 +112,12 @@ class Receipts:
     def _path(self, job: str, place: str) -> Path:
         experiment = place.partition("/")[0]
         return self.results / experiment / _FOLDER / f"{job}-{fingerprint(place)}.json"
+
+
+def contents_of(paths: Iterable[Path]) -> str:
+    """A fingerprint of some files, which need not be there; empty if there are none."""
+    checksums = [path.is_file() and _checksum(path) for path in paths]
+    return fingerprint(checksums) if checksums else ""
 
 
 def _read(path: Path) -> Receipt | None:

@@ -56,6 +56,8 @@ class Stamps:
         # The file's own numbers hide how its formulas depend on a parameter, so its text counts.
         if experiment.samples:
             facts += [experiment.text_fingerprint, experiment.samples, _code("output.statistics")]
+        if experiment.given:
+            facts += [_code("output.given_solution")]
         if fitted := self.catalog.fitted_study(study):
             levels = len(self.catalog.own_levels(fitted))
             facts += [experiment.text_fingerprint, self.of(fitted, "fit"), levels]
@@ -69,18 +71,29 @@ class Stamps:
         own = experiment.study
         if study in self.catalog.sweeps:
             cases = [self.of(case, "measure") for case in self.catalog.studies(study)]
-            return cases, experiment.document.data["sweep"], own.abscissa, code
+            settings = [case.settings for case in self.catalog.entries[study].cases.values()]
+            return cases, settings, own.abscissa, code
         printed = own.published and (own.published.errors, own.published.rates)
         exact = dict(sorted(own.exact.items())) if own.against == "exact" else None
-        choices = own.against, own.difference, own.label, own.norms, exact, printed
+        choices = (
+            own.against,
+            own.difference,
+            own.label,
+            own.norms,
+            own.window,
+            bool(own.abscissa),
+            exact,
+            printed,
+        )
         data = reference_tables(experiment), experiment.measurements and experiment.text_fingerprint
         solved = self._solved(self.catalog.runs_of_study(study))
         return solved, choices, data, experiment.problem.component_names, code
 
     def _typeset(self, study: str) -> object:
         experiment = self.catalog.experiment(study)
-        words = table_caption(experiment), table_note(experiment), experiment.study.columns
-        return self.of(study, "measure"), words, _code("pipeline.jobs.typesetting")
+        words = table_caption(experiment), table_note(experiment)
+        layout = experiment.study.columns, experiment.study.rate_row
+        return self.of(study, "measure"), words, layout, _code("pipeline.jobs.typesetting")
 
     def _draw(self, study: str) -> object:
         experiment = self.catalog.experiment(study)

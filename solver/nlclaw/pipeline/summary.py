@@ -3,17 +3,20 @@
 import sys
 import textwrap
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from nlclaw.analysis.convergence.table import stalls, swept_keys
+from nlclaw.analysis.convergence.table import swept_keys
+from nlclaw.analysis.convergence.trends import stalls
 from nlclaw.output import mathml, tables
 from nlclaw.output.captions import table_note
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.job import failures_of, log_folder
 from nlclaw.pipeline.jobs.reading import warnings_of, warnings_of_fit
 from nlclaw.pipeline.receipts import Receipt
+from nlclaw.problem.sections.study import Study
 
 _MOST_ROWS = 36
 _MOST_REMARKS = 5
@@ -36,9 +39,13 @@ def print_summary(
             table = tables.read_csv(path)
             experiment = catalog.experiment(name)
             description = mathml.plain_prose(experiment.document.data.get("description", ""))
-            lines = *_wrapped(description), *_table(table, path), *_wrapped(table_note(experiment))
-            print(f"\n{name}: {experiment.title}", *lines, sep="\n")
-            warnings = [*stalls(table), *warnings]
+            lines = (
+                *_wrapped(description),
+                *_table(table, experiment.study, path),
+                *_wrapped(table_note(experiment)),
+            )
+            print(f"\n{name}: {mathml.plain_prose(experiment.title)}", *lines, sep="\n")
+            warnings = [*stalls(table, experiment.study.abscissa), *warnings]
         if jobs & {"theorem_table", "sweep_tables"}:
             print(_verdicts(tables.read_csv(results / name / "theorem.csv")))
         for file, makers in _OF_A_FIT.items():
@@ -106,13 +113,15 @@ def _complain(lines: list[str]) -> None:
         print(f"  and {len(lines) - _MOST_REMARKS} more", file=sys.stderr, flush=True)
 
 
-def _table(table: pd.DataFrame, path: Path) -> Iterator[str]:
+def _table(table: pd.DataFrame, study: Study, path: Path) -> Iterator[str]:
     shown = table
     keys = swept_keys(table)
     if len(table) > _MOST_ROWS and keys:
         # The last row that has a rate says most about a case.
-        rated = table.assign(is_rated=table["rate"].notna()).sort_values("is_rated", kind="stable")
+        is_rated = table["error" if study.abscissa else "rate"].notna()
+        rated = table.assign(is_rated=is_rated).sort_values("is_rated", kind="stable")
         shown = table.loc[rated.groupby(keys, sort=False).tail(1).index.sort_values()]
-    yield tables.as_text(shown[:_MOST_ROWS])
+        study = replace(study, rate_row="first")
+    yield tables.as_text(shown[:_MOST_ROWS], study)
     if len(shown[:_MOST_ROWS]) < len(table):
         yield f"  all {len(table)} rows are in {path}"

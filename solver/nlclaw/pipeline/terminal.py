@@ -112,7 +112,7 @@ class Terminal(LogHandlerBase):
             job = self._jobs.pop(facts.get("job_id", facts.get("jobid", -1)), None)
             if job and job.log and event == LogEvent.JOB_ERROR:
                 self._failed_logs.append(job.log)
-            elif job and job.log and job.rule.endswith("verify"):
+            elif job and job.log and job.rule.endswith(("verify", "nlclaw_archive")):
                 print(job.log.read_text(), end="", flush=True)
         if self._done == self._total > 0:
             # A job that failed has been tried again.

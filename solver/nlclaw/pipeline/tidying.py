@@ -8,7 +8,7 @@ from pathlib import Path
 from nlclaw.errors import InputError
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.fitted import as_fitted
-from nlclaw.pipeline.receipts import Receipt, Receipts
+from nlclaw.pipeline.receipts import Receipt, Receipts, contents_of
 from nlclaw.pipeline.settings import Settings
 from nlclaw.pipeline.stamps import Stamps
 from nlclaw.problem.uses import named_files
@@ -19,8 +19,10 @@ _TIDIED = ".snakemake/nlclaw/tidied"
 
 
 def is_outdated(stamps: Stamps, receipt: Receipt) -> bool:
-    """Whether its files are of another experiment than today's, or of other code."""
-    return not receipt.stamp or receipt.stamp != stamps.of(receipt.place, receipt.stage)
+    """Whether its files are of another experiment than today's, of other code, or other data."""
+    if not receipt.stamp or receipt.stamp != stamps.of(receipt.place, receipt.stage):
+        return True
+    return receipt.given != contents_of(stamps.catalog.given_files(receipt.place))
 
 
 def tidy(stamps: Stamps, receipts: Receipts) -> None:

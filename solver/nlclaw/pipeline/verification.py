@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from nlclaw.analysis.convergence.table import ABSCISSA_RATE, FAILURE, MESH_ERROR
 from nlclaw.errors import ComputationError
-from nlclaw.output import tables
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.pipeline.shipped import SHIPPED
 
@@ -29,16 +29,7 @@ def verify(catalog: Catalog, paths: list[Path], of_errors: float, of_rates: floa
             print(f"{name}: not checked, since there is no results/expected/{name}.csv")
             continue
         compared += 1
-        try:
-            found = differences(
-                tables.read_csv(path), tables.read_csv(expected), of_errors, of_rates
-            )
-        except (ValueError, KeyError) as error:
-            found = [f"the expected table cannot be read ({error})"]
-        print(
-            f"{name}: {'differs from' if found else 'agrees with'} {expected}", *found, sep="\n  "
-        )
-        if found:
+        if not agrees(path, expected, of_errors, of_rates):
             failed.append(name)
     if failed:
         raise ComputationError(f"not as expected: {', '.join(failed)}")
@@ -48,10 +39,29 @@ def verify(catalog: Catalog, paths: list[Path], of_errors: float, of_rates: floa
         )
 
 
+def expected_name(table: Path) -> str:
+    """Where its copy stands within results/expected."""
+    name = table.parent.name
+    return f"{name}.csv" if table.name == "convergence.csv" else f"{name}/{table.name}"
+
+
+def agrees(path: Path, expected: Path, of_errors: float, of_rates: float) -> bool:
+    """Says so, or else names each entry that differs."""
+    try:
+        found = differences(pd.read_csv(path), pd.read_csv(expected), of_errors, of_rates)
+    except (OSError, ValueError) as error:
+        found = [f"a table cannot be read ({error})"]
+    name = Path(expected_name(path)).with_suffix("")
+    print(f"{name}: {'differs from' if found else 'agrees with'} {expected}", *found, sep="\n  ")
+    return not found
+
+
 def differences(
     table: pd.DataFrame, expected: pd.DataFrame, of_errors: float, of_rates: float
 ) -> list[str]:
     """A line for each entry that is not as expected. The tolerance of the errors is relative."""
+    # An expected table may be older than these columns.
+    table = table.drop(columns=list({ABSCISSA_RATE, MESH_ERROR} & {*table} - {*expected}))
     if set(table) != set(expected) or len(table) != len(expected):
         shapes = [f"{len(each)} rows of {', '.join(each.columns)}" for each in (table, expected)]
         return [", expected ".join(shapes)]
@@ -59,9 +69,11 @@ def differences(
     for name in map(str, table):
         ours = table[name].to_numpy()
         theirs = expected[name].to_numpy()
-        if ours.dtype != float:
-            same = ours == theirs
-        elif name.endswith("rate"):
+        if name == FAILURE:
+            same = pd.isna(ours) == pd.isna(theirs)
+        elif {ours.dtype.kind, theirs.dtype.kind} - {"f", "i"}:
+            same = ours.astype(str) == theirs.astype(str)
+        elif name.partition(" (")[0].endswith("rate"):
             same = np.isclose(ours, theirs, 0, of_rates, equal_nan=True)
         else:
             same = np.isclose(ours, theirs, of_errors, _ROUND_OFF, equal_nan=True)

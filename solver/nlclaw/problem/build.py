@@ -24,7 +24,7 @@ from nlclaw.problem.sections import settings
 from nlclaw.problem.sections.boundaries import read_boundary
 from nlclaw.problem.sections.components import first_values, read_component, read_ode
 from nlclaw.problem.sections.diagnostics import read_diagnostics, read_stored_fields
-from nlclaw.problem.sections.figures import Figure, Quantities, read_figures
+from nlclaw.problem.sections.figures import Figure, Quantities, read_figures, read_quantity
 from nlclaw.problem.sections.inputs import Inputs, measured_fields
 from nlclaw.problem.sections.kernels import read_kernel
 from nlclaw.problem.sections.measurements import read_fit, read_measurement
@@ -46,7 +46,9 @@ def rebuilt(experiment: Experiment) -> Experiment:
     variant = experiment.level, experiment.varied, experiment.choices, family.meanings
     built = _with_warnings(_Source(experiment.name, document, family.file, *variant))
     warnings = experiment.warnings or built.warnings
-    return replace(built, family=family, warnings=warnings, derivatives=experiment.derivatives)
+    study = replace(built.study, abscissa=experiment.study.abscissa)
+    built = replace(built, study=study, derivatives=experiment.derivatives)
+    return replace(built, family=family, warnings=warnings)
 
 
 def with_choices(experiment: Experiment, **choices: Any) -> Experiment:
@@ -168,7 +170,7 @@ def quantities_for(figure: Figure, experiment: Experiment, level: int = 0) -> Qu
     quantities = []
     for text, formula in figure.quantities:
         with suppress(InputError):
-            formula = formula and reader.formula((), text, reader.anything)
+            formula = read_quantity(reader, (), figure.kind, text)
         quantities.append((text, formula))
     return tuple(quantities)
 

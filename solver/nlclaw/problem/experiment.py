@@ -4,13 +4,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
+from nlclaw.errors import Key
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.grammar import Meanings
 from nlclaw.problem.model.equations import Discretisation, Kernel, Problem
 from nlclaw.problem.schema.document import Document
-from nlclaw.problem.schema.keys import ExperimentFile, validate_structure
+from nlclaw.problem.schema.keys import DataFile, ExperimentFile, validate_structure
 from nlclaw.problem.sections.figures import Figure
 from nlclaw.problem.sections.measurements import Fit, Measurement
 from nlclaw.problem.sections.study import Samples, Study
@@ -18,7 +19,7 @@ from nlclaw.support.fingerprints import fingerprint
 
 DERIVATIVE = "_derivative"
 """The ending of a derivative's name."""
-_OF_THE_STUDY = {"title", "description", "study", "figures", "sweep", "samples"}
+_OF_THE_STUDY = {"title", "description", "study", "figures", "sweep", "cases", "samples"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,14 @@ class Family:
     def file(self) -> ExperimentFile:
         """The document's sections, with its data in them."""
         return validate_structure(self.document.data)
+
+
+class Given(NamedTuple):
+    """Data that take the place of a named case's solves."""
+
+    key: Key
+    source: DataFile
+    """Its file may have {level} in its name."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,6 +88,7 @@ class Experiment:
     """What nlclaw has set in `discretisation`, in place of the file's choices."""
     derivatives: tuple[str, ...] = ()
     """The parameters by which each stored variable is differentiated too."""
+    given: Given | None = None
 
     def __repr__(self) -> str:
         return f"<nlclaw experiment {self.name!r}>"
@@ -110,6 +120,8 @@ class Experiment:
     @cached_property
     def fingerprint(self) -> str:
         """Identifies all that a level's solution depends on, however the file was written."""
+        if self.given:
+            return fingerprint(replace(self, given=None).fingerprint, repr(self.given.source))
         if self.shrinks:
             return self.text_fingerprint
         components = tuple(sorted(self.problem.components, key=lambda component: component.name))

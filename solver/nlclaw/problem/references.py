@@ -1,8 +1,11 @@
-"""`study.reference_file`: the data that a study's levels are held against."""
+"""Data at T: a study's `reference_file`, and the `solutions` of a named case."""
 
-from nlclaw.errors import InputError
+from pathlib import Path
+
+from nlclaw.errors import InputError, Key
 from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.model.profiles import Profile
 from nlclaw.problem.schema.keys import DataFile, validate_structure
 from nlclaw.problem.sections.inputs import Inputs
 from nlclaw.problem.sections.reader import Reader
@@ -32,19 +35,37 @@ def reference_tables(experiment: Experiment) -> dict[str, DataTable]:
     return _latest[identity]
 
 
+def given_file(experiment: Experiment, level: int) -> Path:
+    """The file that takes the place of a level's solve."""
+    assert experiment.given
+    name = experiment.given.source.file.replace("{level}", str(level))
+    return experiment.document.path_at((*experiment.given.key, "file"), name)
+
+
+def given_profiles(experiment: Experiment, level: int) -> dict[str, Profile]:
+    """Each component in that file."""
+    assert experiment.given
+    key, source = experiment.given
+    source = source.model_copy(update={"file": str(given_file(experiment, level).absolute())})
+    with experiment.document.locating():
+        names = experiment.problem.component_names
+        return {name: _at_the_end(experiment, key, source, name) for name in names}
+
+
 def _table(experiment: Experiment, name: str) -> DataTable:
-    """In a system, each component must be there under its own name."""
-    reader = Reader(validate_structure(experiment.document.data))
-    source = reader.file.study.reference_file
+    source = validate_structure(experiment.document.data).study.reference_file
     if not isinstance(source, DataFile):
         source = DataFile.model_validate({"file": source})
-    if len(experiment.problem.components) > 1:
-        if source.variable:
-            raise InputError(
-                "in a system, each component is found by its name", (*_KEY, "variable")
-            )
-        source = source.model_copy(update={"variable": name})
-    table = Inputs(experiment.document).read(reader, _KEY, source, [name])
+    table = _at_the_end(experiment, _KEY, source, name)
     if not isinstance(table, DataTable):
         raise InputError("a reference is constant in each of its cells", (*_KEY, "interpolate"))
     return table
+
+
+def _at_the_end(experiment: Experiment, key: Key, source: DataFile, name: str) -> Profile:
+    """A component goes by its own name, or by that of its mean over samples."""
+    is_system = len(experiment.problem.components) > 1
+    if is_system and source.variable:
+        raise InputError("in a system, each component is found by its name", (*key, "variable"))
+    reader = Reader(validate_structure(experiment.document.data))
+    return Inputs(experiment.document).profile(reader, key, source, [name, f"{name}_mean"])

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
+GIVEN = "values_from"
+"""The attribute of a solution that was read from data, and not computed."""
+
 
 @contextmanager
 def opened(path: Path) -> Iterator["netCDF4.Dataset"]:
@@ -48,6 +51,9 @@ def read_experiment(path: Path, as_it_ran: bool = True) -> tuple[str, Document, 
     Unless it is wanted `as_it_ran`, the scheme is left to be chosen anew.
     """
     with opened(path) as dataset:
+        if GIVEN in dataset.ncattrs():
+            source = dataset.getncattr(GIVEN)
+            raise InputError(f"{path} holds the values of {source}, so there is no run to repeat")
 
         def table(_key: object, marker: Any) -> Any:
             if not isinstance(marker, dict) or "group" not in marker:

@@ -10,10 +10,22 @@ from pydantic import BaseModel
 from nlclaw.errors import Key
 from nlclaw.formulas.syntax import canonical_name, names_in
 from nlclaw.problem.schema.document import Document
+from nlclaw.problem.schema.yaml_reader import read_yaml
 
 _DECLARING = ("parameters", "define", "fields", "kernels")
 """The sections whose entries count only where another formula names them."""
-_NO_FORMULAS = {"title", "xlabel", "ylabel", "labels", "abscissa", "columns", "published"}
+_NO_FORMULAS = {
+    "title",
+    "xlabel",
+    "ylabel",
+    "labels",
+    "abscissa",
+    "columns",
+    "published",
+    "against",
+    "panels",
+    "colormap",
+}
 """Keys of the file, of a figure or of the study."""
 
 
@@ -52,11 +64,32 @@ def _not_reached(data: Mapping[str, Any], texts: list[str]) -> list[tuple[str, s
 def named_files(document: Document) -> dict[Path, Key]:
     """Each existing file that some key names, a sweep's too, and the experiment's own files."""
     found: dict[Path, Key] = {place.path.resolve(): () for place in document.places.values()}
+    return found | {path.resolve(): key for key, _, path in _existing_files(document)}
+
+
+def file_names(document: Document) -> Iterator[tuple[Path, str, Path]]:
+    """Each name of a file, with the file in which it is written and that which it names.
+
+    What a file extends counts too, and so does a name that a child has replaced.
+    """
+    pending = sorted({place.path for place in document.places.values()})
+    for source in pending:
+        own = Document(*read_yaml(source))
+        for key, text, path in _existing_files(own):
+            yield source, text, path
+            if key == ("extends",) and path not in pending:
+                pending.append(path)
+
+
+def _existing_files(document: Document) -> Iterator[tuple[Key, str, Path]]:
     for key, text in _texts(document.as_written()):
-        path = document.path_at(key, text)
-        if os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises on an overlong name
-            found[path.resolve()] = key
-    return found
+        endings = (
+            ("", ".yaml", ".yml") if key[:1] + key[2:3] == ("figures", "experiments") else ("",)
+        )
+        for ending in endings:
+            path = document.path_at(key, text + ending)
+            if os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises on an overlong name
+                yield key, text, path
 
 
 def _texts(value: Any, key: Key = ()) -> Iterator[tuple[Key, str]]:

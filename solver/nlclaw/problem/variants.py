@@ -4,24 +4,34 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 from nlclaw.errors import InputError, Key
 from nlclaw.problem.build import build_experiment
-from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.experiment import Diagnostics, Experiment, Given
 from nlclaw.problem.schema.document import Document
-from nlclaw.problem.schema.keys import validate_structure
+from nlclaw.problem.schema.keys import DataFile, validate_structure, validated_section
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.sections.settings import read_order
 from nlclaw.problem.sections.study import default_difference, published_entries
+from nlclaw.problem.sections.sweeps import (
+    CASE,
+    SOLUTIONS,
+    changed_keys,
+    has_cases,
+    plain_number,
+    swept_values,
+)
 from nlclaw.support import limits
 from nlclaw.support.fingerprints import fingerprint
 
 _LONGEST_FOLDER = 120
 _OF_FORMULAS = ("components", "define", "fields", "odes", "obstacle", "diagnostics", "store")
+
+_OF_ALL_CASES = ("sweep", "cases", "extends", "format", "title", "description", "figures")
 
 _Printed = tuple[set[tuple[str, str]], dict[str, Any]]
 """The keys and values of the cases that some printed values belong to, and those values."""
@@ -37,11 +47,12 @@ class Case:
     """Those of the values that are numbers."""
     folder: str
     document: Document
+    given: Given | None = None
 
     @property
     def label(self) -> str:
         """Its settings in a few words."""
-        return ", ".join(f"{short_key(key)} = {text}" for key, text in self.settings.items())
+        return ", ".join(itertools.starmap(setting_text, self.settings.items()))
 
     def experiment(self, parent: Experiment) -> Experiment:
         """The study that this case is."""
@@ -51,7 +62,12 @@ class Case:
             experiment = build_experiment(f"{parent.name}/{self.folder}", document)
         swept = (key for key in self.numbers if key.startswith("parameters."))
         varied = {key.removeprefix("parameters."): self.numbers[key] for key in swept}
-        return replace(experiment, varied=varied)
+        study = replace(experiment.study, abscissa=parent.study.abscissa)
+        experiment = replace(experiment, study=study, varied=varied)
+        if not self.given:
+            return experiment
+        only_the_end = replace(experiment, times=(experiment.end,), diagnostics=Diagnostics())
+        return replace(only_the_end, given=self.given)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
@@ -68,30 +84,56 @@ def short_key(key: str) -> str:
     return re.sub(r"^(parameters|define|scheme|mesh)\.", "", key)
 
 
+def setting_text(key: str, text: str) -> str:
+    """A named case goes by its name alone."""
+    return text if key == CASE else f"{short_key(key)} = {text}"
+
+
+def swept_columns(cases: Sequence[Case]) -> dict[str, list[Any]]:
+    """Each key's value in each case: numbers if all are, and else as they were written."""
+    columns: dict[str, list[Any]] = {}
+    for key in cases[0].settings:
+        if all(key in case.numbers for case in cases):
+            numbers = [case.numbers[key] for case in cases]
+            are_whole = all(number.is_integer() and abs(number) < 2**53 for number in numbers)
+            columns[key] = list(map(int, numbers)) if are_whole else numbers
+        else:
+            columns[key] = [case.settings[key] for case in cases]
+    return columns
+
+
 def sweep_cases(experiment: Experiment) -> list[Case]:
     """Every combination; none if the experiment has no sweep."""
     document = experiment.document
-    sweep = document.data.get("sweep")
-    if not sweep:
+    if not has_cases(document.data):
         return []
     with document.locating():
+        reader = Reader(validate_structure(document.data))
+        sweep = swept_values(reader)
         count = math.prod(map(len, sweep.values()))
         limits.enforce(count, limits.SWEEP_CASES, "combinations", ("sweep",))
-        reader = Reader(validate_structure(document.data))
+        _check_changes(document)
         choices = [_choices(reader, key, values) for key, values in sweep.items()]
         printed = _printed_values(reader, document)
         of_the_sweep = ("study.abscissa", "study.columns", "study.published")
-        plain = _without(document, "sweep", "figures", *of_the_sweep)
+        plain = _without(document, "sweep", "cases", "figures", *of_the_sweep)
+        plain = replace(plain, places=document.places)
         cases = [_case(plain, each, printed) for each in itertools.product(*choices)]
-        return _with_one_measure(cases)
+        changes_the_measure = ("scheme", "study", "parameters")
+        if any(key.startswith(changes_the_measure) for key in changed_keys(document.data).values()):
+            return _with_one_measure(cases)
+        return cases
 
 
-def abscissa_of(experiment: Experiment) -> tuple[str, dict[str, float]] | None:
-    """The key of `study.abscissa`, and the number that each of its values stands for."""
-    key = experiment.study.abscissa
-    if not key:
-        return None
-    return key, {case.settings[key]: case.numbers[key] for case in sweep_cases(experiment)}
+def _check_changes(document: Document) -> None:
+    swept = document.data.get("sweep", {})
+    for place, key in changed_keys(document.data).items():
+        if key.split(".")[0] in _OF_ALL_CASES:
+            raise InputError("this key cannot differ between cases", place)
+        if place[0] == "cases" and (
+            both := [s for s in swept if f"{key}.".startswith(f"{s}.") or s == key]
+        ):
+            raise InputError(f"the sweep over {both[0]} would undo this; keep one of them", place)
 
 
 def reference_of(experiment: Experiment) -> Experiment | None:
@@ -105,9 +147,8 @@ def reference_of(experiment: Experiment) -> Experiment | None:
         changed = document
         for name, value in changes.items():
             changed = changed.with_value(name, value, (*key, name))
-        changed = _without(
-            changed, "study", "sweep", "figures", "diagnostics", "store", "measurements", "fit"
-        )
+        changed = _without(changed, "study", "sweep", "cases", "figures")
+        changed = _without(changed, "diagnostics", "store", "measurements", "fit")
         if experiment.problem.manufactured:
             changed = changed.with_value("study.manufactured", "true", key)
         reference = build_experiment(f"{experiment.name} reference", changed)
@@ -129,8 +170,9 @@ def _outline(experiment: Experiment) -> object:
 @dataclass(frozen=True)
 class _Choice:
     key: str
-    index: int
+    origin: Key
     value: Any
+    """For a named case, its dotted keys with their values."""
     text: str
     number: float | None
     identity: str
@@ -138,26 +180,28 @@ class _Choice:
 
 
 def _choices(reader: Reader, key: str, values: list[Any]) -> list[_Choice]:
-    if key.split(".")[0] in ("sweep", "extends", "format", "title", "description", "figures"):
-        raise InputError("this key cannot be swept", ("sweep", key))
     choices: dict[str, _Choice] = {}
     for index, value in enumerate(values):
         choice = _choice(reader, key, index, value)
-        if choice.identity in choices:
-            raise InputError(f"the value {choice.text} is repeated", ("sweep", key, index))
-        choices[choice.identity] = choice
+        # Some file systems do not tell upper from lower case.
+        identity = choice.identity.lower() if key == CASE else choice.identity
+        if identity in choices:
+            raise InputError(f"the value {choice.text} is repeated", choice.origin)
+        choices[identity] = choice
     return _with_short_steps(list(choices.values()))
 
 
 def _choice(reader: Reader, key: str, index: int, value: Any) -> _Choice:
     text = _as_text(value)
-    try:
-        number = float(reader.number((), text))
-    except InputError:
-        identity = "".join(text.split())
-        is_formula = key.startswith(_OF_FORMULAS) or "formula" in text or "step" in f"{key} {text}"
-        return _Choice(key, index, value, text, None, identity if is_formula else identity.lower())
-    return _Choice(key, index, value, text, number, repr(number).removesuffix(".0"))
+    if key == CASE:
+        return _Choice(key, ("cases", text), reader.file.cases.get(text), text, None, text)
+    origin = "sweep", key, index
+    number = plain_number(reader, text)
+    if number is not None:
+        return _Choice(key, origin, value, text, number, repr(number).removesuffix(".0"))
+    identity = "".join(text.split())
+    is_formula = key.startswith(_OF_FORMULAS) or "formula" in text or "step" in f"{key} {text}"
+    return _Choice(key, origin, value, text, None, identity if is_formula else identity.lower())
 
 
 def _as_text(value: Any) -> str:
@@ -186,7 +230,7 @@ def _printed_values(reader: Reader, document: Document) -> list[_Printed]:
     for entry, data in zip(published_entries(reader.file), written, strict=False):
         wanted = {key: _choice(reader, key, 0, value) for key, value in entry.case.items()}
         for key, choice in wanted.items():
-            swept = _choices(reader, key, reader.file.sweep[key])
+            swept = _choices(reader, key, swept_values(reader)[key])
             if choice.identity not in [other.identity for other in swept]:
                 cause = f"'{choice.text}' is not among the swept values of {key}"
                 raise InputError(cause, ("study", "published"))
@@ -197,8 +241,6 @@ def _printed_values(reader: Reader, document: Document) -> list[_Printed]:
 
 def _with_one_measure(cases: list[Case]) -> list[Case]:
     """Where the default measure of the error differs between the cases, all take the averages."""
-    if not any(key.startswith(("scheme", "study", "parameters")) for key in cases[0].settings):
-        return cases
     defaults = set()
     for case in cases:
         with case.blamed():
@@ -216,11 +258,19 @@ def _case(document: Document, combination: tuple[_Choice, ...], printed: list[_P
     identities = {(choice.key, choice.identity) for choice in combination}
     if entry := next((data for wanted, data in printed if wanted <= identities), None):
         document = document.with_value("study.published", entry, ("study", "published"))
+    changes: list[tuple[str, Any, Key]] = []
     for choice in combination:
-        document = document.with_value(
-            choice.key, choice.value, ("sweep", choice.key, choice.index)
-        )
-    if any(choice.key == "scheme.order" for choice in combination):
+        if choice.key == CASE:
+            changes += [(key, value, (*choice.origin, key)) for key, value in choice.value.items()]
+        else:
+            changes.append((choice.key, choice.value, choice.origin))
+    given = None
+    for key, value, origin in changes:
+        if key == SOLUTIONS:
+            given = _given(origin, value)
+        else:
+            document = document.with_value(key, value, origin)
+    if any(key == "scheme.order" for key, _, _ in changes):
         document = _without_unused_parts(document)
     name = ",".join(sorted(f"{c.key}={c.identity}" for c in combination))
     # Snakemake and the cluster's tools give = and , meanings of their own.
@@ -232,7 +282,17 @@ def _case(document: Document, combination: tuple[_Choice, ...], printed: list[_P
         {choice.key: choice.number for choice in combination if choice.number is not None},
         folder,
         document,
+        given,
     )
+
+
+def _given(key: Key, source: Any) -> Given:
+    options = validated_section(
+        DataFile, source if isinstance(source, dict) else {"file": source}, key
+    )
+    if not (isinstance(options.file, str) and "{level}" in options.file):
+        raise InputError("expected the name of a file, with {level} for each level's number", key)
+    return Given(key, options)
 
 
 def _without_unused_parts(document: Document) -> Document:

@@ -14,7 +14,7 @@ from nlclaw.problem.experiment import DERIVATIVE, Diagnostics, Experiment
 from nlclaw.problem.model.equations import Kernel, Ode
 from nlclaw.problem.sections.boundaries import read_boundary
 from nlclaw.problem.sections.components import read_equation
-from nlclaw.problem.sections.diagnostics import read_diagnostics, read_stored_fields
+from nlclaw.problem.sections.diagnostics import read_diagnostics, read_rate, read_stored_fields
 from nlclaw.problem.sections.inputs import Inputs
 from nlclaw.problem.sections.kernels import read_kernel
 from nlclaw.problem.sections.measurements import COST, read_cost, read_model
@@ -184,7 +184,7 @@ def _read_equations(experiment: Experiment, late: frozenset[str]) -> _Equations:
         components.append(read_equation(reader, component.name, initial, sigma))
     odes = []
     for ode in problem.odes:
-        rate = reader.formula((), reader.file.odes[ode.name].rate, reader.numbers)
+        rate = read_rate(reader, ode.name)
         odes.append(Ode(ode.name, 0.0 if in_data else ode.initial, rate))
     parts: dict[str, Any] = {"components": (*components,), "odes": (*odes,), "late": late}
     parts |= {"boundary": read_boundary(reader), "late_in_initial": in_data}

@@ -4,10 +4,11 @@ import itertools
 from typing import NamedTuple
 
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.expression import MEASURES, ZERO, Expression
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.equations import Discretisation, Problem, Tableau
 from nlclaw.problem.schema.keys import plain_word
+from nlclaw.problem.sections.sweeps import has_cases
 from nlclaw.scheme.boundary_rules import rule_at, rules_of
 from nlclaw.scheme.estimates.flux_terms import pressure_of
 
@@ -98,7 +99,7 @@ CONFLICTS = (
     ),
     Conflict(
         "study.manufactured",
-        ("an obstacle", "at(...) of the state"),
+        ("an obstacle", "at(...) of the state", "highest, lowest or variation in a rate"),
         "no source is made for that",
     ),
     Conflict(
@@ -110,6 +111,7 @@ CONFLICTS = (
     Conflict("samples", ("a sweep",), "make a file for each case"),
     Conflict("samples", ("a reference problem",), "give the means as reference_file"),
     Conflict("fit", ("samples",), "a fit finds one value for each parameter"),
+    Conflict("a case's solutions", ("measurements", "fit"), "they hold T alone", "cases"),
     Conflict(SEARCH, ("dx in a parameter",), "each mesh has its own problem", "accuracy"),
     Conflict(SEARCH, ("derivatives",), "give a level", "accuracy"),
 )
@@ -158,6 +160,9 @@ def _in_the_problem(problem: Problem) -> dict[str, object]:
         "at(...) of the state": any(
             n.operation == "integral" and n.detail for n in problem.nonlocals
         ),
+        "highest, lowest or variation in a rate": any(
+            n.operation in MEASURES for n in problem.nonlocals
+        ),
         _PRESSURE: pushed,
         "a wall across it": any(rule.is_solid for rule in sides),
     }
@@ -170,7 +175,9 @@ def _in_the_study(experiment: Experiment) -> dict[str, object]:
         "study.reference_file": study.reference_file,
         "difference: repeat": study.difference == "repeat",
         "a reference problem": study.against == "reference" and not study.reference_file,
-        "a sweep": experiment.document.data.get("sweep"),
+        "a sweep": has_cases(experiment.document.data),
+        "a case's solutions": experiment.given,
+        "measurements": experiment.measurements,
         "samples": experiment.samples,
         "fit": experiment.fit,
         "derivatives": experiment.derivatives,

@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from nlclaw.engines.engine import CELLS_AT_ONCE, Window
-from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.expression import MEASURES, ZERO, Expression
 from nlclaw.ir.clock import STEPS_AT_ONCE
 from nlclaw.scheme.boundary_rules import rules_of
 from nlclaw.scheme.setup.exterior import with_values
@@ -59,6 +59,8 @@ def is_at_rest_when_empty(level: Level) -> bool:
         return with_values(formula, dict.fromkeys(problem.component_names, ZERO))
 
     if problem.diffuses or problem.manufactured or problem.has_history or level.scheme.step:
+        return False
+    if any(node.operation in MEASURES for node in problem.nonlocals):
         return False
     # A mirror on a window's side would show the convolutions mass that is not there.
     if any(rule.is_mirror for rule in rules_of(problem)):

@@ -24,7 +24,14 @@ from nlclaw.simulation.series import TimeSeries
 from nlclaw.support.arrays import Array
 
 _BLUR_CELLS = 7
-_KEYS_OF_A_STUDY = ("sweep", "figures", "study.abscissa", "study.columns", "study.published")
+_KEYS_OF_A_STUDY = (
+    "sweep",
+    "cases",
+    "figures",
+    "study.abscissa",
+    "study.columns",
+    "study.published",
+)
 
 
 @dataclass

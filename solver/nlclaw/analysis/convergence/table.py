@@ -1,6 +1,6 @@
 """The table of errors and rates."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from nlclaw.analysis.convergence.differences import (
     Norms,
     Piecewise,
+    Window,
     formula_difference,
     mesh_difference,
     piecewise,
@@ -18,7 +19,9 @@ from nlclaw.problem.build import on_level
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.mesh import level_spacings
 from nlclaw.problem.references import reference_tables
-from nlclaw.problem.variants import Case
+from nlclaw.problem.schema.keys import ExperimentFile
+from nlclaw.problem.sections.sweeps import CASE
+from nlclaw.problem.variants import Case, swept_columns
 from nlclaw.support.arrays import Array, cell_of
 
 FinalStates = Callable[[int], Mapping[str, Array]]
@@ -26,11 +29,10 @@ FinalStates = Callable[[int], Mapping[str, Array]]
 
 FAILURE = "failure"
 """The column that a sweep's table gains if a case broke down."""
+MESH_ERROR = "mesh_error"
+ABSCISSA_RATE = "abscissa_rate"
 # Errors below this share of the solution's norm are round-off, and have no rate.
 _NOISE = 1e-14
-# Errors this small need not fall any further; and a rate this low is no fall.
-_TINY_ERROR = 1e-11
-_LEAST_RATE = 0.1
 
 
 def convergence_table(
@@ -44,11 +46,12 @@ def convergence_table(
     names = experiment.problem.component_names
     other, others = reference or (experiment, states)
     levels = range(study.levels - (study.against in ("next", "finest")))
-    errors = np.zeros((len(levels), len(names), 3))
+    errors = np.zeros((len(levels), len(names), len(Norms._fields)))
     sizes = np.zeros(len(levels))
     known: Collection[str] = study.exact if study.against == "exact" else other.problem.ode_names
     known = () if study.reference_file else known
     spacings = []
+    moves = np.full(len(levels), np.nan)
     of_odes = {name: np.zeros(len(levels)) for name in problem.ode_names if name in known}
     for level in levels:
         partner = {"next": level + 1, "finest": study.levels - 1}.get(study.against, level)
@@ -63,10 +66,10 @@ def convergence_table(
                 )
             elif study.reference_file:
                 theirs = reference_data(experiment)[name]
-                errors[level, index] = mesh_difference(ours, theirs, study.difference)
+                errors[level, index] = _difference(experiment, ours, theirs)
             else:
                 theirs = piecewise(other, partner, others(partner)[name])
-                errors[level, index] = mesh_difference(ours, theirs, study.difference)
+                errors[level, index] = _difference(experiment, ours, theirs)
         for name, column in of_odes.items():
             is_exact = study.against == "exact"
             wanted = (
@@ -77,8 +80,11 @@ def convergence_table(
             column[level] = abs(states(level)[name] - wanted)
         labelled = partner if study.label == "fine" else level
         spacings.append(min(level_spacings(problem, experiment.discretisation, labelled)))
-    l1, l2, highest = np.moveaxis(errors, 2, 0)
+        if study.abscissa and level:
+            moves[level] = _move(experiment, states, level)
+    l1, l2, highest, wasserstein = np.moveaxis(errors, 2, 0)
     totals = {"l2": np.sqrt((l2**2).sum(axis=1)), "max": highest.max(axis=1)}
+    totals["wasserstein"] = wasserstein.sum(axis=1)
 
     def rates(column: str) -> pd.Series:
         meaningful = table[column].where(l1.sum(axis=1) > _NOISE * sizes)
@@ -95,48 +101,61 @@ def convergence_table(
     for norm in study.norms:
         table[f"{norm}_error"] = totals[norm]
         table[f"{norm}_rate"] = rates(f"{norm}_error")
-    return table.assign(**{f"error_{name}": column for name, column in of_odes.items()})
+    table = table.assign(**{f"error_{name}": column for name, column in of_odes.items()})
+    return table.assign(**{MESH_ERROR: moves}) if study.abscissa else table
 
 
-def sweep_table(cases: list[Case], tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """The cases' tables one below another, with a column for each swept key."""
-    labelled = [table.assign(**case.settings) for case, table in zip(cases, tables, strict=True)]
+def _window(experiment: Experiment) -> Window:
+    return [experiment.study.window.get(a, ends) for a, ends in experiment.problem.box.items()]
+
+
+def _difference(experiment: Experiment, ours: Piecewise, theirs: Piecewise) -> Norms:
+    return mesh_difference(ours, theirs, experiment.study.difference, _window(experiment))
+
+
+def _move(experiment: Experiment, states: FinalStates, level: int) -> float:
+    """The L¹ distance between a level and the one before it."""
+    distance = 0.0
+    for name in experiment.problem.component_names:
+        pair = (piecewise(experiment, own, states(own)[name]) for own in (level - 1, level))
+        distance += _difference(experiment, *pair).l1
+    return distance
+
+
+def sweep_table(cases: Sequence[Case], tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
+    """The cases' tables one below another, with a column for each swept key. Some must have one."""
+    columns = swept_columns(cases)
+    labelled = [
+        table.assign(**{key: values[index] for key, values in columns.items()})
+        for index, table in enumerate(tables)
+        if table is not None
+    ]
     combined = pd.concat(labelled, ignore_index=True)
-    last = [name for name in (*cases[0].settings, FAILURE) if name in combined]
-    own = max((list(table) for table in tables), key=len)
+    last = [name for name in (*columns, FAILURE) if name in combined]
+    own = max((list(table) for table in labelled), key=len)
     first = (column for column in dict.fromkeys([*own, *combined]) if column not in last)
     return combined[[*first, *last]].fillna({FAILURE: ""})
 
 
-def swept_keys(table: pd.DataFrame) -> list[str]:
-    """They are the columns of text."""
-    return [
-        name for name in map(str, table) if name != FAILURE and table[name].dtype.kind not in "fi"
-    ]
-
-
-def stalls(table: pd.DataFrame) -> list[str]:
-    """A sentence if the errors of a study, or of some of a sweep's cases, do not fall."""
-    keys = swept_keys(table)
-    stalled = {}
-    for values, rows in table.groupby(keys, sort=False) if keys else [((), table)]:
-        errors = rows["error"].to_numpy()
-        is_rated = (
-            len(errors) > 1 and errors[-1] > _TINY_ERROR and not np.isnan(rows["rate"].iloc[-2])
-        )
-        # Meshes that are too coarse for a feature may miss it alike, until one resolves it.
-        has_peaked = is_rated and errors[0] < errors.max() and errors[-1] < errors[-2]
-        is_slow = is_rated and (rows["rate"].iloc[-2] < _LEAST_RATE or errors[-1] > errors[0])
-        if is_slow and not has_peaked:
-            stalled[", ".join(f"{k} = {v}" for k, v in zip(keys, values, strict=True))] = errors
-    if not stalled:
-        return []
-    label, errors = next(iter(stalled.items()))
-    place = (
-        f" in {len(stalled)} of the cases, such as {label}" if len(stalled) > 1 else f" for {label}"
+def with_abscissa_rates(table: pd.DataFrame, abscissa: str | None) -> pd.DataFrame:
+    """log(eᵢ/eᵢ₊₁) / log(aᵢ/aᵢ₊₁), between a case and the next on the same level."""
+    if not abscissa:
+        return table
+    others = ["level", *(key for key in swept_keys(table) if key != abscissa)]
+    following = table.groupby(others, sort=False)[["error", abscissa]].shift(-1)
+    ratios = table[["error", abscissa]] / following
+    logarithms = ratios.where((ratios > 0) & (ratios < np.inf)).apply(np.log)
+    rated = table.reindex(columns=list(dict.fromkeys([*table, MESH_ERROR])))
+    rated.insert(
+        list(table).index("rate") + 1, ABSCISSA_RATE, logarithms["error"] / logarithms[abscissa]
     )
-    shown = ", ".join(f"{error:.3g}" for error in errors[-5:])
-    return [f"the errors do not fall as the mesh is refined{place if keys else ''}: {shown}"]
+    return rated
+
+
+def swept_keys(table: pd.DataFrame) -> list[str]:
+    """The columns that are named after a key of the file."""
+    sections = {CASE, *ExperimentFile.model_fields}
+    return [name for name in map(str, table) if name.partition(".")[0] in sections]
 
 
 def reference_data(experiment: Experiment) -> dict[str, Piecewise]:
@@ -154,15 +173,16 @@ def reference_data(experiment: Experiment) -> dict[str, Piecewise]:
     return data
 
 
-def comparison_table(table: pd.DataFrame, key: str) -> pd.DataFrame:
+def comparison_table(table: pd.DataFrame, cases: Sequence[Case], key: str) -> pd.DataFrame:
     """A sweep's table with one key's values side by side, each as `error (VALUE)` and so on."""
+    written = dict(zip(swept_columns(cases)[key], (c.settings[key] for c in cases), strict=True))
     naming = [*(name for name in swept_keys(table) if name != key), "level", "dx"]
-    is_measure = table.columns.str.fullmatch(r"(published_|l2_|max_)?(error|rate)")
+    is_measure = table.columns.str.fullmatch(r"([a-z2]+_)?(error|rate)")
     sides = []
     for value, rows in table.groupby(key, sort=False):
         solved = rows.dropna(subset="dx").set_index(naming)
         measures = [n for n in table.columns[is_measure] if n == "error" or rows[n].notna().any()]
-        sides.append(solved[measures].add_suffix(f" ({value})"))
+        sides.append(solved[measures].add_suffix(f" ({written.get(value, value)})"))
     order = pd.MultiIndex.from_frame(table.dropna(subset="dx")[naming].drop_duplicates())
     return pd.concat([side.reindex(order) for side in sides], axis=1).reset_index()
 
@@ -173,7 +193,7 @@ def _against_exact(
     numbers = {ode: constant(float(state[ode])) for ode in experiment.problem.ode_names}
     exact = experiment.study.exact[name].substitute(numbers | {"t": constant(experiment.end)})
     norms = formula_difference(
-        solution, exact, experiment.problem.axes, experiment.study.difference
+        solution, exact, experiment.problem.axes, experiment.study.difference, _window(experiment)
     )
     if norms is None:
         with experiment.document.locating():

@@ -4,14 +4,8 @@ import pandas as pd
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
 
-from nlclaw.output.figures.style import (
-    TEXT_WIDTH,
-    Picture,
-    new_figure,
-    panels,
-    rows_and_columns,
-    typeset,
-)
+from nlclaw.output.figures.style import TEXT_WIDTH, Picture, new_figure, panels, rows_and_columns
+from nlclaw.output.names import typeset
 from nlclaw.output.tables import NOT_APPLICABLE
 
 _VERDICTS = {

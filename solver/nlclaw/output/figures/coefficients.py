@@ -12,8 +12,8 @@ from nlclaw.output.figures.style import (
     new_figure,
     panels,
     rows_and_columns,
-    typeset,
 )
+from nlclaw.output.names import typeset
 from nlclaw.problem.model.equations import Problem, float_box
 from nlclaw.problem.model.profiles import Profile, at_points
 from nlclaw.support.arrays import Array

@@ -1,6 +1,6 @@
 """The numbers that one of the user's own figures plots."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,8 @@ from nlclaw.output.figures.drawing import Curve, Trait
 from nlclaw.output.figures.errors import distinct_spacings, error_label
 from nlclaw.output.figures.series import series_of
 from nlclaw.output.figures.solutions import edges_of
-from nlclaw.output.figures.style import literal, number, typeset
+from nlclaw.output.figures.style import number, prose
+from nlclaw.output.names import setting_as_prose, spelled, typeset
 from nlclaw.problem.build import quantities_for
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.profiles import at_points
@@ -28,20 +29,44 @@ _EXACT_POINTS = 2001
 class Subject:
     """A study that a figure draws on: the experiment, one of its cases, or another experiment."""
 
-    label: str
+    label: Trait
     experiment: Experiment
     levels: Sequence[int]
     solution: Callable[[int], xr.Dataset]
     errors: Callable[[], pd.DataFrame]
     seconds: Callable[[int], float]
+    settings: Mapping[str, str]
+    """Its swept values."""
+    position: float | str | None
+    """Where it lies along the abscissa, if that is a swept key."""
     reference: "Subject | None" = None
     """Its reference problem on the finest level, if the figure shows that."""
 
 
 def curves_of(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
     """All the curves of a figure, from the studies that it shows."""
+    titles = [_title(figure, subject) for subject in subjects]
+    curves = []
+    for title in dict.fromkeys(titles):
+        members = [subject for subject, own in zip(subjects, titles, strict=True) if own == title]
+        curves += [curve._replace(panel=title) for curve in _curves_of_some(figure, members)]
+    if trait := {"times": "time", "show": "quantity"}.get(figure.panels):
+        return [curve._replace(panel=curve.traits[trait].typeset) for curve in curves]
+    return curves
+
+
+def _title(figure: Figure, subject: Subject) -> str:
+    value = subject.settings.get(figure.panels)
+    return "" if value is None else prose(setting_as_prose(figure.panels, value), 40)
+
+
+def _curves_of_some(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
+    if subjects[0].position is not None:
+        return _over_a_key(figure, subjects)
     find = {"profile": _profiles, "series": _series, "error": _errors}[figure.kind]
     curves = [curve for subject in subjects for curve in find(figure, subject)]
+    if figure.kind == "series":
+        curves += _of_time_alone(figure, subjects)
     if figure.kind == "profile" and figure.section.exact is not False:
         is_line = len(curves[0].points) == 1
         curves += _exact(figure, subjects) if is_line or figure.section.exact else []
@@ -63,7 +88,7 @@ def as_table(curves: Sequence[Curve]) -> pd.DataFrame:
 
 def _traits(subject: Subject, text: str, level: int | None = None) -> dict[str, Trait]:
     traits = {
-        "study": Trait(subject.label, literal(subject.label)),
+        "study": subject.label,
         "quantity": Trait(text, typeset(text)),
     }
     if level is not None:
@@ -135,7 +160,7 @@ def _exact(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
                 }
                 known = (formula or constant(0)).substitute(exact).substitute(fixed)
                 # A steady state is one line, whatever the times. Each plane has its own panel.
-                key = known, None if len(free) == 1 else time
+                key = known, None if len(free) == 1 and figure.panels != "times" else time
                 if known.symbols <= {*free} and key not in curves:
                     traits = (
                         _traits(subject, text) | {"level": Trait("exact", "exact")} | _moment(time)
@@ -147,16 +172,77 @@ def _exact(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
 
 def _series(figure: Figure, subject: Subject) -> Iterator[Curve]:
     for level in subject.levels:
-        for text, _ in figure.quantities:
-            curve = series_of(subject.solution(level), text)
-            yield curve._replace(traits=_traits(subject, text, level))
+        for text, formula in quantities_for(figure, subject.experiment, level):
+            assert formula
+            parts = {n: series_of(subject.solution(level), n) for n in formula.symbols - {"t"}}
+            if parts:
+                points = next(iter(parts.values())).points
+                values = {name: own.values for name, own in parts.items()} | {"t": points["time"]}
+                yield Curve(points, formula.evaluate(values), _traits(subject, text, level))
+
+
+def _of_time_alone(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
+    """Such a formula is drawn once for all the levels, and for all the subjects that share it."""
+    curves: dict[str, dict[Expression, Curve]] = {text: {} for text, _ in figure.quantities}
+    for subject in subjects:
+        times = np.linspace(*subject.experiment.problem.box_with_time["t"], _EXACT_POINTS)
+        for text, formula in quantities_for(figure, subject.experiment, subject.levels[-1]):
+            if formula and formula.symbols <= {"t"}:
+                curve = Curve(
+                    {"time": times}, at_points(formula, {"t": times}), _traits(subject, text)
+                )
+                curves[text].setdefault(formula, curve)
+    return [
+        curve if len(own) > 1 else curve._replace(traits={"quantity": curve.traits["quantity"]})
+        for own in curves.values()
+        for curve in own.values()
+    ]
+
+
+def _over_a_key(figure: Figure, subjects: Sequence[Subject]) -> list[Curve]:
+    """Each subject gives a point: an error, or a number at T."""
+    points: dict[tuple[tuple[str, Trait], ...], dict[float | str, float]] = {}
+    for subject in subjects:
+        assert subject.position is not None
+        for level, text, value in _results(figure, subject):
+            traits = _traits(subject, text, level)
+            if figure.kind == "error":
+                traits["quantity"] = Trait(text, error_label(text))
+            if figure.against.startswith(("mesh", "domain")):
+                traits["level"] = Trait(str(level), f"level {level}")
+            position = subject.position
+            position = (
+                prose(spelled(figure.against, position)) if isinstance(position, str) else position
+            )
+            points.setdefault(tuple(traits.items()), {})[position] = value
+    curves = []
+    for own, values in points.items():
+        positions = np.array(list(values))
+        order = positions.argsort() if positions.dtype.kind in "fi" else np.arange(positions.size)
+        heights = np.array(list(values.values()))
+        curves.append(Curve({figure.against: positions[order]}, heights[order], dict(own)))
+    return curves
+
+
+def _results(figure: Figure, subject: Subject) -> Iterator[tuple[int, str, float]]:
+    errors = subject.errors().set_index("level") if figure.kind == "error" else pd.DataFrame()
+    for level in subject.levels:
+        for text, formula in quantities_for(figure, subject.experiment, level):
+            if formula:
+                end = subject.solution(level).isel(time=-1)
+                values = {
+                    name: end["time" if name == "t" else name].item() for name in formula.symbols
+                }
+                yield level, text, float(formula.evaluate(values))
+            elif level in errors.index:
+                yield level, text, float(errors[text][level])
 
 
 def _errors(figure: Figure, subject: Subject) -> Iterator[Curve]:
     table = subject.errors()
     points = {"dx": distinct_spacings(table)}
     kept = table["level"].isin(subject.levels).to_numpy()
-    if figure.section.against == "seconds":
+    if figure.against == "seconds":
         points = {"seconds": np.array([subject.seconds(level) for level in table["level"]])}
     for text, _ in figure.quantities:
         traits = _traits(subject, text) | {"quantity": Trait(text, error_label(text))}

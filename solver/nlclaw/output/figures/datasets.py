@@ -16,11 +16,21 @@ from nlclaw.formulas.functions import AXES
 from nlclaw.output.figures import solutions
 from nlclaw.output.figures.colour_bars import recolour
 from nlclaw.output.figures.series import draw_over_time, draw_series, series_of
-from nlclaw.output.figures.style import MOST_NAMED_CURVES, figure_or_axes, literal, number, typeset
+from nlclaw.output.figures.style import MOST_NAMED_CURVES, figure_or_axes, literal, number
+from nlclaw.output.names import typeset
 from nlclaw.problem.variants import short_key
 from nlclaw.support.arrays import midpoints
 
-_NOT_SETTINGS = ("title", "description", "figures", "study", "sweep", "diagnostics", "store")
+_NOT_SETTINGS = (
+    "title",
+    "description",
+    "figures",
+    "study",
+    "sweep",
+    "cases",
+    "diagnostics",
+    "store",
+)
 
 
 def draw_datasets(

@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
+from nlclaw.output.names import typeset
 from nlclaw.support.arrays import Array
 
 _AXIS_LABELS = {"time": "$t$", "dx": r"$\Delta x$", "seconds": "run time in seconds"}
@@ -32,12 +33,14 @@ class Curve(NamedTuple):
     edges: Sequence[Array] = ()
     solid: Array | None = None
     is_exact: bool = False
+    panel: str = ""
+    """The title of the one that it is drawn in, if a figure along a line has several."""
 
 
 def draw_curve(axes: Axes, curve: Curve, **style: Any) -> Line2D:
     """Its line, over an axis that is named after its coordinate."""
     ((name, points),) = curve.points.items()
-    axes.set_xlabel(_AXIS_LABELS.get(name, f"${name}$"))
+    axes.set_xlabel(_AXIS_LABELS.get(name) or typeset(name))
     return axes.plot(points, curve.values, **style)[0]
 
 

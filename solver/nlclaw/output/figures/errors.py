@@ -1,8 +1,7 @@
 """Errors on logarithmic axes, for one study or for a sweep."""
 
 import itertools
-import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from nlclaw.analysis.convergence.table import swept_keys
+from nlclaw.analysis.convergence.table import ABSCISSA_RATE, MESH_ERROR, swept_keys
 from nlclaw.output.figures.colour_bars import colour_bar
 from nlclaw.output.figures.drawing import Curve, draw_curve
 from nlclaw.output.figures.style import (
@@ -22,11 +21,10 @@ from nlclaw.output.figures.style import (
     TEXT_WIDTH,
     figure_or_axes,
     line_style,
-    literal,
     number,
-    typeset,
+    prose,
 )
-from nlclaw.problem.variants import short_key
+from nlclaw.output.names import setting_as_prose, typeset
 
 _STYLES = {
     "color": COLOURS,
@@ -34,14 +32,20 @@ _STYLES = {
     "marker": MARKERS,
     "fillstyle": ("full", "none"),
 }
-_NORMS = {"error": "$L^1$", "l2_error": "$L^2$", "max_error": r"$L^\infty$"}
-Abscissa = tuple[str, Mapping[str, float]]
-"""A swept key to plot against in place of Δx, with the number for each of its values."""
+_NORMS = {
+    "error": "$L^1$",
+    "l2_error": "$L^2$",
+    "max_error": r"$L^\infty$",
+    "wasserstein_error": "$W_1$",
+}
+_SLOPES_IN_A_KEY = tuple(map(Fraction, ("1/4", "1/3", "1/2", "2/3", "1", "3/2", "2", "3", "4")))
 _SLOPES = {1: ("1/3", "1/2", "1"), 2: ("1", "2"), 3: ("1", "2", "3"), 5: ("1", "3", "5")}
 
 
 def error_label(column: str) -> str:
     """The label of an axis for a column of errors."""
+    if column == MESH_ERROR:
+        return "mesh error"
     return f"{_NORMS[column]} error" if column in _NORMS else f"error of {typeset(column[6:])}"
 
 
@@ -49,7 +53,7 @@ def draw_errors(
     title: str,
     table: pd.DataFrame,
     order: int,
-    abscissa: Abscissa | None,
+    abscissa: str | None,
     into: Axes | None = None,
 ) -> Any:
     """A new picture; or, if it is drawn `into` the user's axes, their figure."""
@@ -78,18 +82,18 @@ def _study(axes: Axes, table: pd.DataFrame, order: int) -> None:
     finish_logarithmic(axes, r"$\Delta x$", "error" if len(norms) > 1 else error_label("error"))
 
 
-def _sweep(axes: Axes, table: pd.DataFrame, abscissa: Abscissa | None) -> None:
+def _sweep(axes: Axes, table: pd.DataFrame, abscissa: str | None) -> None:
     """A line for each case over Δx; or, with an abscissa, for each level over that key."""
     keys = swept_keys(table)
-    (along, numbers) = abscissa or ("", {})
+    along = abscissa or ""
     curves: dict[tuple[tuple[str, str], ...], list[tuple[float, float]]] = {}
     cases = [rows for _, rows in table.dropna(subset="error").groupby(keys, sort=False)]
     for rows in cases:
-        settings = tuple((short_key(key), rows[key].iloc[0]) for key in keys if key != along)
+        settings = tuple((key, _as_text(rows[key].iloc[0])) for key in keys if key != along)
         for spacing, error in zip(distinct_spacings(rows), rows["error"], strict=True):
             if along:
-                curve = curves.setdefault((*settings, ("Δx", f"{spacing:.6g}")), [])
-                curve.append((numbers[rows[along].iloc[0]], error))
+                curve = curves.setdefault((*settings, ("mesh.dx", f"{spacing:.6g}")), [])
+                curve.append((rows[along].iloc[0], error))
             else:
                 curves.setdefault(settings, []).append((spacing, error))
     styles, handles = _styles_by_setting(list(curves))
@@ -98,19 +102,42 @@ def _sweep(axes: Axes, table: pd.DataFrame, abscissa: Abscissa | None) -> None:
         handles = []
     for points, style in zip(curves.values(), styles, strict=True):
         _plot(axes, *np.array(sorted(points)).T, **style)
-    if not along:
+    if along:
+        _slope_in_a_key(axes, table, along)
+    else:
         printed = [_printed(axes, distinct_spacings(rows), rows) for rows in cases]
         handles += next(filter(None, printed), [])
-    label = typeset(short_key(along)) if along else r"$\Delta x$"
+    label = typeset(along) if along else r"$\Delta x$"
     finish_logarithmic(axes, label, error_label("error"))
     if handles:
         axes.legend(handles=handles, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=2.6)
 
 
+def _as_text(value: object) -> str:
+    return value if isinstance(value, str) else f"{value:.6g}"
+
+
+def _slope_in_a_key(axes: Axes, table: pd.DataFrame, key: str) -> None:
+    """The simple fraction that is nearest to the finest level's rates, drawn below the errors."""
+    solved = table[(table["error"] > 0) & (table[key] > 0)]
+    rates = solved[ABSCISSA_RATE][solved["level"] == solved["level"].max()].dropna()
+    if rates.empty:
+        return
+    rate = float(rates.median())
+    slope = min(_SLOPES_IN_A_KEY, key=lambda own: abs(own - abs(rate))) * (1 if rate > 0 else -1)
+    ends = np.array([solved[key].min(), solved[key].max()])
+    heights = 0.7 * (solved["error"] / solved[key] ** float(slope)).min() * ends ** float(slope)
+    axes.plot(ends, heights, color="0.55", linewidth=0.7, linestyle="--", zorder=1)
+    middle = np.sqrt([ends.prod(), heights.prod()])
+    side = "left" if slope > 0 else "right"
+    text = f" slope {slope} ".replace("-", "−")
+    axes.annotate(text, tuple(middle), ha=side, va="top", color="0.35", fontsize=8)
+
+
 def _with_colour_bar(axes: Axes, curves: list[tuple[tuple[str, str], ...]]) -> list[dict[str, Any]]:
     """Colours for more curves than a legend can name."""
-    labels = [", ".join(f"{key} = {text}" for key, text in curve) for curve in curves]
-    return [{"color": colour} for colour in colour_bar(axes, list(map(literal, labels)))]
+    labels = [prose(", ".join(itertools.starmap(setting_as_prose, curve))) for curve in curves]
+    return [{"color": colour} for colour in colour_bar(axes, labels)]
 
 
 def _styles_by_setting(
@@ -143,10 +170,8 @@ def _styles_by_setting(
 
 
 def _handle(settings: Sequence[tuple[str, str]], style: dict[str, Any]) -> Line2D:
-    label = ", ".join(f"{key} = {text}" for key, text in settings)
-    return Line2D(
-        [], [], label=literal(textwrap.fill(label, 34, max_lines=3, placeholder="…")), **style
-    )
+    label = ", ".join(itertools.starmap(setting_as_prose, settings))
+    return Line2D([], [], label=prose(label, 34, 3), **style)
 
 
 def distinct_spacings(table: pd.DataFrame) -> Any:

@@ -18,8 +18,8 @@ from nlclaw.output.figures.style import (
     new_figure,
     panels,
     rows_and_columns,
-    typeset,
 )
+from nlclaw.output.names import typeset
 
 
 def series_of(solution: xr.Dataset, name: str) -> Curve:

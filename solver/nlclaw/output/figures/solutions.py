@@ -23,8 +23,8 @@ from nlclaw.output.figures.style import (
     new_figure,
     number,
     panels,
-    typeset,
 )
+from nlclaw.output.names import typeset
 from nlclaw.problem.sections.reader import SOLID
 from nlclaw.support.arrays import Array, midpoints
 from nlclaw.support.files import replacing

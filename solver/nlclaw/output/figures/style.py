@@ -2,7 +2,6 @@
 
 import io
 import math
-import re
 import textwrap
 import threading
 from collections.abc import Iterable, Iterator
@@ -16,11 +15,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from nlclaw.errors import InputError
-from nlclaw.output.names import letter, symbol_and_index
+from nlclaw.output.names import split_at_dollars
 from nlclaw.support.arrays import Array
 from nlclaw.support.files import write_bytes
 
@@ -75,12 +75,28 @@ def number(value: float, digits: int = 6) -> str:
     return power if mantissa == "1" else rf"{mantissa} \times {power}"
 
 
-def typeset(name: str) -> str:
-    """A single letter, with any subscript, as mathematics; a word as it is."""
-    symbol, index = map(letter, symbol_and_index(name))
-    if not re.fullmatch("[A-Za-zΑ-Ωα-ω] [A-Za-z0-9α-ω]*", f"{symbol} {index}"):
-        return literal(name)
-    return f"${symbol}_{{{index}}}$" if index else f"${symbol}$"
+def prose(text: str, width: int = 1000, lines: int = 4) -> str:
+    """With what Matplotlib can set of its mathematics, in lines that break only outside that."""
+    parts = split_at_dollars(text)
+    parts[::2] = map(literal, parts[::2])
+    parts[1::2] = [_mathematics(part).replace(" ", "\0") for part in parts[1::2]]
+    wrapped = textwrap.fill(
+        "".join(parts),
+        width,
+        max_lines=lines,
+        placeholder=" …",
+        break_long_words=len(parts) == 1,
+        break_on_hyphens=False,
+    )
+    return wrapped.replace("\0", " ")
+
+
+def _mathematics(source: str) -> str:
+    try:
+        MathTextParser("path").parse(f"${source}$")
+    except ValueError:
+        return literal(f"${source}$")
+    return f"${source}$"
 
 
 class Picture(Figure):
@@ -143,11 +159,11 @@ def new_figure(
     """Its look depends on `style`, and not on the user's other matplotlib settings."""
     styles: list[Style] = ["default", _SETTINGS, style] if style else ["default", _SETTINGS]
     with _styled(styles):
-        lines = textwrap.wrap(title, int(15 * width), max_lines=4, placeholder=" …")
+        lines = prose(title, int(15 * width)).splitlines()
         figure = Picture(figsize=(width, height + 0.18 * len(lines)), layout="constrained")
         figure.styles = styles
         if lines:
-            figure.heading = figure.suptitle(literal("\n".join(lines)), fontsize=10)
+            figure.heading = figure.suptitle("\n".join(lines), fontsize=10)
         yield figure
 
 

@@ -16,11 +16,13 @@ from nlclaw.errors import ComputationError, InputError
 from nlclaw.output.figures.checks import draw_checks
 from nlclaw.output.figures.coefficients import draw_coefficients
 from nlclaw.output.figures.curves import Subject, as_table, curves_of
+from nlclaw.output.figures.drawing import Trait
 from nlclaw.output.figures.errors import draw_errors
 from nlclaw.output.figures.misfits import draw_misfits
 from nlclaw.output.figures.own import draw_own
 from nlclaw.output.figures.series import draw_levels_over_time
 from nlclaw.output.figures.solutions import animate, draw_solution, draw_spacetime, draw_statistics
+from nlclaw.output.figures.style import prose
 from nlclaw.output.tables import read_csv, write_csv
 from nlclaw.pipeline.fitted import require_a_fit
 from nlclaw.pipeline.job import Job, Work, failures_of, write_record
@@ -28,7 +30,6 @@ from nlclaw.pipeline.jobs.reading import solution_at
 from nlclaw.pipeline.jobs.typesetting import latex_table
 from nlclaw.pipeline.own_figures import OwnFigure
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.variants import abscissa_of
 from nlclaw.support.arrays import midpoints
 
 
@@ -49,7 +50,7 @@ def convergence_figure(job: Job) -> None:
     experiment = job.experiment
     order = experiment.discretisation.order
     table = read_csv(job.inputs[0])
-    draw_errors(experiment.title, table, order, abscissa_of(experiment)).save(job.outputs)
+    draw_errors(experiment.title, table, order, experiment.study.abscissa).save(job.outputs)
 
 
 def theorem_figure(job: Job) -> None:
@@ -116,10 +117,18 @@ def _figures_of_a_case(job: Job, case: str) -> None:
     experiment = job.catalog.experiment(case)
     folder = job.results / case
     solutions = job.solutions(job.catalog.drawn_runs(case))
-    job.do_part(latex_table, case, [folder / "convergence.csv"], "convergence.tex")
+    job.do_part(
+        latex_table,
+        case,
+        [folder / "convergence.csv"],
+        "convergence.tex",
+        "convergence-tabular.tex",
+    )
     draw(convergence_figure, [folder / "convergence.csv"], "convergence")
-    draw(theorem_figure, [folder / "theorem.csv"], "theorem")
     draw(solution_figures, solutions, "solution", "coefficients")
+    if experiment.given:
+        return
+    draw(theorem_figure, [folder / "theorem.csv"], "theorem")
     if experiment.series_names:
         draw(diagnostics_figure, [folder / "diagnostics.csv"], "diagnostics")
     if "spacetime" in job.settings.extras and len(experiment.problem.axes) == 1:
@@ -133,13 +142,15 @@ def own_figure(job: Job) -> None:
     own = OwnFigure(job.catalog, *job.place.split("/figures/"))
     failed = {case for name in own.names for case in failures_of(job.results, name)}
     labels = {folder: label for folder, label in own.labels().items() if folder not in failed}
-    subjects = [_subject(job, own, folder, label) for folder, label in labels.items()]
+    legend = own.legend()
+    traits = {folder: Trait(label, prose(legend[folder])) for folder, label in labels.items()}
+    subjects = [_subject(job, own, folder, trait) for folder, trait in traits.items()]
     curves = curves_of(own.figure, subjects) if subjects else []
     draw_own(own.figure, curves).save(path for path in job.outputs if path.suffix != ".csv")
     write_csv(next(path for path in job.outputs if path.suffix == ".csv"), as_table(curves))
 
 
-def _subject(job: Job, own: OwnFigure, folder: str, label: str) -> Subject:
+def _subject(job: Job, own: OwnFigure, folder: str, label: Trait) -> Subject:
     experiment = job.catalog.experiment(folder)
 
     def seconds(level: int) -> float:
@@ -149,7 +160,14 @@ def _subject(job: Job, own: OwnFigure, folder: str, label: str) -> Subject:
 
     errors = partial(read_csv, job.results / folder / "convergence.csv")
     subject = Subject(
-        label, experiment, own.levels(folder), _solutions(job, folder), errors, seconds
+        label,
+        experiment,
+        own.levels(folder),
+        _solutions(job, folder),
+        errors,
+        seconds,
+        own.settings(folder),
+        own.position(folder),
     )
     for other, level in own.reference_runs(folder):
         problem = job.catalog.experiment(other)

@@ -27,7 +27,7 @@ def page(job: Job) -> None:
             warnings = warnings_of(job.results, catalog.runs_of_study(folder))
             warnings += warnings_of_fit(job.results, folder)
         failure = failures.get(folder, "")
-        runs = [] if cases or failure else catalog.own_runs(folder)
+        runs = [] if cases or failure or entry.experiment.given else catalog.own_runs(folder)
         levels = [_solved(path, entry.experiment) for path in job.solutions(runs)]
         return Section(entry.experiment, folder, cases, failure, warnings, levels)
 

@@ -29,14 +29,13 @@ def samples_table(job: Job) -> None:
     for level in job.catalog.own_levels(job.place):
         batches = [path for path in job.inputs if level_of(path.as_posix()) == level]
         for index, outcome in enumerate(outcomes_at_the_end(batches, experiment.series_names)):
-            parameters = values_of(experiment, index)
-            # A diagnostic may have a parameter's name.
-            numbers = {
-                f"{name} at T" if name in parameters else name: value
-                for name, value in outcome.values.items()
-            }
-            names = {"sample": index, "level": level}
-            rows.append(names | parameters | numbers | {"failure": outcome.failure})
+            row: dict[str, object] = {"sample": index, "level": level}
+            groups = {" (parameter)": values_of(experiment, index), " at T": outcome.values}
+            for ending, values in groups.items():
+                # A parameter or a diagnostic may have the name of another column.
+                taken = {*row, "failure"}
+                row |= {name + ending * (name in taken): value for name, value in values.items()}
+            rows.append(row | {"failure": outcome.failure})
     table = pd.DataFrame(rows)
     write_csv(job.outputs[0], table if table["failure"].any() else table.drop(columns="failure"))
 

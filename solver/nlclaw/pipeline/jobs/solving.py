@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nlclaw.errors import ComputationError, InputError
+from nlclaw.output.given_solution import write_given
 from nlclaw.output.netcdf import read_mesh, write_mesh
 from nlclaw.output.solution_file import solve_to_file
 from nlclaw.pipeline.catalog import level_of
@@ -72,6 +73,9 @@ def _is_same(first: Mesh, second: Mesh) -> bool:
 def _solve(job: Job, cells: Mesh, output: Path) -> None:
     settings = job.settings
     require_a_fit(job.catalog, job.results, job.place)
+    if job.experiment.given:
+        write_given(output, job.experiment, cells.level)
+        return
     require_memory(cells.level, 3 * state_bytes(job.experiment, cells.level))
     threads = available_threads(job.threads)
     solve_to_file(

@@ -7,7 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from nlclaw.analysis.convergence.table import FAILURE, FinalStates, convergence_table, sweep_table
+from nlclaw.analysis.convergence.table import (
+    FAILURE,
+    FinalStates,
+    convergence_table,
+    sweep_table,
+    with_abscissa_rates,
+)
 from nlclaw.errors import ComputationError, InputError
 from nlclaw.output import tables
 from nlclaw.pipeline.catalog import level_of
@@ -74,9 +80,11 @@ def sweep_tables(job: Job) -> None:
     blank = {"level": [0], "dx": math.nan, "error": math.nan, "rate": math.nan}
     parts = {case: pd.DataFrame(blank | {FAILURE: cause}) for case, cause in failures.items()}
     parts |= {case: tables.read_csv(path) for case, path in _of_cases(job, errors).items()}
-    _write_joined(job, errors, parts, [])
+    tables.write_csv(
+        errors, with_abscissa_rates(_joined(job, parts, []), job.experiment.study.abscissa)
+    )
     parts = {case: tables.read_csv(path) for case, path in _of_cases(job, checks).items()}
-    _write_joined(job, checks, parts, ["property", "holds", "note"])
+    tables.write_csv(checks, _joined(job, parts, ["property", "holds", "note"]))
 
 
 def sweep_diagnostics(job: Job) -> None:
@@ -84,7 +92,7 @@ def sweep_diagnostics(job: Job) -> None:
     (output,) = job.outputs
     paths = _of_cases(job, output)
     parts = {case: pd.read_csv(path, float_precision="round_trip") for case, path in paths.items()}
-    _write_joined(job, output, parts, ["time"])
+    tables.write_csv(output, _joined(job, parts, ["time"]))
 
 
 def _of_cases(job: Job, output: Path) -> dict[str, Path]:
@@ -94,23 +102,19 @@ def _of_cases(job: Job, output: Path) -> dict[str, Path]:
     return {case: path for case, path in paths.items() if case not in failures and path.is_file()}
 
 
-def _write_joined(
-    job: Job, output: Path, parts: dict[str, pd.DataFrame], columns: list[str]
-) -> None:
+def _joined(job: Job, parts: dict[str, pd.DataFrame], columns: list[str]) -> pd.DataFrame:
     """`columns` are those of the table if no case has one."""
-    everything = job.catalog.entries[job.place].cases
-    present = {folder: case for folder, case in everything.items() if folder in parts}
-    table = pd.DataFrame(columns=["level", *columns])
-    if present:
-        table = sweep_table(list(present.values()), [parts[folder] for folder in present])
-    tables.write_csv(output, table)
+    cases = job.catalog.entries[job.place].cases
+    if not parts:
+        return pd.DataFrame(columns=["level", *columns])
+    return sweep_table(list(cases.values()), list(map(parts.get, cases)))
 
 
 def _final_states(experiment: Experiment, paths: Sequence[Path]) -> FinalStates:
     of_level = {level_of(path.as_posix()): path for path in paths}
     names = [*experiment.problem.component_names, *experiment.problem.ode_names]
 
-    @lru_cache(maxsize=2)
+    @lru_cache(maxsize=3)
     def read(level: int) -> dict[str, Array]:
         if not experiment.samples:
             attributes_of(of_level[level], experiment)

@@ -15,6 +15,6 @@ def timing(job: Job) -> None:
         (study, level, *time_level(catalog.experiment(study), level))
         for study in catalog.studies(job.place)
         for level in catalog.own_levels(study)
-        if study not in failures
+        if study not in failures and not catalog.experiment(study).given
     ]
     write_csv(job.outputs[0], pd.DataFrame(rows, columns=["study", "level", *Timing._fields]))

@@ -44,6 +44,8 @@ class Request:
     time: TimeSection
     number: Callable[[str], float]
     """The value of a formula of the parameters."""
+    needs_its_name: bool = False
+    """Whether the file is to hold several variables, so that a lone one will not do."""
 
     @property
     def settings(self) -> object:
@@ -63,6 +65,8 @@ class Request:
         """A key that means nothing for a format is never passed over."""
         if others := sorted(self.options.model_fields_set - {"file", *allowed}):
             raise InputError(f"the key {others[0]} does not apply to {what}")
+        if self.needs_its_name and "variable" not in allowed:
+            raise InputError(f"a system's components are found by their names, which {what} lacks")
 
     def variable_among(self, present: Sequence[str], place: object) -> str:
         """The one that the file names; or else the first of `names`, or the only one there is."""
@@ -75,8 +79,10 @@ class Request:
         for name in self.names:
             if found := matching(name, present):
                 return found
-        if len(present) != 1:
+        if len(present) != 1 or self.needs_its_name:
             held = ", ".join(present) or "no values"
+            if self.needs_its_name:
+                raise InputError(f"{place} has no variable '{self.names[0]}', only {held}")
             raise InputError(f"{place} holds {held}; name the one to use with the key 'variable'")
         return present[0]
 

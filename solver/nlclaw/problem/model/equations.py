@@ -27,7 +27,8 @@ class Kernel:
     name: str
     formula: Expression
     support: tuple[Extent, ...]
-    normalized: bool
+    normalized: bool | str
+    """`weights` if each level's weights are also divided by their own sum."""
     formula_integral: float = field(repr=False)
     is_memory: bool = False
     """Whether it is a function of the time that has passed, and not of the axes."""

@@ -170,15 +170,18 @@ def _parent_path(document: Document, name: object, chain: tuple[Path, ...]) -> P
     return path
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """Mappings merge, null removes, and the rest replaces."""
+def _merged(base: dict[str, Any], changes: dict[str, Any], key: Key = ()) -> dict[str, Any]:
+    """Mappings merge, null removes, and the rest replaces. A named case keeps its null."""
     result = dict(base)
+    is_a_case = len(key) == 2 and key[0] == "cases"
     for name, value in changes.items():
-        if value is None:
+        if value is None and not is_a_case:
             result.pop(name, None)
         elif isinstance(value, dict):
             inherited = result.get(name)
-            result[name] = _merged(inherited if isinstance(inherited, dict) else {}, value)
+            result[name] = _merged(
+                inherited if isinstance(inherited, dict) else {}, value, (*key, name)
+            )
         else:
             result[name] = value
     return result

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -11,19 +11,22 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    TypeAdapter,
     ValidationError,
     WithJsonSchema,
     model_validator,
 )
 from pydantic_core import PydanticCustomError
 
-from nlclaw.errors import InputError, shortened, suggestion
+from nlclaw.errors import InputError, Key, shortened, suggestion
 
 FORMAT_VERSION = 1
 BOUNDARY_WORDS = ("zero", "outflow", "wall", "even", "odd")
 """The conditions that are written as a word."""
 BOUNDARY_KEYS = ("inflow", "gradient")
 """The conditions that are written as {key: formula}. A bare formula has the key `value`."""
+NORMS = ("l2", "max", "wasserstein")
+"""Those that a study may take besides L¹."""
 SPREADSHEETS = (".xlsx", ".xlsm")
 SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "d": 86400}
 _TIME_UNITS = {
@@ -70,6 +73,15 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _truth_or_weights(text: object) -> bool | str:
+    if plain_word(text) == "weights":
+        return "weights"
+    try:
+        return TypeAdapter(bool).validate_python(text)
+    except ValidationError:
+        raise InputError("expected true, false or weights") from None
+
+
 def _character(allowed: str) -> BeforeValidator:
     """One character, or its name."""
 
@@ -112,6 +124,9 @@ class Section(BaseModel):
                     hint = "; inside {...}, a formula with a comma needs quotes"
                 raise PydanticCustomError("unknown_key", "", {"key": key, "hint": hint})
         return data
+
+
+S = TypeVar("S", bound=Section)
 
 
 class DataFile(Section):
@@ -182,7 +197,9 @@ class KernelSection(Section):
     support: dict[str, Interval] | None = Field(
         None, description="Axis (or t): [low, high]; zero outside this box"
     )
-    normalize: bool = Field(False, description="Divide by the kernel's exact integral")
+    normalize: Annotated[Literal[True, False, "weights"], BeforeValidator(_truth_or_weights)] = (
+        Field(False, description="Divide by its exact integral; or by each level's sum of weights")
+    )
 
 
 class TermSection(Section):
@@ -209,7 +226,7 @@ class OdeSection(Section):
     """One ordinary differential equation."""
 
     initial: Formula | None = Field(None, description="A number")
-    rate: Formula = Field(description="A formula of t, integrals and ODE variables")
+    rate: Formula = Field(description="A formula of all that a diagnostic may hold")
     exact: Formula | None = Field(None, description="The solution, a formula of t")
 
 
@@ -292,9 +309,9 @@ class SchemeSection(Section):
     sources: Annotated[Literal["explicit", "implicit"], _one_of("explicit", "implicit")] = (
         "explicit"
     )
-    kernel_quadrature: Annotated[Literal["average", "point"], _one_of("average", "point")] = (
-        "average"
-    )
+    kernel_quadrature: Annotated[
+        Literal["average", "point", "edge"], _one_of("average", "point", "edge")
+    ] = "average"
     convolution_tolerance: Formula | None = Field(None, description="0 is the full sum")
     order: Formula | None = Field(
         None, description="1, 2, 3 or 5. By default 2; 1 beside flux, theta, step or lambda: paper"
@@ -349,12 +366,16 @@ class StudySection(Section):
         | None
     ) = None
     norms: Annotated[
-        list[Annotated[Literal["l1", "l2", "max"], _one_of("l1", "l2", "max")]],
+        list[Annotated[Literal["l1", "l2", "max", "wasserstein"], _one_of("l1", *NORMS)]],
         BeforeValidator(_listed),
     ] = []
     manufactured: bool = Field(False, description="Add the source that makes `exact` a solution")
     label: Annotated[Literal["coarse", "fine"], _one_of("coarse", "fine")] = "coarse"
-    abscissa: str | None = Field(None, description="A swept key to plot the errors against")
+    abscissa: str | None = Field(None, description="A swept key in which the errors should fall")
+    window: dict[str, Interval] = Field({}, description="Axis: [low, high] of where errors count")
+    rate_row: Annotated[Literal["first", "second"], _one_of("first", "second")] = Field(
+        "first", description="Beside which of its two errors a typeset rate stands"
+    )
     published: (
         Annotated[
             Annotated[PublishedSection, Tag("<mapping>")]
@@ -386,7 +407,8 @@ class FigureSection(Section):
     """One figure of the user's own."""
 
     show: OneOrMore | None = Field(None, description="Formulas, diagnostics, or error")
-    against: Annotated[Literal["dx", "seconds"], _one_of("dx", "seconds")] | None = None
+    against: str | None = Field(None, description="dx, seconds or a swept key")
+    panels: str | None = Field(None, description="A swept key, times or show")
     levels: OneOrMore | None = Field(None, description="Or all; by default the finest")
     times: OneOrMore | None = Field(None, description="Stored times, or all; by default T")
     cases: dict[str, OneOrMore] = Field({}, description="Swept key: the values to show")
@@ -402,7 +424,8 @@ class FigureSection(Section):
     labels: OneOrMore | None = Field(None, description="For the legend, one for each curve")
     xlim: Interval | None = None
     ylim: Interval | None = None
-    log: Annotated[Literal["x", "y", "xy"], _one_of("x", "y", "xy")] | None = None
+    log: Annotated[Literal["x", "y", "xy", "color"], _one_of("x", "y", "xy", "color")] | None = None
+    colormap: str | None = Field(None, description="For a plane: one of Matplotlib's")
     width: Formula = Field("13 cm", description="column, page, or a length in cm, mm, in or pt")
     height: Formula | None = None
     style: str | None = Field(None, description="A Matplotlib style, or a style file")
@@ -424,6 +447,21 @@ class FitSection(Section):
     parameters: dict[str, Interval] = Field(min_length=1, description="Name: [low, high]")
     minimize: Formula | None = Field(None, description="A cost at T, in place of the misfit")
     until: Formula | None = Field(None, description="Later data are held out")
+
+
+class Range(Section):
+    """Swept numbers, with both ends."""
+
+    first: Formula = Field(alias="from")
+    last: Formula = Field(alias="to")
+    count: Formula
+    spacing: Annotated[Literal["linear", "log"], _one_of("linear", "log")] = "linear"
+
+
+Swept = Annotated[
+    Annotated[list[Any], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<mapping>")],
+    _by_shape("<list>", "<mapping>"),
+]
 
 
 class ExperimentFile(Section):
@@ -459,9 +497,8 @@ class ExperimentFile(Section):
     samples: SamplesSection | None = None
     measurements: dict[str, MeasurementSection] = {}
     fit: FitSection | None = None
-    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
-        {}, description="Dotted key: values; every combination is run"
-    )
+    cases: dict[str, dict[str, Any]] = Field({}, description="Name: dotted keys with their values")
+    sweep: dict[str, Swept] = Field({}, description="Dotted key: values; every combination is run")
 
 
 _CAUSES: dict[str, Callable[[Any], str]] = {
@@ -483,15 +520,20 @@ def validate_structure(data: dict[str, Any]) -> ExperimentFile:
     if version != str(FORMAT_VERSION):
         cause = f"this nlclaw reads format {FORMAT_VERSION}, not {shortened(version)}; upgrade it"
         raise InputError(cause, ("format",))
+    return validated_section(ExperimentFile, data)
+
+
+def validated_section(kind: type[S], data: dict[str, Any], place: Key = ()) -> S:
+    """Raises `InputError` for the first mistake, with its key below `place`."""
     try:
-        return ExperimentFile.model_validate(data)
+        return kind.model_validate(data)
     except ValidationError as errors:
         error = errors.errors()[0]
         key = [part for part in error["loc"] if not re.fullmatch(r"<\w+>", str(part))]
         if error["type"] == "unknown_key":
             key.append(error["ctx"]["key"])
         describe = _CAUSES.get(error["type"], lambda error: error["msg"])
-        raise InputError(describe(error), tuple(key)) from None
+        raise InputError(describe(error), (*place, *key)) from None
 
 
 def json_schema(names: Mapping[str, Collection[str]]) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from nlclaw.support.files import read_text
 _STANDARD_TAG = re.compile(r"tag:yaml.org,2002:(map|seq|str|int|float|bool|null|timestamp|value)")
 _OPTIONAL_SECTIONS = (
     *("parameters", "define", "fields", "kernels", "odes"),
-    *("scheme", "study", "diagnostics", "figures", "sweep"),
+    *("scheme", "study", "diagnostics", "figures", "sweep", "cases"),
 )
 
 

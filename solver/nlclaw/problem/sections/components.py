@@ -14,6 +14,7 @@ from nlclaw.formulas.numerics.singular import may_be_unbounded
 from nlclaw.problem.model.equations import Component, Ode, Term, is_number
 from nlclaw.problem.model.profiles import Profile, profile_range
 from nlclaw.problem.schema.keys import TermSection
+from nlclaw.problem.sections.diagnostics import read_rate
 from nlclaw.problem.sections.inputs import Inputs
 from nlclaw.problem.sections.reader import Reader
 
@@ -75,7 +76,7 @@ def read_ode(
     """One ODE. `defaults` follow from `exact`; `continued` are a solution's values, which win."""
     section = reader.file.odes[name]
     key = ("odes", name)
-    rate = reader.formula((*key, "rate"), section.rate, reader.numbers)
+    rate = read_rate(reader, name)
     if name in continued:
         return Ode(name, continued[name], rate)
     if section.initial is None and name not in defaults:

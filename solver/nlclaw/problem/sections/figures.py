@@ -7,17 +7,20 @@ from fractions import Fraction
 from pathlib import Path
 
 from nlclaw.errors import InputError, Key, shortened, suggestion
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import Expression, variable
+from nlclaw.formulas.syntax import names_in
 from nlclaw.problem.schema.document import Document
-from nlclaw.problem.schema.keys import FigureSection, plain_word
+from nlclaw.problem.schema.keys import NORMS, FigureSection, plain_word
 from nlclaw.problem.sections.reader import Reader
+from nlclaw.problem.sections.sweeps import swept_values
 
 _INCHES = {"cm": 1 / 2.54, "mm": 1 / 25.4, "in": 1.0, "pt": 1 / 72.27}
 _WIDTHS = {"column": "8.4 cm", "page": "17.4 cm"}
 _ONLY_FOR = {
     **dict.fromkeys(("times", "cut", "contours", "exact", "reference"), ("profile",)),
     "zoom": ("profile", "series"),
-    "against": ("error",),
+    "against": ("error", "series"),
+    "colormap": ("profile",),
 }
 _WORDS = {"profile": "the solution", "series": "a number over time", "error": "the error"}
 
@@ -32,7 +35,11 @@ class Figure:
     kind: str
     """profile, series or error."""
     quantities: Quantities
-    """Each as it was written, with its formula if the figure is a profile."""
+    """Each as it was written, with its formula unless the figure is one of errors."""
+    against: str
+    """dx, seconds or a swept key; or nothing, for an axis or time."""
+    panels: str
+    """A swept key, times or show; or nothing."""
     levels: tuple[int, ...]
     times: tuple[float, ...]
     cut: dict[str, float]
@@ -67,6 +74,15 @@ def _figure(
         if kind not in _ONLY_FOR[option]:
             raise InputError(f"this does not apply to a figure of {_WORDS[kind]}", (*key, option))
     cut = _cut(reader, section, key) if kind == "profile" else {}
+    if section.log == "color" and kind != "profile":
+        raise InputError("this needs a plane, and the figure is none", (*key, "log"))
+    words = {"against": ("dx", "seconds") if kind == "error" else ()}
+    words["panels"] = ("times", "show") if kind == "profile" else ("show",)
+    against, panels = (
+        _word_or_key(reader, (*key, o), getattr(section, o), w) for o, w in words.items()
+    )
+    if against and against == panels:
+        raise InputError("this key is the abscissa already", (*key, "panels"))
     chosen = range(levels) if section.levels == ["all"] or kind == "error" else [levels - 1]
     if section.levels not in (None, ["all"]):
         chosen = [reader.whole((*key, "levels"), n, 0, levels - 1) for n in section.levels or ()]
@@ -92,6 +108,8 @@ def _figure(
         section,
         kind,
         quantities,
+        against,
+        panels,
         tuple(dict.fromkeys(chosen)),
         _times(reader, section, (*key, "times"), times),
         cut,
@@ -106,27 +124,56 @@ def _figure(
     )
 
 
+def _word_or_key(reader: Reader, key: Key, text: str | None, words: tuple[str, ...]) -> str:
+    swept = swept_values(reader)
+    if text is None or text in swept:
+        return text or ""
+    if plain_word(text) not in words:
+        cause = f"expected {' or '.join([*words, 'a swept key'])}, not '{shortened(text)}'"
+        raise InputError(cause + suggestion(text, [*words, *swept]), key)
+    return plain_word(text)
+
+
 def _quantities(reader: Reader, section: FigureSection, key: Key) -> tuple[str, Quantities]:
     file = reader.file
     texts = section.show or (["error"] if section.against else list(file.components))
-    errors = {"error", *(f"{norm}_error" for norm in file.study.norms if norm != "l1")}
-    errors |= {f"error_{name}" for name in file.components}
-    own = {*file.components, *file.define, *file.fields, *file.parameters}
-
-    def kind_of(text: str) -> str:
-        if text in file.diagnostics or text in file.odes:
-            return "series"
-        if text in ("l2_error", "max_error") and text not in errors | own:
-            raise InputError(f"'{text}' needs its norm under study.norms", key)
-        return "error" if text in errors - own else "profile"
-
-    kind, *others = dict.fromkeys(map(kind_of, texts))
-    if others:
-        raise InputError(f"one figure cannot show {_WORDS[kind]} and {_WORDS[others[0]]}", key)
-    allowed = [*file.components, *reader.axes, "t", *file.odes, "conv(...)", "integral(...)"]
-    return kind, tuple(
-        (text, reader.formula(key, text, allowed) if kind == "profile" else None) for text in texts
+    kinds = [kind for kind in dict.fromkeys(_kind_of(reader, key, text) for text in texts) if kind]
+    if kinds[1:]:
+        raise InputError(f"one figure cannot show {_WORDS[kinds[0]]} and {_WORDS[kinds[1]]}", key)
+    is_of_a_profile = any(
+        "series" not in _ONLY_FOR[o] for o in section.model_fields_set & {*_ONLY_FOR}
     )
+    (kind,) = kinds or ["profile" if is_of_a_profile else "series"]
+    if kind == "error" and (others := [t for t in texts if not _kind_of(reader, key, t)]):
+        raise InputError(f"one figure cannot show the error and {others[0]}", key)
+    return kind, tuple((text, read_quantity(reader, key, kind, text)) for text in texts)
+
+
+def read_quantity(reader: Reader, key: Key, kind: str, text: str) -> Expression | None:
+    """The formula of what a figure of some kind shows. An error has none."""
+    file = reader.file
+    numbers = [*file.diagnostics, *file.odes, "t"]
+    if kind == "series":
+        return variable(text) if text in numbers else reader.formula_with(key, text, numbers)
+    allowed = [*file.components, *reader.axes, "t", *file.odes, "conv(...)", "integral(...)"]
+    return reader.formula(key, text, allowed) if kind == "profile" else None
+
+
+def _kind_of(reader: Reader, key: Key, text: str) -> str:
+    """Empty for a formula of t and the ODE variables, which a profile and a series can both show."""
+    file = reader.file
+    own = {*file.components, *file.define, *file.fields, *file.parameters}
+    if text in (*file.diagnostics, *file.odes) or (names_in(text) - own) & {*file.diagnostics}:
+        return "series"
+    errors = {"error", *(f"error_{name}" for name in file.components)}
+    errors |= {f"{norm}_error" for norm in NORMS if norm in file.study.norms}
+    errors |= {"mesh_error"} if file.study.abscissa else set()
+    if text in errors - own:
+        return "error"
+    if text in {f"{norm}_error" for norm in NORMS} - own:
+        raise InputError(f"'{text}' needs its norm under study.norms", key)
+    formula = read_quantity(reader, key, "profile", text)
+    return "" if formula and formula.symbols <= {"t", *file.odes} else "profile"
 
 
 def _cut(reader: Reader, section: FigureSection, key: Key) -> dict[str, float]:
@@ -142,7 +189,8 @@ def _cut(reader: Reader, section: FigureSection, key: Key) -> dict[str, float]:
     left = len(reader.axes) - len(cut)
     if left not in (1, 2):
         raise InputError(f"a cut must leave one axis or two, and this leaves {left}", (*key, "cut"))
-    for option, needed in (("contours", 2), ("zoom", 1), ("log", 1)):
+    dimensions = {"contours": 2, "colormap": 2, "zoom": 1, "panels": 1}
+    for option, needed in (dimensions | {"log": 1 + (section.log == "color")}).items():
         if getattr(section, option) and left != needed:
             cause = f"this needs {'a plane' if needed == 2 else 'a line'}, and the figure is none"
             raise InputError(f"{cause}; see the key 'cut'", (*key, option))

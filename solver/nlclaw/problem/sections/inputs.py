@@ -30,7 +30,12 @@ from nlclaw.support.arrays import Array
 _PROBES = 2**14
 _TEXTS = (".csv", ".tsv", ".txt", ".dat", ".data", ".asc", ".out")
 _SUFFIXES = (*_TEXTS, ".nc", ".nc4", ".cdf", *PICTURES, *SPREADSHEETS)
-_ROLES = {"fields": "field", "measurements": "measurement", "study": "reference"}
+_ROLES = {
+    "fields": "field",
+    "measurements": "measurement",
+    "study": "reference",
+    "cases": "reference",
+}
 
 
 class Earlier(NamedTuple):
@@ -205,7 +210,8 @@ def _request(reader: Reader, key: Key, options: DataFile, names: list[str]) -> R
     role = _ROLES.get(str(key[0]), str(key[-1]))
     if role == "field" and key[1] in measured_fields(reader.file):
         role = "measurement"
-    return Request(options, role, names, reader.axes, reader.file.time, number)
+    needs_its_name = role == "reference" and len(reader.file.components) > 1
+    return Request(options, role, names, reader.axes, reader.file.time, number, needs_its_name)
 
 
 def _as_function(found: Expression | DataTable | Readings) -> Expression:

@@ -118,7 +118,7 @@ class Reader:
     def formula(self, key: Key, text: str, allowed: Collection[str]) -> Expression:
         """A formula of what is `allowed`: variables, and nonlocal operations as `conv(...)`."""
         with at_key(*key):
-            return self._restricted(self.names.parse(text), allowed, "this")
+            return self.restricted(self.names.parse(text), allowed, "this")
 
     def formula_with(
         self,
@@ -132,7 +132,7 @@ class Reader:
         known = {name: variable(name) for name in variables} | dict(values or {})
         with at_key(*key):
             formula = self.names.extended(known, calls or {}).parse(text)
-            return self._restricted(formula, variables, "this")
+            return self.restricted(formula, variables, "this")
 
     def per_axis(self, key: Key, entries: T | Mapping[str, T]) -> list[tuple[Key, T]]:
         """Each axis's key and entry, from one entry for all or from a mapping."""
@@ -163,9 +163,8 @@ class Reader:
         pairs = zip(self.domain, cell_counts(self), strict=True)
         return min((high - low) / (cells << level) for (low, high), cells in pairs)
 
-    def _restricted(
-        self, formula: Expression, allowed: Collection[str], subject: str
-    ) -> Expression:
+    def restricted(self, formula: Expression, allowed: Collection[str], subject: str) -> Expression:
+        """Refuses a formula that depends on more than is `allowed`."""
         changes = {}
         for node in filter(lambda node: node.symbol, formula.nodes):
             kind = node.operation.replace("memory", "delay")
@@ -175,7 +174,7 @@ class Reader:
                     raise InputError(f"{cause}; state such a term as diffusion")
                 changes[node.symbol] = ZERO
             elif (f"{kind}(...)" if kind in NONLOCAL else node.symbol) not in allowed:
-                hint = ", which is for diagnostics only" if kind in MEASURES else ""
+                hint = ", which is for diagnostics and rates only" if kind in MEASURES else ""
                 may = ", ".join(allowed) or "parameters"
                 raise InputError(
                     f"{subject} may depend on {may}, but not on {describe([node.symbol])}{hint}"
@@ -185,7 +184,7 @@ class Reader:
                     self._check_point(node.detail)
                 inside = allowed if kind == "delay" else self.anything
                 inside = [name for name in inside if name != "delay(...)" or name in allowed]
-                operand = self._restricted(node.operands[0], inside, f"the argument of {kind}")
+                operand = self.restricted(node.operands[0], inside, f"the argument of {kind}")
                 changes[node.symbol] = node.rebuilt([operand])
         return formula.substitute(changes)
 
@@ -193,7 +192,7 @@ class Reader:
         if len(point.position) != len(self.axes):
             raise InputError(f"at takes a formula, and a value for each of {', '.join(self.axes)}")
         for value, (axis, (low, high)) in zip(point.position, self.box.items(), strict=True):
-            self._restricted(value, ["t", *self.file.odes], "the point of at")
+            self.restricted(value, ["t", *self.file.odes], "the point of at")
             is_known = value.is_constant and not isinstance(value, Late)
             if is_known and not low <= value.value <= high:
                 cause = (

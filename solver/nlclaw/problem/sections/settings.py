@@ -93,7 +93,9 @@ def read_discretisation(reader: Reader) -> Discretisation:
     of_the_mesh = [*reader.axes, *(name for name in ("dx", "lambda") if not reader.declares(name))]
     flux_variables = ["left", "right", "nu", "lambda", "theta", *of_the_mesh]
     # The file's own order need not use what it keeps for the orders of its sweep.
-    is_swept = "scheme.order" in reader.file.sweep
+    is_swept = any(
+        "scheme.order" in keys for keys in (reader.file.sweep, *reader.file.cases.values())
+    )
     limiter = _name_or_formula(reader, "limiter", ["behind", "ahead", *of_the_mesh], [])
     integrator: str | Tableau | None = (
         _tableau(reader, scheme.integrator)

@@ -1,15 +1,16 @@
 """The sections `study` and `samples`, and the exact solutions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from nlclaw.errors import InputError, suggestion
 from nlclaw.formulas.expression import Expression
 from nlclaw.problem.schema.document import Document
-from nlclaw.problem.schema.keys import ExperimentFile, PublishedSection
+from nlclaw.problem.schema.keys import NORMS, ExperimentFile, PublishedSection
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.sections.settings import read_order
+from nlclaw.problem.sections.sweeps import check_swept, plain_number, swept_values
 from nlclaw.support import limits
 
 
@@ -39,6 +40,9 @@ class Study:
     columns: str | None = None
     reference_level: int | None = None
     reference_file: Path | None = None
+    window: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The part of some axes over which the errors are taken."""
+    rate_row: str = "first"
 
     @property
     def reference_levels(self) -> range:
@@ -88,9 +92,13 @@ def read_study(reader: Reader, document: Document, exact: dict[str, Expression])
     section = file.study
     _check_reference(file)
     for name in ("abscissa", "columns"):
-        _check_swept(file, getattr(section, name), name)
-    for index, value in enumerate(file.sweep.get(section.abscissa or "", ())):
-        reader.number(("sweep", str(section.abscissa), index), str(value))
+        check_swept(reader, getattr(section, name), ("study", name))
+    if section.abscissa:
+        for value in swept_values(reader)[section.abscissa]:
+            if plain_number(reader, str(value)) is None:
+                raise InputError(f"'{value}' is no plain number", ("study", "abscissa"))
+    if "wasserstein" in section.norms and len(reader.axes) > 1:
+        raise InputError("the Wasserstein distance is for one dimension", ("study", "norms"))
     reference_level = reference_file = None
     if section.reference_level is not None:
         key = ("study", "reference_level")
@@ -105,13 +113,26 @@ def read_study(reader: Reader, document: Document, exact: dict[str, Expression])
         difference=section.difference or default_difference(reader),
         label=section.label,
         exact=exact,
-        norms=tuple(norm for norm in ("l2", "max") if norm in section.norms),
+        norms=tuple(norm for norm in NORMS if norm in section.norms),
         published=_published(reader),
         abscissa=section.abscissa,
         columns=section.columns,
         reference_level=reference_level,
         reference_file=reference_file,
+        window={axis: _window(reader, axis) for axis in section.window},
+        rate_row=section.rate_row,
     )
+
+
+def _window(reader: Reader, axis: str) -> tuple[float, float]:
+    key = ("study", "window", axis)
+    if axis not in reader.axes:
+        raise InputError(f"unknown axis{suggestion(axis, reader.axes)}", key)
+    low, high = map(float, reader.extent(key, reader.file.study.window[axis]))
+    first, last = reader.box[axis]
+    if not first <= low < high <= last:
+        raise InputError(f"this reaches outside the domain, [{first:g}, {last:g}]", key)
+    return low, high
 
 
 def default_difference(reader: Reader) -> str:
@@ -123,11 +144,6 @@ def published_entries(file: ExperimentFile) -> list[PublishedSection]:
     """`study.published`, whether it is one entry or a list."""
     entries = file.study.published or []
     return entries if isinstance(entries, list) else [entries]
-
-
-def _check_swept(file: ExperimentFile, key: str | None, *place: str) -> None:
-    if key is not None and key not in file.sweep:
-        raise InputError(f"'{key}' is not swept{suggestion(key, file.sweep)}", ("study", *place))
 
 
 def _check_reference(file: ExperimentFile) -> None:
@@ -148,7 +164,7 @@ def _published(reader: Reader) -> Published | None:
     general = []
     for entry in published_entries(reader.file):
         for key in entry.case:
-            _check_swept(reader.file, key, "published")
+            check_swept(reader, key, ("study", "published"))
         errors, rates = (
             tuple(
                 None

@@ -155,8 +155,11 @@ def _nonlocal_range(problem: Problem, node: Expression, ranges: Mapping[str, Ran
     if node.operation == "conv":
         ranges = {name: _with_exterior(problem, name, ends) for name, ends in ranges.items()}
     low, high = formula_range(problem, node.operands[0], ranges)
-    if node.operation == "delay":
+    if node.operation in ("delay", "highest", "lowest"):
         return low, high
+    if node.operation == "variation":
+        # As for one bump. Nothing bounds it, and the steps are checked as they are taken.
+        return 0.0, 2 * (high - low)
     if node.operation == "integral":
         volume = problem.measure_of(node)
         return volume * low, volume * high

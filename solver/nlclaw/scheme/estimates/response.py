@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import ONE, ZERO, Expression, maximum, sqrt, total
+from nlclaw.formulas.expression import MEASURES, ONE, ZERO, Expression, maximum, sqrt, total
 from nlclaw.formulas.numerics.integrals import integrals
 from nlclaw.formulas.operations import SWITCHES
 from nlclaw.formulas.separation import separated
@@ -75,6 +75,11 @@ class Response(NamedTuple):
             whole = self.problem.measure_of(node) * size
             response += abs(outer) * self.value_of(
                 whole if size.is_constant else node.rebuilt([size])
+            )
+        for node, outer in self._slopes(formula, name, *MEASURES):
+            size = abs(_slope_within(node, name))
+            response += abs(outer) * self.value_of(
+                size if size.is_constant else Expression("highest", [size])
             )
         for inner, weight in self._pasts(formula, name):
             response += weight * self._without_convolutions(inner, name)

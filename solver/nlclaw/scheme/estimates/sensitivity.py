@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.expression import MEASURES, ZERO, Expression
 from nlclaw.problem.model.equations import Problem
 from nlclaw.scheme.estimates.ranges import formula_range, likely_ranges, symbol_ranges
 from nlclaw.scheme.estimates.response import right_sides, well_mixed
@@ -60,7 +60,7 @@ def sensitive_convolutions(problem: Problem) -> frozenset[Expression]:
 
 def _convolves(node: Expression) -> bool:
     """Whether it is a convolution, or the past of one."""
-    if not node.symbol or node.operation == "integral":
+    if not node.symbol or node.operation in ("integral", *MEASURES):
         return False
     return any(part.operation == "conv" for part in node.nonlocals)
 

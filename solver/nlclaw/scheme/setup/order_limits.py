@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
-from nlclaw.formulas.expression import ZERO
+from nlclaw.formulas.expression import MEASURES, ZERO
 from nlclaw.ir.statements import Copy
 from nlclaw.problem.model.equations import Discretisation, Problem
 from nlclaw.scheme.boundary_rules import Rule, rule_at, rules_of
@@ -40,10 +40,14 @@ def _limits(problem: Problem, scheme: Discretisation) -> Iterator[tuple[int, str
         yield 2, "a delay", ", through the kink that the constant past leaves"
     if any(node.operation == "integral" and node.detail for node in problem.nonlocals):
         yield 2, "at(...)", ""
+    if operations.intersection(MEASURES):
+        yield 2, "highest, lowest or variation in a rate", ""
     if scheme.initial == "point":
         yield 2, "mesh.initial: point", ""
     if "conv" in operations and scheme.kernel_quadrature == "point":
         yield 2, "kernel_quadrature: point", ", or to 1 if a kernel jumps"
+    if "conv" in operations and scheme.kernel_quadrature == "edge":
+        yield 1, "kernel_quadrature: edge", ""
     if scheme.layout == "nodes":
         yield 2, "mesh.layout: nodes", " in the table, since the levels' cells do not nest"
         if any(_lies_outside(problem, rule) for rule in rules_of(problem)):
