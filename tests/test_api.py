@@ -157,7 +157,7 @@ def test_long_calls_tell_how_far_they_are(monkeypatch, capsys):
     nlclaw.solve(WAVE)
     assert "%, step" in capsys.readouterr().err
     nlclaw.fit(WAVE | {"fit": {"parameters": {"a": [0.5, 2]}, "minimize": "mass + (a - 1)^2"}})
-    assert "trying a = 1" in capsys.readouterr().err
+    assert "trial 1: a = 1" in capsys.readouterr().err
 
 
 def test_changes_may_declare_what_they_use_and_nothing_else():

@@ -183,6 +183,42 @@ def test_scattered_readings_in_a_plane_of_a_convolution(layout):
     np.testing.assert_allclose(optimum.values, [1, 0.1], atol=4e-3)
 
 
+@pytest.mark.parametrize("over", ["points", "cells"])
+def test_solid_cells_have_no_part_in_a_reading(over):
+    places = np.array([0.49, 0.8])
+    seen = xr.DataArray(np.outer([1, 1], 2 - np.exp(-T)), {"x": places, "t": T})
+    component = {"initial": 1, "source": "-q"}
+    model = on_a_line(component, 1, 20, boundary="wall", obstacle="x > 0.5", lambda_=0.2)
+    model["measurements"] = {"q": {"data": seen, "model": "2 - q", "over": over}}
+    ((_, _, count, _, _, largest, left_out),) = misfit_rows(compare(nlclaw.load(model), 0)[0], 0)
+    assert (count, left_out) == (8, 8)
+    assert largest < 1e-4
+
+
+def test_an_interval_is_fitted_too_but_no_sigma():
+    """The mean of y = t over the τ before t is t − τ/2."""
+    times = np.linspace(0.6, 1, 5)
+    seen = {"y": series(times - 0.15, times, interval="tau")}
+    odes = {"y": {"initial": 0, "rate": 1}}
+    model = in_time(odes, {"tau": [0.1, 0.5]}, {"tau": 0.2}, measurements=seen)
+    assert fitting.search(nlclaw.load(model), 0, [0.2]).values == pytest.approx([0.3], abs=1e-6)
+    seen["y"]["sigma"] = "tau"
+    with pytest.raises(nlclaw.InputError, match="sigma depends on this"):
+        nlclaw.load(model)
+
+
+def test_the_least_cost_is_that_of_the_solution_with_steps_that_adapt():
+    wave = {"initial": "1 + sin(2*pi*x)", "velocity": 1, "diffusion": "D"}
+    sections = {"parameters": {"D": 0.01}, "diagnostics": {"M": "integral(q^2)"}, "order": 1}
+    model = on_a_line(wave, 1, 40, mesh={"levels": 1}, **sections)
+    table = nlclaw.fit(
+        model | {"fit": {"parameters": {"D": [1e-3, 0.1]}, "minimize": "(M - 1.1)^2"}}
+    )
+    reached = nlclaw.solve(model, parameters={"D": table["value"][0]})["M"][-1].item()
+    assert reached == pytest.approx(1.1, abs=1e-3)
+    assert table["cost"][0] == pytest.approx((reached - 1.1) ** 2, rel=1e-4)
+
+
 def test_the_units_of_a_measurement_do_not_matter():
     noise = np.random.default_rng(0).normal(0, 0.02, (2, T.size))
     odes = {"y": {"initial": 1, "rate": "-k*y"}, "z": {"initial": 0, "rate": "k"}}

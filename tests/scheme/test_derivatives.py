@@ -49,13 +49,15 @@ def assert_as_differences(experiment, solution, values, tolerance=1e-4):
 def test_random_problems_agree_with_differences(seed, dimensions, order, engine):
     rng = random.Random(seed)
     data = changed(rough_problem(seed, dimensions, order), {"scheme.engine": engine})
+    if dimensions == 1:
+        data["mesh"]["initial"] = "average"
     if data["scheme"]["flux"] == "lax-friedrichs":
         data["scheme"]["theta"] = 0.3
     data = with_open_numbers(data, rng)
     experiment = nlclaw.load(data)
-    names = rng.sample(sorted(data["parameters"]), 4)
+    names = rng.sample(sorted(data["parameters"]), 3 + dimensions)
     while isinstance(solution := solved_or_refused(experiment, names), NoDerivative):
-        assert re.search("delay|sigma jumps", solution.reason)
+        assert re.search("delay|sigma jumps|samples data", solution.reason)
         names = [name for name in names if name not in solution.parameters]
     assert len(names) >= 2
     plain = solve_quietly(experiment)
@@ -96,6 +98,30 @@ def test_a_moving_support(reach):
     np.testing.assert_allclose(end["q_derivative"][0], 0.5 * slope * end["q"], atol=2e-5)
 
 
+@pytest.mark.parametrize("boundary", ["wall", "periodic"])
+def test_a_point_that_moves_from_a_centre(boundary):
+    model = on_a_line({"initial": "1 + x"}, 0.1, 50, boundary=boundary, parameters={"a": 0.5})
+    experiment = nlclaw.load(model | {"diagnostics": {"seen": "at(q, a)"}})
+    for place in np.arange(0.05, 0.95, 0.04).round(2):
+        solution = nlclaw.solve(experiment, parameters={"a": place}, derivatives="a")
+        np.testing.assert_allclose(solution["seen_derivative"], 1, 1e-9)
+
+
+@pytest.mark.parametrize("sources", ["explicit", "implicit"])
+def test_logistic_growth(sources):
+    """q′ = r q(1 − q) has ∂q/∂r = t q(1 − q)."""
+    component = {"initial": "0.3 + 0.2*sin(2*pi*x)", "source": "r*q*(1 - q)"}
+    model = on_a_line(component, 1, 20, parameters={"r": 2}, scheme={"sources": sources})
+    end = nlclaw.solve(model, 1, derivatives="r").isel(time=-1)
+    np.testing.assert_allclose(end["q_derivative"][0], end["q"] * (1 - end["q"]), 5e-3)
+
+
+def test_an_exponent_that_is_whole():
+    component = {"initial": "0.4 + 0.2*sin(2*pi*x)", "flux": "u*(1 - u^n)", "velocity": 1}
+    experiment = nlclaw.load(on_a_line(component, 0.2, 40, parameters={"n": 2}, lambda_=0.2))
+    assert_as_differences(experiment, nlclaw.solve(experiment, derivatives="n"), {"n": 2})
+
+
 def test_a_jump_in_the_data_moves_with_its_parameter():
     model = on_a_line(
         {"initial": "2*(x < edge)", "velocity": 1}, 0.1, 50, parameters={"edge": 0.31}
@@ -121,6 +147,15 @@ def test_a_parameter_at_zero_brings_in_its_term():
         ({"time.end": "a"}, "the time"),
         ({"components.q.source": "-delay(q, a)"}, "delay"),
         ({"components.q.velocity": "where(q > a, 1, 2)"}, "velocity jumps"),
+        ({"mesh.initial": "point", "components.q.initial": "x < a"}, "samples data with a jump"),
+        (
+            {
+                "scheme.kernel_quadrature": "point",
+                "kernels.w": {"formula": 1, "support": {"x": ["-a", 0]}},
+                "components.q.velocity": "conv(w, q)",
+            },
+            "samples a kernel with a jump",
+        ),
         ({"diagnostics.over": "integral(q > a)"}, "diagnostics.over jumps"),
     ],
 )

@@ -140,7 +140,7 @@ def _experiment(source: _Source) -> Experiment:
             read_samples(reader),
             float(reader.positive(("accuracy",), file.accuracy)) if file.accuracy else None,
             measured,
-            read_fit(reader, problem),
+            read_fit(reader, problem, measured),
             reader.names.has_used_spacing,
             level=level,
             varied=dict(varied),

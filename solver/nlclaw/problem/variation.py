@@ -12,6 +12,7 @@ from nlclaw.formulas.late import late_numbers, late_parameters, value_of, with_v
 from nlclaw.problem.build import build_experiment, rebuilt
 from nlclaw.problem.experiment import DERIVATIVE, Diagnostics, Experiment
 from nlclaw.problem.model.equations import Kernel, Ode
+from nlclaw.problem.model.profiles import as_formula
 from nlclaw.problem.sections.boundaries import read_boundary
 from nlclaw.problem.sections.components import read_equation
 from nlclaw.problem.sections.diagnostics import read_diagnostics, read_stored_fields
@@ -47,6 +48,16 @@ def fitted(experiment: Experiment, values: Sequence[float]) -> Experiment:
 def kernel_with(experiment: Experiment, name: str, values: Mapping[str, float]) -> Kernel:
     """One of its kernels for other values, without reading the rest of the file again."""
     return read_kernel(*_reading(experiment, {**experiment.varied, **values}), name)
+
+
+def late_initial_data(experiment: Experiment) -> list[Expression]:
+    """Each component's, with late numbers for the parameters that it is differentiated by."""
+    reader, inputs = _reading(experiment, experiment.varied, experiment.derivatives)
+    sections = reader.file.components.items()
+    keyed = ((("components", name, "initial"), own.initial, [name]) for name, own in sections)
+    return [
+        as_formula(inputs.profile(reader, *own), reader.axes) for own in keyed if own[1] is not None
+    ]
 
 
 def _reading(
@@ -220,7 +231,6 @@ def _refuse_fixed_parts(experiment: Experiment, late: frozenset[str]) -> None:
         own = [data.get("scheme", {}).get(key) for key in ("flux", "limiter", "integrator", "step")]
         parts |= {f"the {key}": data.get(key) for key in ("domain", "time", "mesh")}
         parts |= {"a formula of the scheme": own}
-        parts |= {"an interval": [m.get("interval") for m in data.get("measurements", {}).values()]}
     for part, entry in parts.items():
         if fixed := late & parameters_in(data, entry):
             raise NeedsValue(fixed, f"{part} depends on it")

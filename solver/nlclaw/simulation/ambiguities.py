@@ -13,7 +13,7 @@ from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.equations import Component, Kernel, Problem, float_box
 from nlclaw.problem.model.profiles import at_points, profile_range
 from nlclaw.problem.sections.boundaries import axes_without_a_rule
-from nlclaw.problem.uses import unused_names
+from nlclaw.problem.uses import parameters_in, unused_names
 from nlclaw.scheme.estimates.flux_terms import transport_of
 from nlclaw.scheme.estimates.ranges import Range, formula_range, likely_ranges
 
@@ -157,6 +157,10 @@ def _refuse_idle_variation(experiment: Experiment) -> None:
     for section in ("fit", "samples"):
         for name in data.get(section, {}).get("parameters", {}):
             varied[section, "parameters", name] = ("parameters", name)
+    weights = [own.get("sigma") for own in data.get("measurements", {}).values()]
+    if experiment.fit and (names := parameters_in(data, weights) & {*experiment.fit.names}):
+        cause = "a measurement's sigma depends on this, so a larger one would always fit better"
+        raise InputError(cause, ("fit", "parameters", min(names)))
     for key, entry in varied.items():
         ignored = () if key[0] == "sweep" else ("figures", "study")
         if entry in unused_names(experiment.document, ignored):

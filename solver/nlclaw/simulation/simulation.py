@@ -230,7 +230,10 @@ class Simulation:
         assert self._recorder
         setting = Setting(time - self.step * self.full_step, self.full_step, 0.0)
         steps = range(self.step, self.step + 1)
-        self.stated.listing.clock.set(partial(self.engine.array, step=self.step), setting, steps)
+        # The means over this step of no length are 0/0, and nothing reads them.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            array_of = partial(self.engine.array, step=self.step)
+            self.stated.listing.clock.set(array_of, setting, steps)
         self._recorder.run(self._ready, self._ready.observing, setting, steps)
 
     def state_after(self, share: float = 0.0) -> Iterator[Array]:

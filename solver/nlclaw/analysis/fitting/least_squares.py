@@ -12,7 +12,7 @@ from nlclaw.support.arrays import Array
 _SECANT_SPAN = 0.03
 _MOST_RESCALINGS = 8
 # Residuals that are so small beside the data are round-off.
-_EXACT = 1e-10
+_EXACT = 1e-12
 # With fewer degrees of freedom, a measurement does not tell the size of its own errors.
 _LEAST_FREEDOM = 3
 
@@ -142,7 +142,7 @@ class LeastSquares:
         trials = self._trials
         here = trials.first(values)
         width = trials.highs[index] - trials.lows[index]
-        wanted = max(_SECANT_SPAN * here.objective**0.5, 1e3 * self._round_off**0.5)
+        wanted = max(_SECANT_SPAN * here.objective**0.5, 1e5 * self._round_off**0.5)
         step = self._secant_steps.get(index, 1e-3 * (abs(values[index]) or width))
         has_been_flat = False
         for _ in range(_MOST_RESCALINGS):

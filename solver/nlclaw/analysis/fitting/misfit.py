@@ -10,7 +10,8 @@ import numpy as np
 
 from nlclaw.analysis.fitting.sampling import Sampling
 from nlclaw.analysis.judging import judged_run
-from nlclaw.errors import ComputationError, NlclawWarning
+from nlclaw.errors import ComputationError, InputError, NlclawWarning
+from nlclaw.formulas.expression import ZERO
 from nlclaw.problem.build import on_level
 from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.model.mesh import build_mesh
@@ -35,19 +36,28 @@ class Comparison(NamedTuple):
 class Detectors:
     """Read the model where and when the data of one level were taken, up to some time."""
 
-    def __init__(self, experiment: Experiment, level: int, until: float = np.inf) -> None:
+    def __init__(
+        self, experiment: Experiment, level: int, until: float = np.inf, counts_solid: bool = False
+    ) -> None:
+        """Data inside the obstacle are left out; or, with `counts_solid`, compared with 0."""
         experiment = on_level(experiment, level)
         problem = experiment.problem
         scheme = experiment.discretisation
         mesh = build_mesh(problem, scheme, level)
         self._level = level
-        self.rows = [_rows_of(each, experiment, until) for each in experiment.measurements]
+        self.rows = []
         """Those of each measurement that count."""
         self.data = []
         self._samplings = []
-        for each, rows in zip(experiment.measurements, self.rows, strict=True):
+        for each in experiment.measurements:
+            rows = _rows_of(each, experiment, until)
+            if problem.obstacle != ZERO and not counts_solid:
+                rows = rows[Sampling(each, rows, problem, scheme, mesh).is_free]
+            self.rows.append(rows)
             self.data.append(each.data.values.ravel()[rows])
-            self._samplings.append(Sampling(each, rows, problem, mesh, scheme.order))
+            self._samplings.append(Sampling(each, rows, problem, scheme, mesh))
+        if not any(map(len, self.rows)):
+            raise InputError("all the data lie inside the obstacle", ("measurements",))
         self._times = np.unique(np.concatenate([own.times for own in self._samplings]))
 
     def read(self, experiment: Experiment, is_trial: bool) -> tuple[list[Array], list[str]]:
@@ -106,7 +116,8 @@ def misfit_rows(
 ) -> Iterator[tuple[object, ...]]:
     """Of model − data, with `MISFIT_COLUMNS`. What lies after `until` has a row of its own.
 
-    A measurement's first row counts the data that are gaps, or lie outside the domain or the run.
+    A measurement's first row counts the data that are gaps, or lie in the obstacle, or outside
+    the domain or the run.
     """
     for each in comparisons:
         is_held_out = _is_after(each.coordinates[-1], until)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,11 +16,12 @@ from nlclaw.analysis.fitting.trials import Tell, Trials
 from nlclaw.errors import ComputationError, InputError, NlclawWarning
 from nlclaw.formulas.expression import constant
 from nlclaw.problem.build import on_level, with_choices
-from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.experiment import Diagnostics, Experiment
 from nlclaw.problem.sections.measurements import Fit
 from nlclaw.problem.variation import fitted
 from nlclaw.scheme.methods.method import method_of
-from nlclaw.simulation.preparation import choose_constants
+from nlclaw.simulation.preparation import choose_constants, prepare_level
+from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array
 
 _CONVOLUTION_TOLERANCE = 1e-12
@@ -32,6 +34,10 @@ _LEVEL = 1e-6
 _TIE = 0.05
 # Of the bounds' width.
 _NEARBY = 1e-4
+_UNSETTLED = (
+    "the search has not converged, since each of its results calls for much different time steps; "
+    "give scheme.lambda a number"
+)
 
 
 def _silent(_message: str) -> None:
@@ -133,6 +139,12 @@ def search(
                 if 0.8 * ratio <= wanted <= 1.25 * ratio:
                     break
                 ratio = wanted
+            else:
+                optimum = optimum._replace(notes=[*optimum.notes, _UNSETTLED])
+            if experiment.fit and experiment.fit.cost and not is_short:
+                # The cost that is reported is that of the study's own solution.
+                own = Trials(experiment, level, tell).first(np.array(start))
+                optimum = optimum._replace(objective=own.objective)
         except (ComputationError, InputError) as error:
             return Optimum(
                 list(start), np.inf, failure=f"the fit has failed on level {level}: {error}"
@@ -200,8 +212,9 @@ def _excess(trials: Trials, other: Optimum, best: Optimum) -> float:
     ridge = _ridge(trials, other.values, best.values)
     if ridge <= best.margin:
         return np.inf
-    margin = max(best.margin, _LEVEL * (ridge if ridge < np.inf else abs(best.objective)))
-    return (other.objective - best.objective) / (margin or 1e-300)
+    worse, better = (trials.objective(np.array(own.values)) for own in (other, best))
+    margin = max(best.margin, _LEVEL * (ridge if ridge < np.inf else abs(better)))
+    return (worse - better) / (margin or 1e-300)
 
 
 def _with_fixed_step(
@@ -218,6 +231,18 @@ def _with_fixed_step(
         choices |= {"theta": constants.theta, "has_viscosity_by_speed": False}
     if scheme.mesh_ratio:
         return with_choices(experiment, **choices), 1.0
-    choices |= {"mesh_ratio": constant(constants.mesh_ratio), "cfl": None, "longest_step": None}
+    ratio = constants.mesh_ratio
+    if scheme.adapts(trial.problem):
+        ratio = min(ratio, _mean_ratio(trial, level))
+    choices |= {"mesh_ratio": constant(ratio), "cfl": None, "longest_step": None}
     choices |= {"follows_the_paper": False, "has_viscosity_by_speed": False}
-    return with_choices(experiment, **choices), float(constants.mesh_ratio)
+    return with_choices(experiment, **choices), float(ratio)
+
+
+def _mean_ratio(experiment: Experiment, level: int) -> Fraction:
+    """λ of equal steps that are as many as those that adapt, and so make much the same error."""
+    prepared = prepare_level(replace(experiment, diagnostics=Diagnostics()), level)
+    with Run(prepared, threads=1, is_one_of_many=True) as run:
+        for _ in run.states():
+            pass
+    return experiment.problem.duration / run.steps / min(run.mesh.spacings)

@@ -18,6 +18,8 @@ COLUMNS = ("level", "parameter", "value", "standard_error", "at_bound")
 _LOOSE = 0.3
 # A smaller share of a value is within the search's own tolerance.
 _LEAST_MOVE = 1e-6
+# A least cost has no standard error to hold a move against.
+_LARGE_MOVE = 0.05
 
 
 def fit_table(fit: Fit, optima: Sequence[Optimum]) -> pd.DataFrame:
@@ -70,14 +72,20 @@ def remarks(fit: Fit, optima: Sequence[Optimum]) -> Iterator[str]:
         if _at_bounds(fit, finest)[index]:
             yield f"{name} sits on its bound, {value:.4g}"
         yield from _looseness(fit, finest, index)
-        before = optima[-2].values[index] if len(optima) > 1 else value
-        error = finest.errors[index]
-        if abs(value - before) > max(error, _LEAST_MOVE * abs(value)):
-            yield (
-                f"{name} moves by {abs(value - before):.2g} from level {len(optima) - 2} to "
-                f"{len(optima) - 1}, where it is {value:.4g}. That is more than its standard "
-                f"error of {error:.2g}, so the mesh decides how well it is known"
-            )
+        if optima[:-1]:
+            yield from _move(fit, optima, index)
+
+
+def _move(fit: Fit, optima: Sequence[Optimum], index: int) -> Iterator[str]:
+    before, value = (optimum.values[index] for optimum in optima[-2:])
+    error = optima[-1].errors[index]
+    allowed = _LARGE_MOVE * max(abs(value), abs(fit.start[index])) if fit.cost else error
+    if abs(value - before) > max(allowed, _LEAST_MOVE * abs(value)):
+        size = "" if fit.cost else f", which is more than its standard error of {error:.2g}"
+        yield (
+            f"{fit.names[index]} moves by {abs(value - before):.2g} from level {len(optima) - 2} "
+            f"to {len(optima) - 1}{size}; the mesh decides how well {value:.4g} is known"
+        )
 
 
 def _looseness(fit: Fit, optimum: Optimum, index: int) -> Iterator[str]:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from nlclaw.problem.model.equations import Problem
+from nlclaw.formulas.expression import ZERO
+from nlclaw.problem.model.doors import solid_cells
+from nlclaw.problem.model.equations import Discretisation, Problem
 from nlclaw.problem.model.mesh import Axis, Mesh
 from nlclaw.problem.sections.measurements import Measurement
 from nlclaw.support.arrays import Array, cell_of, midpoints
@@ -41,8 +43,14 @@ class Sampling:
     """That of some rows of a measurement, on a mesh."""
 
     def __init__(
-        self, measurement: Measurement, rows: Array, problem: Problem, mesh: Mesh, order: int
+        self,
+        measurement: Measurement,
+        rows: Array,
+        problem: Problem,
+        scheme: Discretisation,
+        mesh: Mesh,
     ) -> None:
+        order = scheme.order
         *places, self._times = (column[rows] for column in measurement.data.rows.values())
         self._interval = measurement.interval
         self._slack = 1e-9 * float(problem.duration)
@@ -59,6 +67,14 @@ class Sampling:
         self.basis: sparse.csr_array = basis[used]
         """From the values in the cells to the few that the data need."""
         self._in_space = stencil._replace(indices=indices)
+        self.is_free = np.full(rows.size, True)
+        """Whether each datum has any cell that is not solid. Only those cells count."""
+        if places and problem.obstacle != ZERO:
+            free = self.basis @ (1.0 - solid_cells(problem, scheme, mesh)).ravel()
+            shares = self._in_space.matrix(free.size) @ free
+            self.is_free = shares > 1e-9
+            weights = stencil.weights / np.where(self.is_free, shares, np.inf)[:, None]
+            self._in_space = Stencil(indices, weights)
         self._steps = np.empty(0)
 
     @property

@@ -11,6 +11,7 @@ from nlclaw.errors import ComputationError, InputError, NoDerivative
 from nlclaw.problem.build import on_level
 from nlclaw.problem.experiment import DERIVATIVE, Diagnostics, Experiment
 from nlclaw.problem.sections.measurements import COST
+from nlclaw.problem.uses import parameters_in
 from nlclaw.problem.variation import fitted
 from nlclaw.simulation.derivatives import differentiated
 from nlclaw.simulation.preparation import prepare_level
@@ -48,12 +49,20 @@ class Trials:
         self._tell = tell
         self._differentiable = fit.names
         self._known: dict[bytes, Trial | None] = {}
+        data = experiment.document.as_written()
+        sections = data.get("measurements", {}).values()
+        placing = [data.get(key) for key in ("domain", "mesh", "time", "obstacle")]
+        placing += [section.get(key) for section in sections for key in ("data", "interval")]
+        self._moves_the_data = not parameters_in(data, placing).isdisjoint(fit.names)
+        """Whether the parameters change where or when the model is read."""
+        if self._moves_the_data:
+            self._differentiable = tuple(
+                n for n in fit.names if n not in parameters_in(data, placing)
+            )
         if not fit.cost:
-            self._detectors = Detectors(experiment, level, fit.until)
+            self._detectors = Detectors(experiment, level, fit.until, self._moves_the_data)
             self.data = self._detectors.data
             """Those of each measurement."""
-            if not any(map(len, self.data)):
-                raise InputError("no data lie before this time", ("fit", "until"))
             pairs = zip(experiment.measurements, self.data, strict=True)
             self.sigmas = [each.sigma or _scatter(data) for each, data in pairs]
 
@@ -107,8 +116,13 @@ class Trials:
                 self._differentiable = tuple(n for n in names if n not in missing.parameters)
 
     def _residuals(self, experiment: Experiment) -> Array:
-        models, _ = self._detectors.read(experiment, is_trial=True)
-        for model, data, sigma in zip(models, self.data, self.sigmas, strict=True):
+        detectors = self._detectors
+        if self._moves_the_data:
+            detectors = Detectors(experiment, self._level, self.fit.until, counts_solid=True)
+            if list(map(len, detectors.data)) != list(map(len, self.data)):
+                raise ComputationError("these values move some data into or out of the run")
+        models, _ = detectors.read(experiment, is_trial=True)
+        for model, data, sigma in zip(models, detectors.data, self.sigmas, strict=True):
             model[:, 0] -= data
             model /= sigma
         return np.concatenate(models)

@@ -27,7 +27,7 @@ def unresolved_fronts(simulation: Simulation) -> Iterator[str]:
     driven = [c for c in problem.components if c.name in derivative(c.source, c.name).symbols]
     if not driven:
         return
-    state = dict(zip(simulation.stated.first.state, simulation.state_after(), strict=True))
+    state = dict(zip(simulation.stated.first.state, simulation.state_after(), strict=False))
     centres = np.meshgrid(*level.mesh.centres.values(), indexing="ij", sparse=True)
     state |= dict(zip(problem.axes, centres, strict=True)) | {"t": np.array(float(problem.end))}
     cells = {name: np.broadcast_to(values, level.mesh.shape) for name, values in state.items()}

@@ -98,6 +98,7 @@ def read_measurement(
     )
     if not measurement.counted_rows(problem).any():
         cause = "none of the data lie inside the domain, after the start and up to T"
+        cause += ", with their whole interval" if interval else ""
         raise InputError(cause, (*key, "data"))
     return measurement
 
@@ -122,7 +123,7 @@ def read_cost(reader: Reader) -> Expression | None:
     return cost.substitute(read_diagnostics(reader))
 
 
-def read_fit(reader: Reader, problem: Problem) -> Fit | None:
+def read_fit(reader: Reader, problem: Problem, measurements: Sequence[Measurement]) -> Fit | None:
     """The section `fit`."""
     file = reader.file
     section = file.fit
@@ -144,5 +145,8 @@ def read_fit(reader: Reader, problem: Problem) -> Fit | None:
             raise InputError(
                 "this must lie within the run, and is for measurements", ("fit", "until")
             )
+        times = (own.data.rows["t"][own.counted_rows(problem)] for own in measurements)
+        if min(map(np.min, times)) > float(until) + 1e-9 * float(problem.duration):
+            raise InputError("no data lie before this time", ("fit", "until"))
     names, lows, highs, start = zip(*rows, strict=True)
     return Fit(names, lows, highs, start, float(until), read_cost(reader))

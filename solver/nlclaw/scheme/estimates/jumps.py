@@ -36,15 +36,18 @@ def refuse_jumps(
     state = {*problem.component_names, *problem.ode_names}
     for key, formula in _needed(late, list(results)):
         for part in (formula, *(node.operands[0] for node in formula.nonlocals)):
-            for switch in part.nodes:
-                if switch.operation not in (*COMPARISONS, "sign", "floor"):
-                    continue
+            for switch in switches_in(part):
                 moving = late_parameters(switch)
                 moving = parameters if switch.variables & state else moving & parameters
                 if moving and not _is_integrated(problem, key, switch):
                     plain, at = (with_values(f, problem.values.__getitem__) for f in (part, switch))
                     if _jumps(problem, plain, at):
                         raise NoDerivative(moving, f"{dotted(key)} jumps at {at}")
+
+
+def switches_in(formula: Expression) -> list[Expression]:
+    """The nodes at which it may jump."""
+    return [node for node in formula.nodes if node.operation in (*COMPARISONS, "sign", "floor")]
 
 
 def _needed(problem: Problem, results: list[tuple[Key, Expression]]) -> Formulas:

@@ -21,6 +21,16 @@ def is_twice_differentiable(kernel: Kernel, axes: tuple[str, ...]) -> bool:
     )
 
 
+@lru_cache(maxsize=32)
+def is_continuous(kernel: Kernel, axes: tuple[str, ...]) -> bool:
+    """The same for k itself, the ends of its support included: its third differences shrink."""
+    box = float_box(axes, kernel.support)
+    return all(
+        _roughness(kernel, box, name, 4096) <= 0.45 * 16**2 * _roughness(kernel, box, name, 256)
+        for name in axes
+    )
+
+
 def _roughness(kernel: Kernel, box: Box, name: str, count: int) -> float:
     """Along lines through the support, and a few points past both its ends."""
     lines = (np.arange(_LINES_PER_AXIS) + 0.5) / _LINES_PER_AXIS

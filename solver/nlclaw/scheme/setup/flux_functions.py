@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from functools import lru_cache
 from typing import TypeVar
 
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import Expression, Late
 from nlclaw.formulas.late import late_parameters
 from nlclaw.ir import records
 from nlclaw.problem.model.equations import Component
@@ -71,4 +71,11 @@ class _OnEachLevel:
         coefficients = level.coefficients[name]
         scale = coefficients.scale * coefficients.sigma_range[1]
         reach = _MARGIN * (self._size or 2 * scale)
-        return Shape(self._outline.with_values(formula, level), scale, reach)
+        return Shape(self._outline.with_values(formula.fold(_never_whole), level), scale, reach)
+
+
+def _never_whole(node: Expression, operands: list[Expression]) -> Expression:
+    """A late exponent's power has no values below 0, and must not gain any at a whole number."""
+    if node.operation == "power" and isinstance(operands[1], Late):
+        return node.rebuilt([operands[0], operands[1] * (1 + 1e-15)])
+    return node.rebuilt(operands) if operands else node

@@ -10,7 +10,6 @@ from nlclaw.formulas.expression import (
     Expression,
     clip,
     floor,
-    maximum,
     total,
     variable,
     where,
@@ -153,15 +152,7 @@ class Stage:
         cells = self.grid.cells
         weight = self.grid.free()
         for axis, place in enumerate(position):
-            mesh_axis = self.grid.mesh.axes[axis]
-            point = self.at(place, None, ())
-            centre = self.grid.point_values(variable(mesh_axis.name), None, cells)
-            if self.problem.periodic[axis]:
-                period = float(mesh_axis.count * mesh_axis.spacing)
-                distance = centre - point - period * floor((centre - point) / period + 0.5)
-            else:
-                distance = centre - clip(point, mesh_axis.centres[0], mesh_axis.centres[-1])
-            weight = weight * maximum(1 - abs(distance) / float(mesh_axis.spacing), 0)
+            weight = weight * self._share_in(axis, self.at(place, None, ()))
         value = self.at(self.level.tolerant(formula), None, cells)
         weighted_sum = self.listing.new((), f"at({formula})")
         weights = self.listing.new((), "weights")
@@ -171,6 +162,27 @@ class Stage:
         if self.problem.obstacle == ZERO:
             return weighted_sum.value
         return where(weights.value, weighted_sum.value / weights.value, 0)
+
+    def _share_in(self, axis: int, point: Expression) -> Expression:
+        """Each cell's weight along an axis. On a centre, a point lies between that and the next."""
+        own = self.grid.mesh.axes[axis]
+
+        def cells_up_to(x: Expression) -> Expression:
+            return (x - own.centres[0]) / float(own.spacing)
+
+        index = self.grid.point_values(
+            floor(cells_up_to(variable(own.name)) + 0.5), None, self.grid.cells
+        )
+        place = cells_up_to(point)
+        if not self.problem.periodic[axis]:
+            place = clip(place, 0, own.count - 1)
+        below = floor(place + 1e-12 * own.count)
+        share = place - below
+        weights = {below: 1 - share, below + 1: share}
+        return total(
+            where(index - (cell - own.count * floor(cell / own.count)), 0, weight)
+            for cell, weight in weights.items()
+        )
 
     def _averages_and_centres(
         self, formula: Expression, is_source: bool = False

@@ -100,7 +100,7 @@ class Relaxation:
         guess = dict(given.state)
         for region, names in self._unknowns.items():
             for name in names:
-                if name in certainly_non_negative(given.problem):
+                if _keeps_its_sign(given, name):
                     value = maximum(guess[name].value, 0)
                     guess[name] = self._listing.stored(value, region, guess[name].extent)
         return guess
@@ -114,7 +114,7 @@ class Relaxation:
         A V below 0 is the error of the second stage. Where nlclaw chooses the steps that is cut
         off, unless what the variable loses is another's gain.
         """
-        if name not in certainly_non_negative(given.problem):
+        if not _keeps_its_sign(given, name):
             return iterate
         crosses = iterate < 0
         if given.level.scheme.mesh_ratio or self._feeds_another(name):
@@ -156,6 +156,10 @@ class Relaxation:
             if count < _MOST_ITERATIONS:
                 statement.maxima[records.ITERATIONS] = 2 * count * maximum(*unsolved)
             self._listing.write(statement)
+
+
+def _keeps_its_sign(stage: Stage, name: str) -> bool:
+    return stage.level.known(lambda level: name in certainly_non_negative(level.problem))
 
 
 def _solution(matrix: list[list[Expression]], right: Sequence[Expression]) -> list[Expression]:

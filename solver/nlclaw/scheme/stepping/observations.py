@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import Expression, where
 from nlclaw.ir.clock import STEP_SLOT, STEPS_AT_ONCE
 from nlclaw.ir.statements import Compute, Field, Region, Statement
 from nlclaw.scheme.space.stage import Stage
@@ -36,6 +36,8 @@ def write_observations(stage: Stage, observed: Sequence[Observed], slots: int) -
     for index, (formula, is_in_cells, is_integrated) in enumerate(observed):
         region = listing.grid.cells if is_in_cells else ()
         value = stage.shown(formula, region)
+        if is_in_cells:
+            value = where(listing.grid.free(), value, 0)
         if is_integrated:
             value = _integral_so_far(stage, value, region)
         kept.append(Field(f"#observed {index}", region, slots))
