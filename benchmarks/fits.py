@@ -1,6 +1,6 @@
 """A trial of a fit over its time stepping, and a whole fit against one in NumPy and SciPy.
 
-US101=PATH python benchmarks/fits.py [SECTION ...]
+OPENBLAS_NUM_THREADS=1 US101=PATH python benchmarks/fits.py [SECTION ...]
 
 The section `highway` needs the file NGSIM_US101_Density_Data.txt, from the repository
 Allan-Avila/Highway-Traffic-Dynamics-KMD-Code on GitHub. It states no licence, so it is not here.
@@ -8,7 +8,6 @@ Allan-Avila/Highway-Traffic-Dynamics-KMD-Code on GitHub. It states no licence, s
 
 import itertools
 import os
-import time
 from functools import partial
 from unittest import mock
 
@@ -118,14 +117,17 @@ def highway() -> None:
         print("\nThe section highway needs the variable US101.")
         return
     density = np.loadtxt(os.environ["US101"])[1:103]
-    started = time.process_time()
-    theirs = fit_in_scipy(density)
-    halfway = time.process_time()
-    table = nlclaw.fit(highway_model(density))
-    ended = time.process_time()
+    tables = []
+    theirs = []
+    sides = (
+        lambda: theirs.append(fit_in_scipy(density)),
+        lambda: tables.append(nlclaw.fit(highway_model(density))),
+    )
+    seconds = np.min([list(map(call_seconds, sides)) for _ in range(3)], axis=0)
+    table = tables[0]
     print_heading("The highway US-101", ["Case", "NumPy and SciPy", "nlclaw", "Ratio"])
-    print_ratio("Three levels; nlclaw from five starts", halfway - started, ended - halfway)
-    print(f"\nThe values are {theirs.round(4)} and {table['value'][-3:].to_numpy().round(4)},")
+    print_ratio("Three levels; nlclaw from five starts", *seconds)
+    print(f"\nThe values are {theirs[0].round(4)} and {table['value'][-3:].to_numpy().round(4)},")
     print(f"with a misfit of {table.attrs['misfit']['rms'][-1]:.5f}.")
 
 

@@ -37,7 +37,7 @@ class LeastSquares:
         pairs = zip(trials.data, trials.sigmas, strict=True)
         self._round_off = _EXACT**2 * sum(data @ data / sigma**2 for data, sigma in pairs)
         # A gain of ε·s² is a step of √ε standard errors.
-        self._tolerance = 1e-2 if is_rough else max(1e-4 / sum(map(len, trials.data)), 1e-6)
+        self._tolerance = 1e-3 if is_rough else max(1e-4 / sum(map(len, trials.data)), 1e-6)
         self._secant_steps: dict[int, float] = {}
         self._slopes: dict[bytes, Array] = {}
 

@@ -73,10 +73,8 @@ def _is_integrated(problem: Problem, key: Key, switch: Expression) -> bool:
 
 def _jumps(problem: Problem, formula: Expression, switch: Expression) -> bool:
     """Whether it differs between the two sides of the switch, on some lines across that."""
-    ranges = likely_ranges(problem)
-    box = {"u": (0.0, 1.0)} | symbol_ranges(
-        problem, formula.substitute({"u": variable("t")}), ranges
-    )
+    ranges = {"u": (0.0, 1.0)} | likely_ranges(problem)
+    box = ranges | symbol_ranges(problem, formula, ranges)
     random = np.random.default_rng(0)
     for name in sorted(switch.symbols):
         edges = _line(problem, name, *box[name])
