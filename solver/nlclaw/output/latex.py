@@ -77,7 +77,7 @@ def _tabular(columns: list[Column], widths: dict[str, float], rows: Sequence[int
         for column in columns
     ]
     cases, rules = _spans(columns)
-    levels = pd.MultiIndex.from_arrays([cases, headings] if rules else [headings])
+    levels = pd.MultiIndex.from_arrays([cases, headings]) if rules else pd.Index(headings)
     laid_out = (
         pd.DataFrame(cells, columns=levels)
         .style.hide(axis="index")

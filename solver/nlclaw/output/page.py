@@ -52,7 +52,8 @@ class ShownExperiment(Experiment):
     """An experiment that shows its equations in a notebook."""
 
     def _repr_html_(self) -> str:
-        template = '{% from "equations.html" import equations %}<b>{{ it.title | prose }}</b>{{ equations(it) }}'
+        template = '{% from "equations.html" import equations %}'
+        template += "<b>{{ it.title | prose }}</b>{{ equations(it) }}"
         style = "<style>.equations math { margin: .3em 1.5em .3em 0; }</style>"
         return style + _environment().from_string(template).render(it=self)
 

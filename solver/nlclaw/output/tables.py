@@ -162,7 +162,9 @@ def as_text(table: pd.DataFrame, study: Study | None = None) -> str:
     columns = [
         [
             column.name if column.name == "dx" else plain_prose(column.heading),
-            *_abridged(column.cells),
+            *_abridged(
+                list(map(plain_prose, column.cells)) if column.name == CASE else column.cells
+            ),
         ]
         for column in shown_columns(table, study)
     ]

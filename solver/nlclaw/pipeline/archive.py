@@ -15,6 +15,7 @@ from nlclaw.pipeline.verification import expected_name
 from nlclaw.problem.references import given_file
 from nlclaw.problem.schema.document import Document
 from nlclaw.problem.uses import file_names
+from nlclaw.support import limits
 from nlclaw.support.files import read_text, replacing
 from nlclaw.support.fingerprints import PACKAGE
 from nlclaw.version import __version__
@@ -94,8 +95,8 @@ class _Study:
                 names.setdefault(source, {})
         for source, new in names.items():
             changed = {old: own for old, own in new.items() if os.path.normpath(old) != own}
-            text = _with_names(source, changed).encode() if changed else source.read_bytes()
-            files[self.place_of(source)] = text
+            copy = _with_names(source, changed).encode() if changed else source.read_bytes()
+            files[self.place_of(source)] = copy
         return files
 
     def _links(self, name: str, document: Document) -> Iterator[tuple[Path, str, Path]]:
@@ -112,7 +113,7 @@ class _Study:
 
 
 def _with_names(source: Path, names: dict[str, str]) -> str:
-    text = read_text(source)
+    text = read_text(source, limits.FILE_BYTES)
     for old, new in names.items():
         whole = rf"(?<![\w./-]){re.escape(old)}(?![\w./-])"
         text, count = re.subn(whole, new.replace("\\", r"\\"), text)

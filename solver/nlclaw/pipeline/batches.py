@@ -24,7 +24,7 @@ class Batches:
         self.workload = cache(self._workload)
 
     def is_small(self, run: str) -> bool:
-        """Whether a level is too quickly solved to be worth a job. One with an input needs its own."""
+        """Whether a level is too quickly solved to be worth a job. Given data need their own."""
         return not self.catalog.given_files(run) and self.workload(run).seconds < self.local_seconds
 
     def of_sweep(self, name: str) -> list[str]:

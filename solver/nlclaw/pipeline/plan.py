@@ -137,11 +137,9 @@ class Plan:
         return [str(path.absolute() if self._root.parts else path) for path in paths]
 
     def given_files(self, run: str) -> list[str]:
-        """The data that take the place of a level's solve, as a rule of the user's would name them."""
-        paths = map(
-            os.path.abspath if self._root.parts else os.path.relpath, self.catalog.given_files(run)
-        )
-        return list(paths)
+        """The data in place of a level's solve, by the path that a user's rule would give them."""
+        paths = self.catalog.given_files(run)
+        return [str(own.absolute()) if self._root.parts else os.path.relpath(own) for own in paths]
 
     def if_still_true(self, wildcards: Wildcards) -> str:
         """Ends the run unless a left-over result is true. Else it names an input that is missing.

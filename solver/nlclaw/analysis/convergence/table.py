@@ -182,7 +182,7 @@ def comparison_table(table: pd.DataFrame, cases: Sequence[Case], key: str) -> pd
     for value, rows in table.groupby(key, sort=False):
         solved = rows.dropna(subset="dx").set_index(naming)
         measures = [n for n in table.columns[is_measure] if n == "error" or rows[n].notna().any()]
-        sides.append(solved[measures].add_suffix(f" ({written.get(value, value)})"))
+        sides.append(solved[measures].add_suffix(f" ({written[value]})"))
     order = pd.MultiIndex.from_frame(table.dropna(subset="dx")[naming].drop_duplicates())
     return pd.concat([side.reindex(order) for side in sides], axis=1).reset_index()
 

@@ -1,7 +1,9 @@
 """What must be said if the errors of a table do not fall: with Δx, or with a swept key."""
 
 import itertools
+import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,14 @@ from nlclaw.problem.variants import short_key
 # Errors this small need not fall any further; and a rate this low is no fall.
 _TINY_ERROR = 1e-11
 _LEAST_RATE = 0.1
+# The mesh decides a rate in a key if it could change that by this share.
+_MOST_DOUBT = 1 / 3
+
+
+class _Case(NamedTuple):
+    value: float
+    error: float
+    mesh_error: float
 
 
 def stalls(table: pd.DataFrame, abscissa: str | None = None) -> list[str]:
@@ -44,28 +54,22 @@ def _in_the_mesh(rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 def _in_a_key(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
     """On the finest level. The limit is 0, unless the errors fall along ascending values."""
-    solved = rows.dropna(subset="error")
+    solved = rows[rows["error"] > _TINY_ERROR]
     finest = solved[solved["level"] == solved["level"].max()]
     if len(finest) < 2:
         return
-    columns = finest[[key, "error", MESH_ERROR]].to_numpy(float)
-    first, last = columns[[0, -1]]
-    is_to_infinity = abs(first[0]) < abs(last[0]) and first[1] > last[1]
-    steps = list(
-        itertools.pairwise(sorted(columns, key=lambda row: abs(row[0]), reverse=not is_to_infinity))
-    )
+    cases = [_Case(*row) for row in finest[[key, "error", MESH_ERROR]].to_numpy(float)]
+    is_to_infinity = abs(cases[0].value) < abs(cases[-1].value) and cases[0].error > cases[-1].error
+    cases.sort(key=lambda case: abs(case.value), reverse=not is_to_infinity)
     name = short_key(key)
-    for (value, error, share), (next_value, next_error, next_share) in steps:
-        span = f"from {name} = {value:g} to {next_value:g}"
-        span += f" they go from {error:.3g} to {next_error:.3g}"
-        moved = np.fmax(share, next_share)
-        if max(error, next_error) <= _TINY_ERROR:
+    for first, second in itertools.pairwise(cases):
+        span = f"from {name} = {first.value:g} to {second.value:g} "
+        span += f"they go from {first.error:.3g} to {second.error:.3g}"
+        shares = [case.mesh_error / case.error for case in (first, second)]
+        if sum(shares) > _MOST_DOUBT * abs(math.log(first.error / second.error)):
+            moves = " and ".join(f"{100 * share:.0f} %" for share in shares)
+            details = f"{span}, and the last refinement has moved the solutions by {moves} of that"
+            yield f"the mesh decides the trend of the errors in {name}", f"{details}; add levels"
             return
-        if abs(next_error - error) <= moved:
-            yield (
-                f"the mesh decides the trend of the errors in {name}",
-                f"{span}, and the last refinement has moved a solution by {moved:.2g}; add levels",
-            )
-            return
-        if next_error >= error and next_value == steps[-1][1][0]:
-            yield f"the errors do not fall with {name}", span
+    if second.error >= first.error:
+        yield f"the errors do not fall with {name}", span

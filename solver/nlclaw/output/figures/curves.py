@@ -234,7 +234,7 @@ def _results(figure: Figure, subject: Subject) -> Iterator[tuple[int, str, float
                     name: end["time" if name == "t" else name].item() for name in formula.symbols
                 }
                 yield level, text, float(formula.evaluate(values))
-            elif level in errors.index:
+            elif level in errors[text].dropna().index:
                 yield level, text, float(errors[text][level])
 
 

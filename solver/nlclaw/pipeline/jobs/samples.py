@@ -30,8 +30,8 @@ def samples_table(job: Job) -> None:
         batches = [path for path in job.inputs if level_of(path.as_posix()) == level]
         for index, outcome in enumerate(outcomes_at_the_end(batches, experiment.series_names)):
             row: dict[str, object] = {"sample": index, "level": level}
-            groups = {" (parameter)": values_of(experiment, index), " at T": outcome.values}
-            for ending, values in groups.items():
+            parameters = values_of(experiment, index)
+            for ending, values in ((" (parameter)", parameters), (" at T", outcome.values)):
                 # A parameter or a diagnostic may have the name of another column.
                 taken = {*row, "failure"}
                 row |= {name + ending * (name in taken): value for name, value in values.items()}

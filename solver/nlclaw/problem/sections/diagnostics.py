@@ -26,19 +26,19 @@ def number_of_the_state(reader: Reader, key: Key, text: str) -> Expression:
 
 
 def read_rate(reader: Reader, name: str) -> Expression:
-    """That of an ODE. It may look back too, and name a diagnostic."""
-    key = ("odes", name, "rate")
-    text = reader.file.odes[name].rate
-    allowed = [*_of_the_state(reader), "delay(...)"]
-    named = [
-        own for own in names_in(text) & reader.file.diagnostics.keys() if not reader.declares(own)
-    ]
-    if not named:
-        return reader.formula(key, text, allowed)
-    diagnostics = read_diagnostics(reader)
+    """That of an ODE. It may look back too."""
+    return with_diagnostics(
+        reader, ("odes", name, "rate"), reader.file.odes[name].rate, "delay(...)"
+    )
+
+
+def with_diagnostics(reader: Reader, key: Key, text: str, *more: str) -> Expression:
+    """A number of the state, in which a diagnostic's name stands for its formula."""
+    named = names_in(text).intersection(reader.file.diagnostics)
+    formulas = {name: read_diagnostics(reader)[name] for name in named if not reader.declares(name)}
+    names = reader.names.extended(formulas, {}) if formulas else reader.names
     with at_key(*key):
-        names = reader.names.extended({own: diagnostics[own] for own in named}, {})
-        return reader.restricted(names.parse(text), allowed, "this")
+        return reader.restricted(names.parse(text), [*_of_the_state(reader), *more], "this")
 
 
 def _of_the_state(reader: Reader) -> list[str]:

@@ -76,7 +76,7 @@ def _figure(
     cut = _cut(reader, section, key) if kind == "profile" else {}
     if section.log == "color" and kind != "profile":
         raise InputError("this needs a plane, and the figure is none", (*key, "log"))
-    words = {"against": ("dx", "seconds") if kind == "error" else ()}
+    words: dict[str, tuple[str, ...]] = {"against": ("dx", "seconds") if kind == "error" else ()}
     words["panels"] = ("times", "show") if kind == "profile" else ("show",)
     against, panels = (
         _word_or_key(reader, (*key, o), getattr(section, o), w) for o, w in words.items()
@@ -160,7 +160,7 @@ def read_quantity(reader: Reader, key: Key, kind: str, text: str) -> Expression 
 
 
 def _kind_of(reader: Reader, key: Key, text: str) -> str:
-    """Empty for a formula of t and the ODE variables, which a profile and a series can both show."""
+    """Empty for a formula of t and the ODE variables, which fits a profile and a series."""
     file = reader.file
     own = {*file.components, *file.define, *file.fields, *file.parameters}
     if text in (*file.diagnostics, *file.odes) or (names_in(text) - own) & {*file.diagnostics}:

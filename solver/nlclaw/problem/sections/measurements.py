@@ -12,8 +12,8 @@ from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.model.equations import Kernel, Problem
 from nlclaw.problem.sections.diagnostics import (
     field_of_the_state,
-    number_of_the_state,
     read_diagnostics,
+    with_diagnostics,
 )
 from nlclaw.problem.sections.inputs import Inputs, measured_fields
 from nlclaw.problem.sections.reader import Reader
@@ -109,7 +109,7 @@ def read_model(reader: Reader, name: str, is_in_space: bool) -> Expression:
     text = reader.file.measurements[name].model
     if is_in_space:
         return field_of_the_state(reader, key, text)
-    return number_of_the_state(reader, key, reader.file.diagnostics.get(text.strip(), text))
+    return with_diagnostics(reader, key, reader.file.diagnostics.get(text.strip(), text))
 
 
 def read_cost(reader: Reader) -> Expression | None:

@@ -62,9 +62,9 @@ def _spread(reader: Reader, key: Key, entry: Range) -> list[str]:
     count = reader.whole((*key, "count"), entry.count, 2, limits.SWEEP_CASES)
     shares = [Fraction(index, count - 1) for index in range(count)]
     if entry.spacing == "linear":
-        values = [first + share * (last - first) for share in shares]
+        values = [float(first + share * (last - first)) for share in shares]
     elif first * last > 0:
-        values = [first * (last / first) ** share for share in shares]
+        values = [float(first * (last / first) ** share) for share in shares]
     else:
         raise InputError("equal ratios need two ends of one sign", (*key, "spacing"))
-    return [f"{float(value):.12g}" for value in values]
+    return [f"{value:.12g}" for value in values]
