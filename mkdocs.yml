@@ -15,8 +15,8 @@ nav:
   - tutorial.md
   - gallery.md
   - Stating a problem: [experiment-file.md, data.md, models.md, own-scheme.md]
-  - Making a study: [studies.md, accuracy.md, measurements.md, figures.md, warnings.md]
+  - Making a study: [studies.md, local-limit.md, accuracy.md, measurements.md, figures.md, warnings.md]
   - Running it: [commands.md, api.md, pipeline.md, config/README.md, results.md]
-  - Background: [method.md, theorem.md, paper.md, local-limit.md, performance.md]
+  - Background: [method.md, theorem.md, paper.md, performance.md]
   - CHANGELOG.md
   - Developing it: [one-solve.md, development.md]

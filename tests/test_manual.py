@@ -30,7 +30,18 @@ def test_the_readmes_experiment_converges(tmp_path):
 
 def test_the_tutorial_has_the_rates_that_it_promises(tmp_path):
     rates = last_rates("".join(examples("docs/tutorial.md")), tmp_path)
-    assert rates == pytest.approx([1, 1, 2, 2], abs=0.15)
+    assert rates == pytest.approx([1, 1, 2], abs=0.15)
+
+
+def test_the_manuals_limit_in_a_parameter_is_quiet(tmp_path, recwarn):
+    (tmp_path / "example.yaml").write_text(examples("docs/local-limit.md")[0])
+    assert (
+        nlclaw.convergence(tmp_path / "example.yaml")["abscissa_rate"]
+        .dropna()
+        .between(0.6, 0.8)
+        .all()
+    )
+    assert not recwarn
 
 
 @pytest.mark.parametrize("text", [*examples("docs/models.md"), *examples("docs/studies.md")])

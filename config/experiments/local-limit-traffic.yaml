@@ -23,10 +23,10 @@ scheme:
   lambda: 1/7
 mesh:
   dx: 0.0005
-  levels: 2
+  levels: 3
 study:
   against: exact
   abscissa: parameters.eta
 sweep:
   scheme.flux: [lax-friedrichs, godunov]
-  parameters.eta: [0.256, 0.064, 0.016, 0.004, 0.001]
+  parameters.eta: {from: 0.256, to: 0.016, count: 5, spacing: log}
