@@ -1,7 +1,10 @@
 """Schemes side by side against one reference, their cost, and random parameters."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 import nlclaw
@@ -24,7 +27,7 @@ figures:
   cost: {{against: seconds}}
 """
 SAMPLES = f"""{SMALL}\
-diagnostics: {{peak: highest(rho)}}
+diagnostics: {{peak: highest(rho), level: lowest(rho)}}
 samples: {{count: 8, parameters: {{eta: {{uniform: [0.1, 0.3]}}}}}}
 """
 
@@ -68,8 +71,16 @@ def test_the_statistics_are_those_of_the_samples(tmp_path):
     statistics = xr.load_dataset(results / "level-1/statistics.nc")
     np.testing.assert_allclose(statistics["rho_mean"], values.mean(axis=0), atol=1e-13)
     np.testing.assert_allclose(statistics["rho_std"], values.std(axis=0, ddof=1), atol=1e-13)
-    upper = np.quantile(values, 0.95, axis=0)
+    upper = values.max(axis=0)
     np.testing.assert_allclose(statistics["rho_quantile"].sel(quantile=0.95), upper, atol=1e-13)
+
+    np.testing.assert_allclose(rows["level at T"], values[:, -1].min(axis=1))
+    shutil.copy(results / "level-1/statistics.nc", tmp_path)
+    against_the_mean = {"samples": None, "study.against": "reference"}
+    against_the_mean["study.reference_file"] = tmp_path / "statistics.nc"
+    errors = nlclaw.convergence(nlclaw.load(tmp_path / "road.yaml", against_the_mean))["error"]
+    gaps = abs(nlclaw.solve(tmp_path / "road.yaml", 1)["rho"] - statistics["rho_mean"])[-1]
+    assert errors[1] == pytest.approx(float(gaps.sum() * np.diff(gaps["x"][:2])[0]))
 
     output = launch(tmp_path, SAMPLES.replace("[0.1,", "[-0.3,"), "convergence.csv", status=1)
     assert "4 of the samples failed" in output

@@ -54,6 +54,7 @@ def copy_of_the_project(folder):
         shutil.copytree(ROOT / name, folder / name, ignore=ignored)
     for name in ("Snakefile", "environment.yml", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
+    shutil.copy(ROOT / "requirements.lock", folder)
     return folder
 
 
