@@ -150,26 +150,24 @@ def _states(run: Run, log: EveryStep | None = None) -> Iterator["xr.Dataset"]:
 @_usual_floating_point
 def scan(experiment: Source, level: int = 0, *, threads: int | None = None) -> "xr.Dataset":
     """Solves one level of each case, and returns them with a dimension for each swept key."""
-    import xarray as xr
-
     from nlclaw.analysis.scans import joined
-    from nlclaw.output.given_solution import given_variables
+    from nlclaw.output.dataset import given_dataset
 
     experiment = validated(experiment)
     cases = sweep_cases(experiment)
     if not cases:
         raise InputError("this key is required, or else the key cases", ("sweep",))
     solutions = []
-    for study in counted(studies_of(experiment), f"{experiment.name}: case"):
+    studies = counted(studies_of(experiment), f"{experiment.name}: case")
+    for case, study in zip(cases, studies, strict=True):
         if study.given:
-            variables = {name: tuple(own) for name, own in given_variables(study, level).items()}
-            solutions.append(
-                xr.Dataset(variables).set_coords(variables.keys() - study.variable_names)
-            )
-        else:
-            solutions.append(
-                solve(_with_fitted_values(study) if study.fit else study, level, threads=threads)
-            )
+            solutions.append(given_dataset(study, level))
+            continue
+        try:
+            study = _with_fitted_values(study) if study.fit else study
+            solutions.append(solve(study, level, threads=threads))
+        except ComputationError as error:
+            raise ComputationError(f"in the case {case.label}: {error}") from None
     return joined(cases, solutions)
 
 

@@ -47,6 +47,8 @@ def test_a_named_case_makes_its_changes_together():
     ("sections", "cause"),
     [
         ({"cases": {"a": {"parameters.v": 2}}, "sweep": {"parameters.v": [1]}}, "would undo"),
+        ({"cases": {"a": {"scheme": {"order": 1}}}, "sweep": {"scheme.order": [2]}}, "would undo"),
+        ({"cases": {"a": {"solutions": "{level}.nc"}}, "sweep": {"time.end": [1]}}, "own files"),
         ({"cases": {"a": {}, "A": {}}}, "repeated"),
         ({"cases": {"a": {"parameters.w": 2}}}, "unknown name 'w'"),
         ({"cases": {"a": {"title": "b"}}}, "cannot differ"),
@@ -80,6 +82,27 @@ def test_another_codes_results_are_a_case(tmp_path):
     assert both["q"].dims == ("case", "time", "x")
     assert both["q"].sel(case="theirs").isnull().all("x").to_numpy().tolist() == [True, False]
     np.testing.assert_allclose(both["q"].sel(case="theirs", time=0.25).mean(), 1 / 20)
+
+
+def test_what_a_file_has_in_the_obstacle_does_not_count(tmp_path):
+    """The obstacle ends inside a cell of each level, and the solution is 2 outside it."""
+    model = on_a_line({"initial": 2, "exact": 2}, 0.1, 10, obstacle="x > 0.57", boundary="wall")
+    for level in range(2):
+        nlclaw.solve(model, 3).to_netcdf(tmp_path / f"{level}.nc")
+    held = {"study": {"against": "reference", "reference_file": tmp_path / "0.nc"}}
+    given = {
+        "cases": {"a": {"solutions": f"{tmp_path}/{{level}}.nc"}},
+        "study": {"against": "exact"},
+    }
+    for sections in (held, given):
+        assert nlclaw.convergence(model | sections)["error"].max() < 1e-14
+
+
+def test_weights_at_the_edges_add_up_at_a_centre_too():
+    kernel = {"formula": 10, "support": {"x": [-0.1, 0]}}
+    sections = {"kernels": {"w": kernel}, "store": {"mean": "conv(w, q)"}, "order": 1}
+    model = on_a_line({"initial": 1}, 0.1, 40, scheme={"kernel_quadrature": "edge"}, **sections)
+    np.testing.assert_allclose(nlclaw.solve(model)["mean"], 1, 1e-12)
 
 
 def test_a_scan_has_a_dimension_for_each_key(tmp_path):

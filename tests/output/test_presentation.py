@@ -15,7 +15,7 @@ import pytest
 from PIL import Image
 
 import nlclaw
-from nlclaw.analysis.convergence.table import stalls
+from nlclaw.analysis.convergence.trends import stalls
 from nlclaw.output import tables
 from support.commands import NLCLAW, Study, run
 from support.problems import SMALL_FILE, bump

@@ -16,7 +16,7 @@ COMPARISON = """\
 extends: {base}
 cases:
   Ours, $\\varepsilon = 0$: {{}}
-  Theirs: {{solutions: "theirs/{{level}}.csv"}}
+  Theirs: {{solutions: "theirs/{{parameters.eps}}-{{level}}.csv"}}
 sweep: {{parameters.eps: [0.2, 0.1]}}
 study: {{against: exact, columns: case, abscissa: parameters.eps}}
 figures:
@@ -31,13 +31,13 @@ boundary: periodic
 components: {q: {initial: zero.csv, source: eps, exact: 0}}
 diagnostics: {mass: integral(q)}
 time: {end: 0.5}
-mesh: {cells: 4, levels: 2}
+mesh: {cells: 2, levels: 2}
 scheme: {engine: numpy}
 """
 THEIR_RULE = """
 rule theirs:
     input: "height.txt"
-    output: "theirs/{level}.csv"
+    output: "theirs/{run}.csv"
     shell: "h=$(cat {input}); (echo x,q; echo 0.25,$h; echo 0.75,$h) > {output}"
 """
 
@@ -81,14 +81,15 @@ def test_a_study_with_another_codes_results_is_reproduced_without_its_folder(tmp
     np.testing.assert_allclose(growth["value"], slopes * growth["time"], atol=1e-14)
 
     # Their file changes, though its date does not show it.
-    theirs = home / "theirs/1.csv"
+    theirs = home / "theirs/0.2-1.csv"
     shutil.copy2(theirs, old := tmp_path / "old.csv")
     theirs.write_text(theirs.read_text().replace(",3", ",2"))
     shutil.copystat(old, theirs)
     run(*NLCLAW, "archive", "--output", tmp_path / "paper.zip", *config, cwd=home)
     np.testing.assert_allclose(
-        pd.read_csv(home / "results/a/convergence.csv")["error"][4:], [3, 2] * 2
+        pd.read_csv(home / "results/a/convergence.csv")["error"][4:], [3, 2, 3, 3]
     )
+    assert not (home / figures[0]).exists()
 
     shutil.rmtree(home)
     shutil.rmtree(shared)
@@ -97,7 +98,7 @@ def test_a_study_with_another_codes_results_is_reproduced_without_its_folder(tmp
         archive.extractall(tmp_path)
     reproduce = [sys.executable, tmp_path / "paper/reproduce", "--python", sys.executable]
     assert run(*reproduce).count("agrees with") == 2
-    (tmp_path / "paper/study/theirs/0.csv").write_text("x,q\n0.25,4\n0.75,4\n")
+    (tmp_path / "paper/study/theirs/0.2-0.csv").write_text("x,q\n0.25,4\n0.75,4\n")
     said = run(*reproduce, status=1)
     assert "row 5, error: 4.0, expected 3.0" in said
-    assert "study/theirs/0.csv has been changed" in said
+    assert "study/theirs/0.2-0.csv has been changed" in said

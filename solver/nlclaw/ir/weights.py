@@ -15,7 +15,7 @@ from nlclaw.formulas.expression import floor, variable
 from nlclaw.problem.model.equations import Kernel
 from nlclaw.problem.model.mesh import Mesh, lattice
 from nlclaw.problem.model.profiles import at_points, over_cells
-from nlclaw.support.arrays import Array, along, on_axis
+from nlclaw.support.arrays import Array, along, midpoints, on_axis
 
 _HALF = Fraction(1, 2)
 # The differences of a derivative carry the end of a kernel so many cells inwards.
@@ -175,7 +175,9 @@ def moments(
         zip(axes, kernel.support, strict=True)
     ):
         low, high = map(float, ends)
-        if quadrature != "average":
+        # Seen from a centre, the support's ends cut cells in half, and so those count by half.
+        is_cut = quadrature == "edge" and first % spacing == 0
+        if quadrature != "average" and not is_cut:
             centres = lattice(first, spacing, count)
             if quadrature == "edge":
                 centres = _nearer_edges(centres, float(spacing))
@@ -187,6 +189,8 @@ def moments(
             used = np.flatnonzero(np.diff(edges))
             points[name] = np.unique(edges)
             size = np.diff(points[name])
+            if is_cut:
+                points[name] = _nearer_edges(midpoints(points[name]), size)
         inside.append(slice(used[0], used[-1] + 1) if used.size else slice(0))
         sizes.append(along(size, index, len(axes)))
         position = variable(name) / float(spacing) - float(first / spacing % 1)
@@ -200,10 +204,10 @@ def moments(
     return result
 
 
-def _nearer_edges(centres: Array, spacing: float) -> Array:
+def _nearer_edges(centres: Array, widths: Array | float) -> Array:
     """Each cell's point that is nearest to 0, from just inside. A cell around 0 has 0 itself."""
-    distances = abs(centres) - spacing / 2 + 1e-14 * (abs(centres) + spacing)
-    return np.sign(centres) * distances
+    distances = abs(centres) - widths / 2 + 1e-14 * (abs(centres) + widths)
+    return np.sign(centres) * distances.clip(0)
 
 
 @cache

@@ -7,6 +7,7 @@ from nlclaw.problem.sections.study import published_entries
 from nlclaw.problem.sections.sweeps import changed_keys
 from nlclaw.problem.variants import sweep_cases
 
+_MEASURE = {"study", "study.against", "study.difference", "study.window"}
 _AGAINST = {
     "next": "the solution on the next finer mesh",
     "finest": "the solution on the finest mesh",
@@ -22,6 +23,8 @@ def table_caption(experiment: Experiment) -> str:
 
 def error_definition(experiment: Experiment) -> str:
     """A sentence that says what is compared with what, and in which norm."""
+    if _MEASURE.intersection(".".join(key.split(".")[:2]) for key in _swept(experiment)):
+        return "The error is an L¹ distance, which each case measures as its own settings say."
     cases = sweep_cases(experiment)
     study = (cases[0].experiment(experiment) if cases else experiment).study
     time = (
@@ -36,7 +39,7 @@ def error_definition(experiment: Experiment) -> str:
     sentence += ", in cell averages." if study.difference == "averaged" else "."
     if "wasserstein" in study.norms:
         sentence += " $W_1$ is the L¹ norm of the difference's primitive."
-    if experiment.study.abscissa:
+    if experiment.study.abscissa and study.levels > 1:
         sentence += " The mesh error is the distance to the same case on the mesh before."
     entries = published_entries(validate_structure(experiment.document.data))
     if sources := dict.fromkeys(entry.source.rstrip(".") for entry in entries if entry.source):

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from nlclaw.output import metadata
+from nlclaw.output.given_solution import given_variables
+from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.stored import attribute_of_data
 from nlclaw.simulation.run import Run
 from nlclaw.support.arrays import Array
@@ -29,6 +31,12 @@ def state_of(run: Run, time: float, values: Sequence[Array]) -> xr.Dataset:
     """At one time, which is a coordinate without a dimension."""
     arrays = dict(zip(run.experiment.variable_names, values, strict=True))
     return _dataset(run, np.array(time), arrays, metadata.solution_attributes(run))
+
+
+def given_dataset(experiment: Experiment, level: int) -> xr.Dataset:
+    """That of a named case's `solutions`."""
+    variables = {name: tuple(own) for name, own in given_variables(experiment, level).items()}
+    return xr.Dataset(variables).set_coords(variables.keys() - experiment.variable_names)
 
 
 def _dataset(

@@ -56,6 +56,8 @@ def setting_as_prose(key: str, value: str) -> str:
     """A case's name speaks for itself, and so do a flux's name and a whole section."""
     if key == CASE:
         return value
+    if re.fullmatch(r"-?\d*\.\d{7,}(e-?\d+)?", value):
+        value = f"{float(value):.6g}"
     plain = spelled(key, value).replace("$", r"\$")
     if key in _CHOICES or value.startswith("{"):
         return plain.strip("{}")

@@ -54,7 +54,7 @@ def _do(options: argparse.Namespace) -> None:
     if options.work == "archive":
         from nlclaw.pipeline.archive import write_archive
 
-        return write_archive(options.output[0], stamps.catalog, options.input)
+        return write_archive(options.output[0], stamps.catalog, receipts, options.input)
     source = settings.experiments[0]
     # A batch's stamp would take all the sweep's cases, and each of its parts gets its own anyway.
     is_batch = "/batches/" in options.place

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from nlclaw.errors import InputError
 from nlclaw.pipeline.catalog import Catalog
+from nlclaw.pipeline.receipts import Receipts
 from nlclaw.pipeline.shipped import SHIPPED
 from nlclaw.pipeline.verification import expected_name
 from nlclaw.problem.references import given_file
@@ -27,14 +28,18 @@ _SHIPPED = ("Snakefile", "workflow", "profiles", "config/config.yaml", "environm
 _PLUGIN = "snakemake_logger_plugin_nlclaw"
 
 
-def write_archive(path: Path, catalog: Catalog, tables: Sequence[Path]) -> None:
+def write_archive(path: Path, catalog: Catalog, receipts: Receipts, tables: Sequence[Path]) -> None:
     """Repeats give the same bytes."""
     study = _Study(catalog)
+    typeset = [own for table in tables for own in sorted(table.parent.glob(f"{table.stem}*.tex"))]
+    makers = {file: own for own in receipts.of_experiments(catalog.names) for file in own.files}
     files = dict(_program()) | study.files()
-    files |= {f"results/expected/{expected_name(table)}": table.read_bytes() for table in tables}
-    for table in tables:
-        for own in table.parent.glob(f"{table.stem}*.tex"):
-            files[f"results/expected/{table.parent.name}/{own.name}"] = own.read_bytes()
+    for table in (*tables, *typeset):
+        file = f"{table.parent.name}/{table.name}"
+        if file in makers and not receipts.is_untouched(makers[file], file):
+            raise InputError(f"{table} has been edited, so no referee would get it; move it away")
+        if file in makers:
+            files[f"results/expected/{expected_name(table)}"] = table.read_bytes()
     files["reproduce"] = (_STARTER / "reproduce").read_bytes()
     contents = {
         "format_version": _FORMAT_VERSION,
@@ -109,7 +114,7 @@ class _Study:
                 assert experiment.given
                 source = document.place_of((*experiment.given.key, "file"))
                 assert source
-                yield source.path, experiment.given.source.file, given_file(experiment, level)
+                yield source.path, experiment.given.as_written, given_file(experiment, level)
 
 
 def _with_names(source: Path, names: dict[str, str]) -> str:

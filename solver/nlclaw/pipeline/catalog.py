@@ -137,7 +137,8 @@ class Catalog:
         return [f"{self.own_runs(study)[-1]}/fit.json" for study in studies]
 
     def given_files(self, place: str) -> list[Path]:
-        """The data that take the place of the solves of a level, of a case or of a sweep."""
+        """The data that stand for the solves of a level, a case, a sweep or a figure."""
+        place = place.partition("/figures/")[0]
         sweep = self.entries[place.partition("/")[0]] if place else None
         given = [name for name, case in sweep.cases.items() if case.given] if sweep else []
         runs = (run for case in given for run in self.own_runs(case))

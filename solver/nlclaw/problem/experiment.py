@@ -54,7 +54,9 @@ class Given(NamedTuple):
 
     key: Key
     source: DataFile
-    """Its file may have {level} in its name."""
+    """Its file has {level} in its name."""
+    as_written: str
+    """That name, before any swept values were put in."""
 
 
 @dataclass(frozen=True, repr=False)

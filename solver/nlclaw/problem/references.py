@@ -2,13 +2,17 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from nlclaw.errors import InputError, Key
 from nlclaw.formulas.tables import DataTable
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.model.obstacles import covered
 from nlclaw.problem.model.profiles import Profile
 from nlclaw.problem.schema.keys import DataFile, validate_structure
 from nlclaw.problem.sections.inputs import Inputs
 from nlclaw.problem.sections.reader import Reader
+from nlclaw.support.arrays import Array, midpoints
 
 _KEY = ("study", "reference_file")
 _latest: dict[object, dict[str, DataTable]] = {}
@@ -45,11 +49,18 @@ def given_file(experiment: Experiment, level: int) -> Path:
 def given_profiles(experiment: Experiment, level: int) -> dict[str, Profile]:
     """Each component in that file."""
     assert experiment.given
-    key, source = experiment.given
+    key, source, _ = experiment.given
     source = source.model_copy(update={"file": str(given_file(experiment, level).absolute())})
     with experiment.document.locating():
         names = experiment.problem.component_names
         return {name: _at_the_end(experiment, key, source, name) for name in names}
+
+
+def is_free(experiment: Experiment, table: DataTable) -> Array:
+    """Whether each of its cells lies outside the obstacle. Only those have values that count."""
+    problem = experiment.problem
+    centres = dict(zip(problem.axes, map(midpoints, table.edges), strict=True))
+    return np.broadcast_to(~covered(problem.obstacle, centres), table.values.shape)
 
 
 def _table(experiment: Experiment, name: str) -> DataTable:

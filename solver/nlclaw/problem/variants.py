@@ -130,10 +130,12 @@ def _check_changes(document: Document) -> None:
     for place, key in changed_keys(document.data).items():
         if key.split(".")[0] in _OF_ALL_CASES:
             raise InputError("this key cannot differ between cases", place)
-        if place[0] == "cases" and (
-            both := [s for s in swept if f"{key}.".startswith(f"{s}.") or s == key]
-        ):
-            raise InputError(f"the sweep over {both[0]} would undo this; keep one of them", place)
+        if place[0] == "cases":
+            value = document.data["cases"][place[1]][key]
+            inner = [f"{key}.{name}" for name in value] if isinstance(value, dict) else []
+            if both := [own for own in swept if f"{key}.".startswith(f"{own}.") or own in inner]:
+                cause = f"the sweep over {both[0]} would undo this; keep one of them"
+                raise InputError(cause, place)
 
 
 def reference_of(experiment: Experiment) -> Experiment | None:
@@ -267,7 +269,7 @@ def _case(document: Document, combination: tuple[_Choice, ...], printed: list[_P
     given = None
     for key, value, origin in changes:
         if key == SOLUTIONS:
-            given = _given(origin, value)
+            given = _given(origin, value, [own for own in combination if own.key != CASE])
         else:
             document = document.with_value(key, value, origin)
     if any(key == "scheme.order" for key, _, _ in changes):
@@ -286,13 +288,20 @@ def _case(document: Document, combination: tuple[_Choice, ...], printed: list[_P
     )
 
 
-def _given(key: Key, source: Any) -> Given:
+def _given(key: Key, source: Any, swept: list[_Choice]) -> Given:
+    """Each problem of a sweep needs its own files, so a swept key in braces becomes its value."""
     options = validated_section(
         DataFile, source if isinstance(source, dict) else {"file": source}, key
     )
     if not (isinstance(options.file, str) and "{level}" in options.file):
         raise InputError("expected the name of a file, with {level} for each level's number", key)
-    return Given(key, options)
+    name = options.file
+    for choice in swept:
+        place = f"{{{choice.key}}}"
+        if place not in name and not choice.key.startswith(("scheme", "study")):
+            raise InputError(f"each swept value needs its own files; put {place} in the name", key)
+        name = name.replace(place, choice.text)
+    return Given(key, options.model_copy(update={"file": name}), options.file)
 
 
 def _without_unused_parts(document: Document) -> Document:

@@ -14,11 +14,11 @@ from nlclaw.analysis.convergence.differences import (
     piecewise,
 )
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import constant
+from nlclaw.formulas.expression import ZERO, constant
 from nlclaw.problem.build import on_level
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.mesh import level_spacings
-from nlclaw.problem.references import reference_tables
+from nlclaw.problem.references import is_free, reference_tables
 from nlclaw.problem.schema.keys import ExperimentFile
 from nlclaw.problem.sections.sweeps import CASE
 from nlclaw.problem.variants import Case, swept_columns
@@ -169,7 +169,10 @@ def reference_data(experiment: Experiment) -> dict[str, Piecewise]:
             first, last = cell_of(own, np.array([low + margin, high - margin]))
             edges.append(np.r_[low, own[first + 1 : last + 1], high])
             cells.append(slice(first, last + 1))
-        data[name] = Piecewise(edges, table.values[tuple(cells)])
+        values = table.values
+        if experiment.problem.obstacle != ZERO:
+            values = np.where(is_free(experiment, table), values, np.nan)
+        data[name] = Piecewise(edges, values[tuple(cells)])
     return data
 
 

@@ -21,7 +21,8 @@ _MOST_DOUBT = 1 / 3
 class _Case(NamedTuple):
     value: float
     error: float
-    mesh_error: float
+    share: float
+    """Of the mesh, in the error."""
 
 
 def stalls(table: pd.DataFrame, abscissa: str | None = None) -> list[str]:
@@ -54,22 +55,31 @@ def _in_the_mesh(rows: pd.DataFrame) -> Iterator[tuple[str, str]]:
 
 def _in_a_key(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
     """On the finest level. The limit is 0, unless the errors fall along ascending values."""
-    solved = rows[rows["error"] > _TINY_ERROR]
-    finest = solved[solved["level"] == solved["level"].max()]
+    solved = rows[(rows["error"] > _TINY_ERROR) & (rows[key] != 0)]
+    # A move of the solution counts as far as it shows in the error, which may move as much again.
+    moves = np.minimum(solved[MESH_ERROR], 2 * solved.groupby(key)["error"].diff().abs())
+    finest = solved.assign(share=moves / solved["error"])[solved["level"] == solved["level"].max()]
     if len(finest) < 2:
         return
-    cases = [_Case(*row) for row in finest[[key, "error", MESH_ERROR]].to_numpy(float)]
+    cases = [_Case(*row) for row in finest[[key, "error", "share"]].to_numpy(float)]
     is_to_infinity = abs(cases[0].value) < abs(cases[-1].value) and cases[0].error > cases[-1].error
     cases.sort(key=lambda case: abs(case.value), reverse=not is_to_infinity)
     name = short_key(key)
-    for first, second in itertools.pairwise(cases):
-        span = f"from {name} = {first.value:g} to {second.value:g} "
-        span += f"they go from {first.error:.3g} to {second.error:.3g}"
-        shares = [case.mesh_error / case.error for case in (first, second)]
-        if sum(shares) > _MOST_DOUBT * abs(math.log(first.error / second.error)):
-            moves = " and ".join(f"{100 * share:.0f} %" for share in shares)
-            details = f"{span}, and the last refinement has moved the solutions by {moves} of that"
-            yield f"the mesh decides the trend of the errors in {name}", f"{details}; add levels"
-            return
-    if second.error >= first.error:
+    doubtful = [
+        (first, second)
+        for first, second in itertools.pairwise(cases)
+        if first.share + second.share > _MOST_DOUBT * abs(math.log(first.error / second.error))
+    ]
+    first, second = max(
+        doubtful, key=lambda pair: pair[0].share + pair[1].share, default=cases[-2:]
+    )
+    span = f"from {name} = {first.value:g} to {second.value:g} "
+    span += f"they go from {first.error:.3g} to {second.error:.3g}"
+    if doubtful:
+        shares = f"the mesh's shares in them are {100 * first.share:.0f} % and {100 * second.share:.0f} %"
+        yield (
+            f"the mesh decides the trend of the errors in {name}",
+            f"{span}, and {shares}; add levels",
+        )
+    elif second.error >= first.error:
         yield f"the errors do not fall with {name}", span

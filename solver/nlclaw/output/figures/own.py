@@ -41,7 +41,7 @@ def draw_own(figure: Figure, curves: Sequence[Curve]) -> Picture:
     is_plane = len(curves[0].points) == 2
     titles = list(dict.fromkeys(curve.panel for curve in curves))
     count = len(curves) if is_plane else len(titles)
-    rows, columns = rows_and_columns(count, 3 if width > 6 else 2)
+    rows, columns = rows_and_columns(count, 3 if width > 4.5 else 2)
     natural = 0.7 * width if count == 1 else 0.5 + rows * (0.3 + 0.72 * width / columns)
     if is_plane:
         shape = np.divide(*(np.ptp(edges) for edges in curves[0].edges[::-1]))

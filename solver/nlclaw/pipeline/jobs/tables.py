@@ -19,6 +19,7 @@ from nlclaw.output import tables
 from nlclaw.pipeline.catalog import level_of
 from nlclaw.pipeline.job import Job, failures_of, read_record, write_record
 from nlclaw.pipeline.jobs.reading import attributes_of
+from nlclaw.pipeline.receipts import contents_of
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.stored import opened
 from nlclaw.support.arrays import Array
@@ -60,7 +61,9 @@ def cases(job: Job) -> None:
             _tables_of_a_case(job, case)
         except (ComputationError, InputError) as error:
             failures[case] = str(error)
-    write_record(job.outputs[0], failures=failures)
+    # With this, new data make the record a new one for all that reads it.
+    given = contents_of(job.catalog.given_files(job.place))
+    write_record(job.outputs[0], failures=failures, given=given)
 
 
 def _tables_of_a_case(job: Job, case: str) -> None:
