@@ -71,7 +71,7 @@ def test_a_sweep_holds_each_combination_as_its_own_study():
     sweep = {"time.end": [0.1, "1/5"], "scheme.flux": ["godunov", "lax-friedrichs"]}
     combined = nlclaw.convergence(bump({"sweep": sweep}))
     assert len(combined) == 8
-    rows = combined[(combined["time.end"] == "0.1") & (combined["scheme.flux"] == "godunov")]
+    rows = combined[(combined["time.end"] == 0.1) & (combined["scheme.flux"] == "godunov")]
     alone = nlclaw.convergence(bump({"time.end": 0.1, "scheme.flux": "godunov"}))
     np.testing.assert_array_equal(rows["error"], alone["error"])
 

@@ -10,6 +10,7 @@ import nlclaw
 from nlclaw.analysis.convergence.table import comparison_table
 from nlclaw.output.captions import table_note
 from nlclaw.output.description import describe
+from nlclaw.problem.variants import sweep_cases
 from support.ordinary import on_a_line
 
 KERNEL = {"w": {"formula": 1, "support": {"x": ["-eta", 0]}, "normalize": True}}
@@ -47,10 +48,11 @@ def test_every_level_is_held_against_one_reference(tmp_path):
 def test_printed_values_stand_beside_their_own_cases():
     published = [{"case": {"scheme.flux": "Godunov"}, "error": [0.5]}, {"error": [0.25]}]
     sweep = {"scheme.flux": ["rusanov", "godunov"], "parameters.v": [1, 0.5]}
-    table = nlclaw.convergence(ring(study={"published": published}, sweep=sweep))
+    experiment = nlclaw.load(ring(study={"published": published}, sweep=sweep))
+    table = nlclaw.convergence(experiment)
     assert table["published_error"].tolist() == [0.25, 0.25, 0.5, 0.5]
-    side_by_side = comparison_table(table, "scheme.flux")
-    assert side_by_side["parameters.v"].tolist() == ["1", "0.5"]
+    side_by_side = comparison_table(table, sweep_cases(experiment), "scheme.flux")
+    assert side_by_side["parameters.v"].tolist() == [1, 0.5]
     assert side_by_side["error (godunov)"].tolist() == table["error"][2:].tolist()
     published[0]["case"]["scheme.flux"] = "upwind"
     with pytest.raises(nlclaw.InputError, match="not among the swept values"):

@@ -1,5 +1,6 @@
 """Schemes side by side against one reference, their cost, and random parameters."""
 
+import re
 import shutil
 
 import numpy as np
@@ -27,7 +28,7 @@ figures:
   cost: {{against: seconds}}
 """
 SAMPLES = f"""{SMALL}\
-diagnostics: {{peak: highest(rho), level: lowest(rho)}}
+diagnostics: {{peak: highest(rho), sample: lowest(rho)}}
 samples: {{count: 8, parameters: {{eta: {{uniform: [0.1, 0.3]}}}}}}
 """
 
@@ -74,7 +75,7 @@ def test_the_statistics_are_those_of_the_samples(tmp_path):
     upper = values.max(axis=0)
     np.testing.assert_allclose(statistics["rho_quantile"].sel(quantile=0.95), upper, atol=1e-13)
 
-    np.testing.assert_allclose(rows["level at T"], values[:, -1].min(axis=1))
+    np.testing.assert_allclose(rows["sample at T"], values[:, -1].min(axis=1))
     shutil.copy(results / "level-1/statistics.nc", tmp_path)
     against_the_mean = {"samples": None, "study.against": "reference"}
     against_the_mean["study.reference_file"] = tmp_path / "statistics.nc"
@@ -82,8 +83,10 @@ def test_the_statistics_are_those_of_the_samples(tmp_path):
     gaps = abs(nlclaw.solve(tmp_path / "road.yaml", 1)["rho"] - statistics["rho_mean"])[-1]
     assert errors[1] == pytest.approx(float(gaps.sum() * np.diff(gaps["x"][:2])[0]))
 
-    output = launch(tmp_path, SAMPLES.replace("[0.1,", "[-0.3,"), "convergence.csv", status=1)
+    failing = re.sub(r"\beta\b", "level", SAMPLES.replace("[0.1,", "[-0.3,"))
+    output = launch(tmp_path, failing, "convergence.csv", status=1)
     assert "4 of the samples failed" in output
     rows = pd.read_csv(results / "samples.csv")
-    assert (rows["failure"].notna() == (rows["eta"] < 0)).all()
+    assert (rows["failure"].notna() == (rows["level (parameter)"] < 0)).all()
+    assert set(rows["level"]) == {0, 1}
     assert not list(results.rglob("statistics.*"))

@@ -27,7 +27,7 @@ MISTAKES = [
         "    velocity: 1 - conv(w, rho)",
         "    velocity: conv(w, highest(rho))",
         "components.rho.velocity",
-        "for diagnostics only",
+        "for diagnostics and rates only",
     ),
     ("  x: [0, 2]", "  x: [2, 2]", "domain.x", "empty"),
     ("  dx: 0.05", "  dx: 0.03", "mesh.dx", "divide"),

@@ -88,11 +88,7 @@ def theorem_table(records: Iterable[tuple[int, str]], components: list[str]) -> 
 
 def series_table(records: Iterable[tuple[int, str]]) -> pd.DataFrame:
     """From each level's `series` attribute."""
-    parts = []
-    for level, text in records:
-        series = pd.DataFrame(json.loads(text)).rename(columns={"level": "level (variable)"})
-        series.insert(0, "level", level)
-        parts.append(series)
+    parts = (pd.DataFrame({"level": level, **json.loads(text)}) for level, text in records)
     return pd.concat(parts, ignore_index=True)
 
 

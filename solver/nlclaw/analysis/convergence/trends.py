@@ -76,10 +76,10 @@ def _in_a_key(rows: pd.DataFrame, key: str) -> Iterator[tuple[str, str]]:
     span = f"from {name} = {first.value:g} to {second.value:g} "
     span += f"they go from {first.error:.3g} to {second.error:.3g}"
     if doubtful:
-        shares = f"the mesh's shares in them are {100 * first.share:.0f} % and {100 * second.share:.0f} %"
+        shares = " and ".join(f"{100 * case.share:.0f} %" for case in (first, second))
         yield (
             f"the mesh decides the trend of the errors in {name}",
-            f"{span}, and {shares}; add levels",
+            f"{span}, and the mesh's shares in them are {shares}; add levels",
         )
     elif second.error >= first.error:
         yield f"the errors do not fall with {name}", span
