@@ -68,6 +68,13 @@ def test_mistakes(sections, cause):
         nlclaw.load(wave(**sections))
 
 
+def test_a_swept_formula_is_a_number_unless_it_follows_another_swept_key():
+    sweep = {"time.end": ["v/4", "v/2"]}
+    assert nlclaw.convergence(wave(sweep=sweep))["time.end"].tolist() == [0.25, 0.5]
+    sweep["parameters.v"] = [2]
+    assert nlclaw.convergence(wave(sweep=sweep))["time.end"].tolist() == ["v/4", "v/2"]
+
+
 def test_another_codes_results_are_a_case(tmp_path):
     """They are the exact averages, plus Δx. The second level's are on a finer mesh."""
     for level, cells in enumerate((20, 80)):

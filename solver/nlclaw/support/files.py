@@ -23,7 +23,8 @@ def read_text(path: Path, most_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     limits.enforce(len(raw), most_bytes, f"bytes or more in {path}")
-    match = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1).best()
+    # A guess at the language would favour Windows-1252 where a file mixes two scripts.
+    match = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1, language_threshold=1).best()
     if match is None:
         raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
     text = str(match).lstrip("\ufeff").rstrip("\x1a")

@@ -5,9 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 from nlclaw.errors import InputError, Key, suggestion
-from nlclaw.formulas.syntax import canonical_name, names_in
 from nlclaw.problem.schema.keys import Range
 from nlclaw.problem.sections.reader import Reader
+from nlclaw.problem.uses import parameters_in
 from nlclaw.support import limits
 
 CASE = "case"
@@ -48,8 +48,11 @@ def has_cases(data: Mapping[str, Any]) -> bool:
 
 def plain_number(reader: Reader, text: str) -> float | None:
     """The value of a text, unless it is no number or could differ from case to case."""
-    if not names_in(text).isdisjoint(map(canonical_name, reader.file.parameters)):
-        return None
+    file = reader.file
+    changed = changed_keys({"sweep": file.sweep, "cases": file.cases}).values()
+    for name in parameters_in({"parameters": file.parameters, "define": file.define}, text):
+        if "parameters" in changed or f"parameters.{name}" in changed:
+            return None
     try:
         return float(reader.number((), text))
     except InputError:
