@@ -5,7 +5,7 @@ import unicodedata
 
 from pylatexenc.latexencode import unicode_to_latex
 
-from nlclaw.output.names import split_at_dollars
+from nlclaw.output.names import mathtext_fault, split_at_dollars
 
 # What the library leaves as it is, though it could join its neighbours or start an argument.
 _GUARDED = {
@@ -45,8 +45,6 @@ def prose(text: str) -> str:
 
 
 def _formula(source: str) -> str | None:
-    from matplotlib.mathtext import MathTextParser
-
     def command(found: re.Match[str]) -> str:
         latex = unicode_to_latex(found[0], unknown_char_warning=False)
         return re.sub(r"\\ensuremath\{(.*)\}", r"\1 ", latex)
@@ -55,11 +53,8 @@ def _formula(source: str) -> str | None:
     is_plain = source.isascii() and not re.search(r"[%#&\"]|\^\^|\\[^a-zA-Z,;! |{}]", source)
     if not (is_plain and _COMMANDS.issuperset(re.findall(r"\\([a-zA-Z]+)", source))):
         return None
-    try:
-        MathTextParser("path").parse(f"${source}$")
-    except ValueError:
-        return None
-    return f"${source}$"
+    formula = f"${source}$"
+    return None if mathtext_fault(formula) else formula
 
 
 def _escape_character(character: str) -> str:

@@ -52,14 +52,19 @@ def typeset(key: str) -> str:
     return f"${symbol}_{{{index}}}$" if index else f"${symbol}$"
 
 
+def speaks_for_itself(key: str, value: str) -> bool:
+    """Whether a setting is shown without its key, as are a flux's name and a whole section."""
+    return key in _CHOICES or value.startswith("{")
+
+
 def setting_as_prose(key: str, value: str) -> str:
-    """A case's name speaks for itself, and so do a flux's name and a whole section."""
+    """As `key = value`, but for a case's name and for what speaks for itself."""
     if key == CASE:
         return value
     if re.fullmatch(r"-?\d*\.\d{7,}(e-?\d+)?", value):
         value = f"{float(value):.6g}"
     plain = spelled(key, value).replace("$", r"\$")
-    if key in _CHOICES or value.startswith("{"):
+    if speaks_for_itself(key, value):
         return plain.strip("{}")
     return f"{typeset(key)} = {plain}"
 
@@ -69,3 +74,14 @@ def split_at_dollars(text: str) -> list[str]:
     parts = _BETWEEN_DOLLARS.split(_DISPLAYED.sub(r"$\1$", text))
     parts[::2] = [part.replace(r"\$", "$") for part in parts[::2]]
     return parts
+
+
+def mathtext_fault(text: str) -> str | None:
+    """Why Matplotlib cannot typeset what stands between its dollars; None if it can."""
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError as error:
+        return str(error).strip().splitlines()[-1]
+    return None

@@ -19,6 +19,7 @@ from nlclaw.output.headlines import headlines
 from nlclaw.output.names import letter, symbol_and_index
 from nlclaw.output.scheme_report import scheme_remarks, scheme_summary, scheme_voids_the_theorem
 from nlclaw.problem.experiment import Experiment
+from nlclaw.problem.sections.reader import DECLARING_SECTIONS
 from nlclaw.problem.sections.sweeps import changed_keys
 from nlclaw.version import __version__
 
@@ -120,8 +121,7 @@ def _environment() -> jinja2.Environment:
 def _symbols_of(experiment: Experiment) -> dict[str, str]:
     """For each part of an equation, a letter that the file does not use itself."""
     data = experiment.document.data
-    sections = ("components", "parameters", "define", "kernels", "odes", "fields")
-    names = (name for section in sections for name in data.get(section, {}))
+    names = (name for section in DECLARING_SECTIONS for name in data.get(section, {}))
     taken = {letter(symbol_and_index(name)[0]) for name in names}
     return {
         part: next((symbol for symbol in symbols if symbol not in taken), part)

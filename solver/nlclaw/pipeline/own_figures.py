@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nlclaw.errors import InputError, at_key, suggestion
-from nlclaw.output.names import setting_as_prose
+from nlclaw.output.names import mathtext_fault, setting_as_prose, speaks_for_itself
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.problem.build import quantities_for
 from nlclaw.problem.experiment import Experiment
@@ -165,9 +165,7 @@ class OwnFigure:
 
 
 def _setting(key: str, text: str) -> str:
-    """A flux's name speaks for itself, and so does a whole section."""
-    is_named = key in ("scheme.flux", "scheme.limiter", "scheme.integrator") or text.startswith("{")
-    return text.strip("{}") if is_named else setting_text(key, text)
+    return text.strip("{}") if speaks_for_itself(key, text) else setting_text(key, text)
 
 
 def _levels(figure: Figure, experiment: Experiment) -> list[int]:
@@ -224,14 +222,8 @@ def _check_text(figure: Figure, key: tuple[str, str]) -> None:
     texts = [(name, getattr(section, name) or "") for name in ("title", "xlabel", "ylabel")]
     for name, text in [*texts, *(("labels", label) for label in section.labels or ())]:
         dollars = text.count("$") - text.count(r"\$")
-        if dollars and dollars % 2 == 0:
-            from matplotlib.mathtext import MathTextParser
-
-            try:
-                MathTextParser("path").parse(text)
-            except ValueError as error:
-                cause = f"the mathematics cannot be typeset: {str(error).strip().splitlines()[-1]}"
-                raise InputError(cause, (*key, name)) from None
+        if dollars and dollars % 2 == 0 and (fault := mathtext_fault(text)):
+            raise InputError(f"the mathematics cannot be typeset: {fault}", (*key, name))
     if section.colormap:
         from matplotlib import colormaps
 

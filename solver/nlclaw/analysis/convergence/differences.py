@@ -193,7 +193,8 @@ def _within(pieces: _Pieces, ends: tuple[float, float]) -> _Pieces:
 
 def _overlaps(coarse: Array, fine: Array) -> _Pieces:
     edges = np.union1d(coarse, fine)
-    return cell_of(coarse, midpoints(edges)), cell_of(fine, midpoints(edges)), edges
+    middles = midpoints(edges)
+    return cell_of(coarse, middles), cell_of(fine, middles), edges
 
 
 def _repeated(coarse: Array, fine: Array) -> _Pieces:

@@ -35,6 +35,22 @@ class Box:
         return np.log(values, out=values.astype(float), where=self._is_wide)
 
 
+class Scaled:
+    """The variables of a search: origin + (value − start)/unit for each parameter."""
+
+    def __init__(self, trials: Trials, start: Array, units: Array, origin: float = 0) -> None:
+        self._start = start
+        self._units = units
+        self._origin = origin
+        self._ends = [trials.lows, trials.highs]
+        self.low, self.high = (origin + (end - start) / units for end in self._ends)
+
+    def values(self, point: Array) -> Array:
+        """Those at a point. On a side they are exactly the bounds."""
+        inside = (self._start + (point - self._origin) * self._units).clip(*self._ends)
+        return np.select([point <= self.low, point >= self.high], self._ends, inside)
+
+
 def simplex_search(trials: Trials, start: Array, most: int) -> tuple[Array, bool]:
     """Nelder and Mead's, with `most` trials for each parameter. Says whether it has converged.
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
+from nlclaw.analysis.fitting.bounds import Scaled
 from nlclaw.analysis.fitting.trials import Trials
 from nlclaw.support.arrays import Array
 
@@ -36,14 +37,10 @@ def _round(trials: Trials, start: Array, most: int) -> tuple[Array, bool]:
     first = trials.first(start)
     units = _sizes(trials, start)
     size = 10 * float(np.linalg.norm(first.slopes[0] * units))
-    low, high = ((end - start) / units for end in (trials.lows, trials.highs))
-
-    def values(point: Array) -> Array:
-        inside = (start + point * units).clip(trials.lows, trials.highs)
-        return np.select([point <= low, point >= high], [trials.lows, trials.highs], inside)
+    scaled = Scaled(trials, start, units)
 
     def cost(point: Array) -> tuple[float, Array]:
-        if not (trial := trials.at(values(point))):
+        if not (trial := trials.at(scaled.values(point))):
             return 1.0, np.zeros(point.size)
         return (trial.objective - first.objective) / size, trial.slopes[0] * units / size
 
@@ -51,11 +48,11 @@ def _round(trials: Trials, start: Array, most: int) -> tuple[Array, bool]:
         cost,
         np.zeros(start.size),
         jac=True,
-        bounds=list(zip(low, high, strict=True)),
+        bounds=list(zip(scaled.low, scaled.high, strict=True)),
         method="L-BFGS-B",
         options={"maxfun": most, "gtol": 1e-7, "ftol": 1e-12},
     )
-    return values(found.x), found.nfev >= most
+    return scaled.values(found.x), found.nfev >= most
 
 
 def _has_settled(trials: Trials, values: Array, round_off: float) -> bool:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
+from nlclaw.analysis.fitting.bounds import Scaled
 from nlclaw.analysis.fitting.trials import Trials
 from nlclaw.support.arrays import Array
 
@@ -51,11 +52,8 @@ class LeastSquares:
         # A unit of each variable changes the residuals by their own size.
         norms = np.linalg.norm(self._turned(start), axis=0)
         units = np.divide(size, norms, out=trials.highs - trials.lows, where=norms > 0)
-        low, high = (1 + (end - start) / units for end in (trials.lows, trials.highs))
-
-        def values(point: Array) -> Array:
-            inside = (start + (point - 1) * units).clip(trials.lows, trials.highs)
-            return np.select([point <= low, point >= high], [trials.lows, trials.highs], inside)
+        scaled = Scaled(trials, start, units, origin=1)
+        values = scaled.values
 
         def residuals(point: Array) -> Array:
             length = min(trials.objective(values(point)) ** 0.5 / size, 100)
@@ -69,7 +67,7 @@ class LeastSquares:
             residuals,
             np.ones(start.size),
             lambda point: self._turned(values(point)) * (units / size),
-            bounds=(low, high),
+            bounds=(scaled.low, scaled.high),
             method="dogbox",
             x_scale="jac",
             ftol=1e-9,

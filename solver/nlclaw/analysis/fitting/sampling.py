@@ -152,7 +152,8 @@ def _over_cells(
 def _overlaps(axis: Axis, edges: Array) -> sparse.csr_array:
     """The share that each cell of the axis has in each of some others."""
     cuts = np.union1d(edges, axis.edges.clip(edges[0], edges[-1]))
-    rows = cell_of(edges, midpoints(cuts))
-    columns = cell_of(axis.edges, midpoints(cuts)) % axis.count
+    middles = midpoints(cuts)
+    rows = cell_of(edges, middles)
+    columns = cell_of(axis.edges, middles) % axis.count
     shares = np.diff(cuts) / np.diff(edges)[rows]
     return sparse.csr_array((shares, (rows, columns)), (edges.size - 1, axis.count))

@@ -47,18 +47,15 @@ class Trials:
         self._experiment = experiment
         self._level = level
         self._tell = tell
-        self._differentiable = fit.names
         self._known: dict[bytes, Trial | None] = {}
         data = experiment.document.as_written()
         sections = data.get("measurements", {}).values()
         placing = [data.get(key) for key in ("domain", "mesh", "time", "obstacle")]
         placing += [section.get(key) for section in sections for key in ("data", "interval")]
-        self._moves_the_data = not parameters_in(data, placing).isdisjoint(fit.names)
+        moving = parameters_in(data, placing)
+        self._moves_the_data = not moving.isdisjoint(fit.names)
         """Whether the parameters change where or when the model is read."""
-        if self._moves_the_data:
-            self._differentiable = tuple(
-                n for n in fit.names if n not in parameters_in(data, placing)
-            )
+        self._differentiable = tuple(name for name in fit.names if name not in moving)
         if not fit.cost:
             self._detectors = Detectors(experiment, level, fit.until, self._moves_the_data)
             self.data = self._detectors.data

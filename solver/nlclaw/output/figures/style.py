@@ -15,12 +15,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from nlclaw.errors import InputError
-from nlclaw.output.names import split_at_dollars
+from nlclaw.output.names import mathtext_fault, split_at_dollars
 from nlclaw.support.arrays import Array
 from nlclaw.support.files import write_bytes
 
@@ -92,11 +91,8 @@ def prose(text: str, width: int = 1000, lines: int = 4) -> str:
 
 
 def _mathematics(source: str) -> str:
-    try:
-        MathTextParser("path").parse(f"${source}$")
-    except ValueError:
-        return literal(f"${source}$")
-    return f"${source}$"
+    formula = f"${source}$"
+    return literal(formula) if mathtext_fault(formula) else formula
 
 
 class Picture(Figure):

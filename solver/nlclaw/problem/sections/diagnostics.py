@@ -7,22 +7,16 @@ from nlclaw.problem.sections.reader import Reader
 
 
 def read_diagnostics(reader: Reader) -> dict[str, Expression]:
-    """By name."""
+    """By name. Each has one value at each time, and does not look back."""
     entries = reader.file.diagnostics.items()
-    return {
-        name: number_of_the_state(reader, ("diagnostics", name), text) for name, text in entries
-    }
+    allowed = _of_the_state(reader)
+    return {name: reader.formula(("diagnostics", name), text, allowed) for name, text in entries}
 
 
 def read_stored_fields(reader: Reader) -> dict[str, Expression]:
     """By name."""
     entries = reader.file.store.items()
     return {name: field_of_the_state(reader, ("store", name), text) for name, text in entries}
-
-
-def number_of_the_state(reader: Reader, key: Key, text: str) -> Expression:
-    """A formula that has one value at each time, and does not look back."""
-    return reader.formula(key, text, _of_the_state(reader))
 
 
 def read_rate(reader: Reader, name: str) -> Expression:
@@ -35,7 +29,9 @@ def read_rate(reader: Reader, name: str) -> Expression:
 def with_diagnostics(reader: Reader, key: Key, text: str, *more: str) -> Expression:
     """A number of the state, in which a diagnostic's name stands for its formula."""
     named = names_in(text).intersection(reader.file.diagnostics)
-    formulas = {name: read_diagnostics(reader)[name] for name in named if not reader.declares(name)}
+    meant = [name for name in named if not reader.declares(name)]
+    diagnostics = read_diagnostics(reader) if meant else {}
+    formulas = {name: diagnostics[name] for name in meant}
     names = reader.names.extended(formulas, {}) if formulas else reader.names
     with at_key(*key):
         return reader.restricted(names.parse(text), [*_of_the_state(reader), *more], "this")
@@ -46,5 +42,5 @@ def _of_the_state(reader: Reader) -> list[str]:
 
 
 def field_of_the_state(reader: Reader, key: Key, text: str) -> Expression:
-    """One that has a value in each cell."""
+    """A formula that has a value in each cell, and does not look back."""
     return reader.formula(key, text, [name for name in reader.anything if name != "delay(...)"])

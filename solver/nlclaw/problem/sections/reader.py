@@ -29,7 +29,7 @@ T = TypeVar("T")
 
 STORED_NAMES = ("time", "bounds", "input", *(f"{axis}_bounds" for axis in AXES))
 SOLID = "solid_cells"
-_SECTIONS = ("components", "parameters", "define", "kernels", "odes", "fields")
+DECLARING_SECTIONS = ("components", "parameters", "define", "kernels", "odes", "fields")
 
 
 class Reader:
@@ -90,7 +90,7 @@ class Reader:
 
     def declares(self, name: str) -> bool:
         """Whether the user has given this name a meaning, which wins over any built-in one."""
-        return any(name.strip() in getattr(self.file, section) for section in _SECTIONS)
+        return any(name.strip() in getattr(self.file, section) for section in DECLARING_SECTIONS)
 
     def is_memory(self, kernel: str) -> bool:
         """Whether a kernel is one in time."""
@@ -203,7 +203,7 @@ class Reader:
     def _check_declarations(self) -> None:
         taken = dict.fromkeys(RESERVED, "a word of the grammar")
         taken |= dict.fromkeys(self.axes, "an axis") | {"t": "the time"}
-        for section in (*_SECTIONS, "diagnostics", "store"):
+        for section in (*DECLARING_SECTIONS, "diagnostics", "store"):
             if section == "diagnostics":
                 # No formula names a diagnostic, so it must differ only from what is stored.
                 stored = (*self.file.components, *self.file.odes, *self.axes)
@@ -227,5 +227,5 @@ class Reader:
                 if name in reserved:
                     raise InputError(f"'{name}' is reserved in result files", key)
                 taken[canonical] = f"declared under {section}"
-            if section in _SECTIONS:
+            if section in DECLARING_SECTIONS:
                 taken.setdefault("u", "the argument of the flux")

@@ -14,7 +14,6 @@ from nlclaw.scheme.space.stage import Stage
 from nlclaw.scheme.terms import sources
 from nlclaw.scheme.terms.increments import Fluxes
 
-_KEY = ("scheme", "step")
 _AT_REST = Term(variable("u"), ZERO)
 
 
