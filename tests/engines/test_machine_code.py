@@ -23,7 +23,7 @@ EDGES = [0, 1, -1, np.pi, -np.pi / 2, 709.7, -700, 1e-310, np.inf, -np.inf, np.n
 
 def compiled(text, values):
     """The generated loop's values of a formula of x, and the interpreter's."""
-    formula, cells = Names({}, ["x"], []).parse(text), (Span(),)
+    formula, cells = Names({}, ["x"], [], [], []).parse(text), (Span(),)
     source, target = Field("x", cells), Field("result", cells)
     statement = Compute(cells, {target.value: formula.substitute({"x": source.value})})
     engine = CompiledEngine(Routine((statement,), {}, [source, target]), [values.size], 0, 1)

@@ -87,9 +87,11 @@ def _kind(owner: Owner) -> Hashable:
 
 def _is_read_in_place(statement: Statement, owner: Owner) -> bool:
     """Whether the statement may overwrite a field as it goes, since no cell reads a neighbour's."""
-    if not isinstance(statement, Compute) or not isinstance(owner, Field):
+    if type(statement) is not Compute or not isinstance(owner, Field):
         return False
     if owner in statement.writes or bool(owner.extent) != bool(statement.region):
         return False
-    moved = ordered_nodes(node for node in statement.nodes if node.operation == "shift")
+    moved = ordered_nodes(
+        node for node in statement.nodes if node.operation in ("shift", "element")
+    )
     return owner not in map(field_of, moved)

@@ -4,13 +4,23 @@ import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from nlclaw.engines.buffers import Buffers
 from nlclaw.formulas.expression import Late
-from nlclaw.ir.statements import Check, Field, Region, Routine, Statement
+from nlclaw.ir.statements import (
+    FLAT,
+    Check,
+    Field,
+    Region,
+    Routine,
+    RunningSum,
+    Statement,
+    faces_of,
+)
 from nlclaw.ir.weights import Weights
 from nlclaw.support.arrays import Array, Index
 
@@ -115,16 +125,23 @@ class Engine(ABC):
         return np.broadcast_to(field.given(), self.dimensions(field))
 
     def values(self, field: Field, step: int, region: Region | None = None) -> Array:
-        """A view that can be written to, by default of the whole extent."""
+        """A view that can be written to, by default of the whole extent. A flat axis stays so."""
         wanted = self.ranges(field.extent if region is None else region)
-        starts = self.origin(field)
-        parts = (slice(r.start - s, r.stop - s) for r, s in zip(wanted, starts, strict=True))
+        spans = zip(wanted, self.origin(field), field.extent, strict=True)
+        parts = (slice(1) if e == FLAT else slice(r.start - s, r.stop - s) for r, s, e in spans)
         index: Index = (..., *parts)
         return self.array(field, step)[index]
 
+    def running_views(self, statement: RunningSum, step: int) -> tuple[Array, Array]:
+        """Its cells and its faces, each in the order in which the sum runs."""
+        order = slice(None, None, -1 if statement.is_of_those_above else 1)
+        terms = self.values(statement.source, step, statement.region)
+        sums = self.values(statement.target, step, faces_of(statement.region, 0))
+        return terms[order], sums[order]
+
     def ranges(self, region: Region) -> list[range]:
-        """A region's indices on the window."""
-        return [span.on(len(cells)) for span, cells in zip(region, self.window, strict=False)]
+        """A region's indices on the window. That of a sum over pairs has its one axis twice."""
+        return [span.on(len(cells)) for span, cells in zip(region, cycle(self.window))]
 
     def origin(self, field: Field) -> list[int]:
         """The index of a field's first value. A given one covers the whole mesh."""

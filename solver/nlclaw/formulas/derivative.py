@@ -27,6 +27,17 @@ _OUTER: dict[str, Callable[[Expression, Expression], Expression]] = {
     "asinh": lambda a, _: 1 / sqrt(a**2 + 1),
     "acosh": lambda a, _: 1 / sqrt(a**2 - 1),
     "atanh": lambda a, _: 1 / (1 - a**2),
+    # Γ′ is a centred difference, since the C library has no digamma function.
+    "gamma": lambda a, _: (
+        (apply("gamma", a * 1.000001) - apply("gamma", a * 0.999999)) / (2e-6 * a)
+    ),
+    # The six below are from DLMF 10.6 and 10.29.
+    "j0": lambda a, _: -apply("j1", a),
+    "j1": lambda a, value: apply("j0", a) - where(a, value / a, 0.5),
+    "i0": lambda a, _: apply("i1", a),
+    "i1": lambda a, value: apply("i0", a) - where(a, value / a, 0.5),
+    "k0": lambda a, _: -apply("k1", a),
+    "k1": lambda a, value: -apply("k0", a) - value / a,
 }
 
 
@@ -65,6 +76,8 @@ def slope_from_operands(node: Expression, slopes: list[Expression]) -> Expressio
             return where(a < b, da, db)
         case "max", (a, b), [da, db]:
             return where(a < b, db, da)
+        case "gather", _, [of_the_component, _]:
+            return of_the_component
         case "lookup", points, _:
             return total(
                 slope * Expression("lookup", points, detail=node.detail.derivative(axis))

@@ -17,7 +17,10 @@ T = TypeVar("T")
 Operand: TypeAlias = "Expression | float | Fraction"
 
 MEASURES = ("highest", "lowest", "variation")
-NONLOCAL = ("conv", "integral", "delay", "memory", "step_mean", *MEASURES)
+INTEGRALS = ("integral", "marginal", "cumulative", "pairs")
+OVER_CELLS = ("marginal", "cumulative", "pairs", "anywhere")
+"""These have a value in each cell, which comes from other cells by a sum or a gather."""
+NONLOCAL = ("conv", "integral", "delay", "memory", "step_mean", "here", *OVER_CELLS, *MEASURES)
 """These look at their operand elsewhere or earlier. To the formula around, each is a variable."""
 
 
@@ -25,7 +28,9 @@ class Expression:
     """An operation and its operands. Expressions of the same structure are equal.
 
     Besides OPERATIONS and NONLOCAL there are `constant`, `variable` and `lookup`, whose `detail`
-    is a table. A `conv` has its kernel's name, and as `detail` the axes of its derivative.
+    is a table. A `conv` has its kernel's name, and as `detail` the axes of its derivative. A
+    `marginal` has its axis, and a `cumulative` integral −1 or 1, for what lies below or above.
+    at(U, X) is the `gather` of X from `anywhere`, whose `detail` is −1 or 1 beyond a side.
 
     Python's operators build expressions, and leave out terms that are 0 and factors that are 1.
     """
@@ -320,6 +325,8 @@ def simplified(operation: str, *arguments: Operand) -> Expression:
             return ONE
         case "negative" if a.operation == "negative":
             return a.operands[0]
+        case "gather" if a.is_constant:
+            return a
         case "where" | "min" | "max" if operands[-2] == b:
             return b
     return apply(operation, *operands)

@@ -4,7 +4,7 @@ import ast
 import copy
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial, reduce
 
@@ -23,8 +23,13 @@ RESERVED = (
 Builder = Callable[[str, list[Expression]], Expression]
 """Makes the expression for a function's name and its arguments."""
 
-_POSITION = ("x", "y", "z", "t")
-
+_AS_WRITTEN = {
+    "memory(...)": "conv(...)",
+    "marginal(...)": "integral(..., axis)",
+    "cumulative(...)": "an integral with here(...)",
+    "pairs(...)": "an integral with here(...)",
+    "anywhere(...)": "at(...) of a point that differs from cell to cell",
+}
 _ARITHMETIC = {
     ast.Add: "add",
     ast.Sub: "subtract",
@@ -47,6 +52,8 @@ class Names:
     def __init__(
         self,
         shorthands: Mapping[str, tuple[Key, str | Callable[[], Expression]]],
+        axes: Sequence[str],
+        components: Collection[str],
         variables: Collection[str],
         kernels: Collection[str],
         memories: Collection[str] = (),
@@ -61,7 +68,11 @@ class Names:
         self._shorthands = {canonical_name(name): entry for name, entry in shorthands.items()}
         self._kernels = {canonical_name(name): name for name in kernels}
         self._memories = memories
-        self._known = {canonical_name(name): variable(name) for name in variables}
+        self._axes = axes
+        self._components = components
+        self._known = {
+            canonical_name(name): variable(name) for name in (*axes, *components, *variables)
+        }
         self._known["pi"] = self._known["π"] = constant(math.pi)
         self._extra_functions: Mapping[str, Builder] = {}
         self._expanding: list[str] = []
@@ -123,14 +134,20 @@ class Names:
 
     def _is_factor(self, name: str, inside: str) -> bool:
         """`rho(1 - rho)` is a product, but `rho(x - 1)` and `v(1 - rho)` may be meant as calls."""
-        if name in functions.NAMES or name in self._extra_functions or "," in inside:
+        if self._is_function(name) or "," in inside:
             return False
         if not re.search(r"[\w)] ?[-+]", inside):
             return False
         if name in self._shorthands:
             return self._is_parameter(name)
         words = set(re.findall(r"\w+", inside))
-        return name in self._known and (name in _POSITION or words.isdisjoint(_POSITION))
+        position = (*map(canonical_name, self._axes), "t")
+        return name in self._known and (name in position or words.isdisjoint(position))
+
+    def _is_function(self, name: str) -> bool:
+        if name in functions.YIELDING:
+            return name not in {*self._known, *self._shorthands, *self._kernels}
+        return name in functions.NAMES or name in self._extra_functions
 
     def _is_parameter(self, name: str) -> bool:
         return self._shorthands[name][0][0] == "parameters"
@@ -221,8 +238,9 @@ class Names:
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Expression:
         if name == "at":
-            return functions.at_point([self._convert(each, depth + 1) for each in arguments])
-        if name not in functions.NAMES and name not in self._extra_functions:
+            operands = [self._convert(argument, depth + 1) for argument in arguments]
+            return functions.at_point(operands, self._axes, self._components)
+        if not self._is_function(name):
             hint = functions.hint(name)
             if name in self._known or name in self._shorthands:
                 hint = f"; write {name} alone for its value, or {name}*(...) for a product"
@@ -230,7 +248,9 @@ class Names:
         operands = [self._convert(argument, depth + 1) for argument in arguments]
         if name in self._extra_functions:
             return self._extra_functions[name](name, operands)
-        return functions.call(name, operands)
+        if name == "integral":
+            return functions.integral(operands, self._axes, partial(_as_written, arguments))
+        return functions.call(name, operands, self._axes)
 
     def _convolution(self, arguments: list[ast.expr], depth: int) -> Expression:
         match arguments:
@@ -253,6 +273,11 @@ def plain_call(name: str, operands: list[Expression]) -> Expression:
     return Expression("call", operands, name=name)
 
 
+def _as_written(arguments: list[ast.expr]) -> str:
+    """An integral's text, which can be read again."""
+    return f"integral({', '.join(map(ast.unparse, arguments))})".replace(" ** ", "^")
+
+
 def _as_number(expression: Expression) -> Fraction:
     if not expression.is_constant:
         raise InputError(f"expected a number, but this depends on {describe(expression.symbols)}")
@@ -263,9 +288,8 @@ def _as_number(expression: Expression) -> Fraction:
 
 def describe(symbols: Collection[str]) -> str:
     """Symbols as a message names them."""
-    return ", ".join(
-        sorted({re.sub(":.*", "(...)", s).replace("memory(", "conv(") for s in symbols})
-    )
+    kinds = (re.sub(":.*", "(...)", symbol) for symbol in symbols)
+    return ", ".join(sorted({_AS_WRITTEN.get(kind, kind) for kind in kinds}))
 
 
 def _is_finite(node: Expression, operands: list[bool]) -> bool:

@@ -11,10 +11,13 @@ from nlclaw.support.arrays import power
 COMPARISONS = ("less", "less_equal", "equal", "not_equal")
 SWITCHES = (*COMPARISONS, "sign", "floor", "lookup")
 """The operations whose value can jump."""
+SPECIAL_FUNCTIONS = ("gamma", "j0", "j1", "i0", "i1", "k0", "k1")
+"""Euler's Γ, and Bessel's functions."""
 UNARY_FUNCTIONS = (
     *("abs", "sign", "floor", "sqrt", "exp", "log", "log2", "log10", "erf", "erfc"),
     *("sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+    *SPECIAL_FUNCTIONS,
 )
 
 
@@ -34,11 +37,14 @@ def _special(name: str) -> Callable[..., Any]:
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "negative")},
     **{name: getattr(np, name, None) or _special(name) for name in UNARY_FUNCTIONS},
+    **{name: _special(name) for name in SPECIAL_FUNCTIONS},
     **{name: _indicator(getattr(np, name)) for name in COMPARISONS},
     "power": power,
     "atan2": np.atan2,
     "min": np.minimum,
     "max": np.maximum,
+    # Only estimates evaluate this, and to them any value of the component will do.
+    "gather": lambda component, _position: component,
     "where": lambda condition, then, otherwise: np.where(condition != 0, then, otherwise),
 }
 

@@ -53,6 +53,10 @@ def printed(node: Node, operands: list[Printed]) -> Printed:
         return atom(f"{name}[{operands[0][0]}]" if operands else name)
     if node.symbol:
         return atom(_nonlocal(node))
+    if node.operation == "gather":
+        return atom(f"at({as_text(node.operands[0].operands[0])}, {operands[1][0]})")
+    if node.operation == "where" and _is_beyond_a_side(node.operands[1]):
+        return operands[2]
     if node.operation == "shift":
         axis, by = node.detail
         return atom(f"shift({operands[0][0]}, {by}{f', axis {axis}' if axis else ''})")
@@ -66,8 +70,21 @@ def printed(node: Node, operands: list[Printed]) -> Printed:
     return atom(f"{name}({', '.join(text for text, _ in operands)})")
 
 
+def _is_beyond_a_side(node: Node) -> bool:
+    """Whether it is one of the cases that a single at(...) was read as."""
+    return bool(node.operation == "gather" and node.operands[0].detail)
+
+
 def _nonlocal(node: Node) -> str:
     inside = as_text(node.operands[0])
+    if node.operation == "marginal":
+        return f"integral({inside}, {node.detail})"
+    if node.operation == "cumulative":
+        return f"integral({inside}, {'above' if node.detail > 0 else 'below'} here)"
+    if node.operation == "pairs" or (node.operation == "integral" and node.name):
+        return f"integral({inside})"
+    if node.operation == "conv" and not node.name.isidentifier():
+        return f"conv(kernel {node.name}, {inside})"
     if node.operation == "delay":
         return f"delay({inside}, {node.value:.12g})"
     if node.operation == "integral" and node.detail:

@@ -80,6 +80,8 @@ def size_of_terms(formula: Expression, size_of: Callable[[Expression], float]) -
         match node.operation:
             case "add" | "subtract" | "negative" | "abs" | "min" | "max":
                 return sum(sizes)
+            case "gather":
+                return sizes[0]
             case "where":
                 return sizes[1] + sizes[2]
             case "multiply":

@@ -1,4 +1,4 @@
-"""The language in which a step is stated: fields, and three kinds of statement that fill them.
+"""The language in which a step is stated: fields, and the statements that fill them.
 
 Cells are numbered from 0 along each axis, and a face has the number of the cell above it.
 """
@@ -35,6 +35,9 @@ class Span(NamedTuple):
 Region = tuple[Span, ...]
 """A box; or, with no axes, the place of a single number."""
 
+FLAT = Span(0, 1, (False, False))
+"""A field with this extent along an axis has one value there, which every index reads."""
+
 
 def near_side(side: int, start: int, stop: int) -> Span:
     """Counted from the face on the low side (0) or the high side (1)."""
@@ -70,6 +73,14 @@ def faces_of(region: Region, axis: int | None) -> Region:
     return with_span(region, axis, region[axis]._replace(stop=region[axis].stop + 1))
 
 
+class Reading(Enum):
+    """Where a sum over the pairs of cells (i, j) reads a field."""
+
+    TERM = "j"
+    TARGET = "i"
+    OFFSET = "j - i"
+
+
 @dataclass(frozen=True, eq=False)
 class Field:
     """A value at each index of `extent`; or, with `slots`, that many such."""
@@ -84,6 +95,7 @@ class Field:
     """What to call it when the step is printed."""
     parameters: frozenset[str] = frozenset()
     """The late ones that what is given depends on."""
+    reading: Reading = Reading.TERM
 
     def __repr__(self) -> str:
         return self.name
@@ -96,6 +108,10 @@ class Field:
     def slot(self, index: Operand) -> Expression:
         """`index` is a whole number that is the same throughout the mesh."""
         return Expression("slot", [constant(index)], detail=self)
+
+    def element(self, index: Expression) -> Expression:
+        """On a line: the value at a whole number of cells from its first one, or the nearest."""
+        return Expression("element", [index], detail=self)
 
 
 def shifted(value: Expression, axis: int, by: int) -> Expression:
@@ -187,6 +203,43 @@ class Compute:
         return [*(target.detail for target in self.assigns), *self.totals, *self.peaks]
 
 
+@dataclass(eq=False)
+class Sum(Compute):
+    """Each target becomes the sum of its expression along one axis of the region.
+
+    On a line the region has two spans instead, of the targets i and of the terms j. Each field's
+    `reading` then says which it follows, and `limits` hold the first j and the one after the last.
+    """
+
+    axis: int = 0
+    limits: tuple[Field, ...] = ()
+
+    @cached_property
+    def reads(self) -> list[Field]:
+        """The fields that it reads, and its limits."""
+        return [*super().reads, *self.limits]
+
+
+@dataclass(eq=False)
+class RunningSum:
+    """On a line, each face gets the sum of the cells below it, or of those above."""
+
+    source: Field
+    target: Field
+    is_of_those_above: bool
+    region: Region = (Span(),)
+
+    @property
+    def reads(self) -> list[Field]:
+        """The terms."""
+        return [self.source]
+
+    @property
+    def writes(self) -> list[Field]:
+        """The sums."""
+        return [self.target]
+
+
 class Copy(Enum):
     """Which value inside a value outside is a copy of."""
 
@@ -276,7 +329,7 @@ class Convolve:
         return list(self.targets.values())
 
 
-Statement = Compute | Extend | Convolve
+Statement = Compute | Extend | Convolve | RunningSum
 
 
 class Routine(NamedTuple):

@@ -16,6 +16,7 @@ from nlclaw.ir.statements import (
     Convolve,
     Extend,
     Field,
+    RunningSum,
     Statement,
     faces_of,
     field_of,
@@ -89,7 +90,9 @@ class Tangents:
     def _tangents_of(self, field: Field) -> dict[str, Field]:
         if field not in self.fields:
             self.fields[field] = {
-                name: Field(f"{field.name} by {name}", field.extent, field.slots)
+                name: Field(
+                    f"{field.name} by {name}", field.extent, field.slots, reading=field.reading
+                )
                 for name in self._parameters
             }
         return self.fields[field]
@@ -102,6 +105,12 @@ class Tangents:
         if isinstance(statement, Extend):
             copies = (replace(statement, field=own) for own in self.of_fields([statement.field]))
             return [statement, *copies]
+        if isinstance(statement, RunningSum):
+            pairs = (
+                self._tangents_of(own).values() for own in (statement.source, statement.target)
+            )
+            sums = (replace(statement, source=a, target=b) for a, b in zip(*pairs, strict=True))
+            return [statement, *sums]
         return [
             statement,
             *(s for name in self._parameters for s in self._convolve(statement, name)),
@@ -176,13 +185,15 @@ class Tangents:
 
 
 def _as_node(tangent: Field, node: Expression) -> Expression:
-    """The tangent, in the slot that a node reads."""
-    return tangent.slot(*node.operands) if node.operands else tangent.value
+    """The tangent, in the slot or at the element that a node reads."""
+    if node.operands:
+        return Expression(node.operation, node.operands, detail=tangent)
+    return tangent.value
 
 
 def _differentiated(node: Expression) -> Sequence[Expression]:
     """The operands whose slopes that of a node is made of."""
-    is_piecewise_constant = node.operation in ("slot", "sign", "floor", *COMPARISONS)
+    is_piecewise_constant = node.operation in ("slot", "element", "sign", "floor", *COMPARISONS)
     return () if is_piecewise_constant else node.operands
 
 

@@ -175,6 +175,14 @@ def moments(
         zip(axes, kernel.support, strict=True)
     ):
         low, high = map(float, ends)
+        if low == high:
+            # Dirac's measure lies in the middle of one cell, or half in each of two that meet.
+            places = -lattice(first / spacing, Fraction(1), count)
+            used = np.flatnonzero(abs(places) <= 0.5)
+            points[name] = np.arange(used.size + (quadrature == "average"), dtype=float)
+            inside.append(slice(used[0], used[-1] + 1))
+            sizes.append(along(places[used] ** powers[index] / used.size, index, len(axes)))
+            continue
         # Seen from a centre, the support's ends cut cells in half, and so those count by half.
         is_cut = quadrature == "edge" and first % spacing == 0
         if quadrature != "average" and not is_cut:

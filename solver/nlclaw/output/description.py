@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 
 from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.numerics.extremes import Box
+from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.formulas.printing import as_text
 from nlclaw.output.scheme_report import scheme_report, scheme_summary
 from nlclaw.problem.build import check_steps, on_level
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.model.equations import Component, Extent, Problem, Side
+from nlclaw.problem.model.equations import Component, Problem, Side
 from nlclaw.problem.model.profiles import Profile
 from nlclaw.problem.references import reference_tables
 from nlclaw.problem.uses import unused_names
 from nlclaw.problem.variants import reference_of, sweep_cases
 from nlclaw.scheme.boundary_rules import RULES
+from nlclaw.scheme.estimates.pair_terms import share_of_pairs
 from nlclaw.simulation.preparation import choose_constants
 from nlclaw.simulation.workload import workload
 
@@ -61,7 +64,7 @@ def side_text(side: Side) -> str:
 
 def _problem(experiment: Experiment) -> Iterator[str]:
     problem = experiment.problem
-    yield f"Domain    {_box(problem.axes, problem.domain)}"
+    yield f"Domain    {_box(problem.box)}"
     sides = (
         f"{a}: {' | '.join(map(side_text, pair))}"
         for a, pair in zip(problem.axes, problem.boundary, strict=True)
@@ -76,7 +79,7 @@ def _problem(experiment: Experiment) -> Iterator[str]:
     for kernel in problem.kernels:
         divided = f", divided by {kernel.divisor:.6g}" if kernel.normalized else ""
         divided += ", and on each level by its weights' sum" * (kernel.normalized == "weights")
-        support = _box(("t",) if kernel.is_memory else problem.axes, kernel.support)
+        support = _box(kernel.box)
         yield f"\nKernel {kernel.name} = {as_text(kernel.formula)}{divided}"
         yield f"  on {support}, with integral {kernel.integral:.6g}"
     for component in problem.components:
@@ -90,6 +93,18 @@ def _problem(experiment: Experiment) -> Iterator[str]:
         yield f"\nDiagnostic {name} = {as_text(formula)}"
     for name, formula in experiment.diagnostics.fields:
         yield f"\nAlso stored: {name} = {as_text(formula)}"
+    for node in problem.nonlocals:
+        if cost := _cost_of(problem, node):
+            yield f"\n{as_text(node)}\n  costs {cost}"
+
+
+def _cost_of(problem: Problem, node: Expression) -> str:
+    """That of a sum for one state, unless it is a plain integral or a declared kernel's."""
+    if node.operation == "pairs":
+        return f"about {share_of_pairs(problem, node):.2g} N² terms on N cells, as a sum over pairs"
+    if node.operation == "conv" and is_in_an_integral(node.name):
+        return "no more than an FFT of the cells, as a convolution"
+    return "one pass over the cells" if node.operation in ("marginal", "cumulative") else ""
 
 
 def _equation(problem: Problem, component: Component) -> Iterator[str]:
@@ -97,8 +112,15 @@ def _equation(problem: Problem, component: Component) -> Iterator[str]:
     count = len(component.terms[0])
     each = "Σ " if count > 1 else ""
     left = [f"∂t {name}", *(f"{each}∂{axis}(f(σ {name}) ν)" for axis in problem.axes if count)]
-    terms_on_the_right = {f"div(D ∇{name})": component.diffusion, "S": component.source}
-    right = [text for text, formula in terms_on_the_right.items() if formula != ZERO]
+    diffusing = {a: d for a, d in zip(problem.axes, component.diffusion, strict=True) if d != ZERO}
+    right = [f"∂{axis}(D ∂{axis} {name})" for axis in diffusing]
+    formulas = {f"D along {axis}": formula for axis, formula in diffusing.items()}
+    if diffusing and len({*component.diffusion}) == 1:
+        right = [f"div(D ∇{name})"]
+        formulas = {"D": component.diffusion[0]}
+    if component.source != ZERO:
+        right.append("S")
+        formulas["S"] = component.source
     yield f"\n{' + '.join(left)} = {' + '.join(right) or 0}"
     yield f"  initial     {_profile(component.initial)}"
     yield f"  σ           {_profile(component.sigma)}"
@@ -106,9 +128,8 @@ def _equation(problem: Problem, component: Component) -> Iterator[str]:
         for flux, velocity in terms:
             yield f"  f along {axis}   {as_text(flux)}"
             yield f"  ν along {axis}   {as_text(velocity)}"
-    for symbol, formula in (("D", component.diffusion), ("S", component.source)):
-        if formula != ZERO:
-            yield f"  {symbol}           {as_text(formula)}"
+    for symbol, formula in formulas.items():
+        yield f"  {symbol:<11} {as_text(formula)}"
 
 
 def _references(experiment: Experiment) -> Iterator[str]:
@@ -129,7 +150,9 @@ def _levels(experiment: Experiment, levels: range) -> Iterator[str]:
     problem = experiment.problem
     scheme = experiment.discretisation
     heading = f"\n{'level':>5} {'dx':>12} {'cells':>18} {'steps':>13} {'memory, at most':>17}"
-    yield f"{heading} {'of it, history':>16}" if problem.has_history else heading
+    has_pairs = any(node.operation == "pairs" for node in problem.nonlocals)
+    heading += f" {'of it, history':>16}" * problem.has_history
+    yield heading + f" {'pairs of cells':>16}" * has_pairs
     for level in levels:
         own = on_level(experiment, level).problem
         ratio = choose_constants(own, scheme, level).mesh_ratio
@@ -138,12 +161,12 @@ def _levels(experiment: Experiment, levels: range) -> Iterator[str]:
         cells = " × ".join(map(str, size.shape))
         memory = f"{size.megabytes} MB"
         row = f"{level:>5} {float(size.spacing):>12.6g} {cells:>18} {size.steps:>13} {memory:>17}"
-        yield f"{row} {size.history_bytes / 1e6:>13.3f} MB" if problem.has_history else row
+        row += f" {size.history_bytes / 1e6:>13.3f} MB" * problem.has_history
+        yield row + f" {size.pairs:>16,}" * has_pairs
 
 
-def _box(axes: tuple[str, ...], extents: tuple[Extent, ...]) -> str:
-    pairs = zip(axes, extents, strict=True)
-    return ", ".join(f"{float(low):g} ≤ {axis} ≤ {float(high):g}" for axis, (low, high) in pairs)
+def _box(box: Box) -> str:
+    return ", ".join(f"{low:g} ≤ {axis} ≤ {high:g}" for axis, (low, high) in box.items())
 
 
 def _profile(profile: Profile) -> str:

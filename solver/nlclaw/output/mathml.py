@@ -139,7 +139,10 @@ def _call(function: str, arguments: list[ast.expr]) -> str:
     if function == "conv":
         return _fenced(f"{_render(arguments[0])}<mo>∗</mo>{_render(arguments[1], _POWER)}")
     if function == "integral":
-        return f"<mo>∫</mo>{_render(arguments[0], _POWER)}"
+        integrand, *axes = arguments
+        d = '<mspace width=".2em"/><mi mathvariant="normal">d</mi>'
+        inside = _render(integrand, _PRODUCT if axes else _POWER)
+        return "<mo>∫</mo>" * max(1, len(axes)) + inside + "".join(d + _render(a) for a in axes)
     if function == "diff":
         sign = f'<msub><mi mathvariant="normal">∂</mi>{_render(arguments[1])}</msub>'
         return sign + _render(arguments[0], _POWER)

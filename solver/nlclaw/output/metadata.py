@@ -58,11 +58,11 @@ def common_attributes(level: int) -> dict[str, Any]:
 def mesh_coordinates(mesh: Mesh) -> dict[str, Variable]:
     """The centres and the bounds of the cells."""
     variables = {}
-    for axis in mesh.axes:
+    for axis, letter in zip(mesh.axes, "XYZ", strict=False):
         attributes = {
             "long_name": f"{axis.name} at the cell's centre",
             "units": "1",
-            "axis": axis.name.upper(),
+            "axis": letter,
             "bounds": f"{axis.name}_bounds",
             "exact_spacing": str(axis.spacing),
             "last_cell_repeats_first": str(axis.wraps).lower(),

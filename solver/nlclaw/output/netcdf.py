@@ -13,6 +13,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from nlclaw.formulas.axes import in_order
 from nlclaw.output import metadata
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.mesh import Axis, Mesh
@@ -75,7 +76,7 @@ def read_mesh(path: Path) -> Mesh:
     """What `write_mesh` wrote."""
     with opened(path) as dataset:
         axes = []
-        for name in filter(dataset.variables.__contains__, "xyz"):
+        for name in in_order(n for n in dataset.variables if f"{n}_bounds" in dataset.variables):
             centres = dataset[name]
             bounds = dataset[f"{name}_bounds"][:]
             edges = np.append(bounds[:, 0], bounds[-1, 1])

@@ -14,8 +14,10 @@ from nlclaw.ir.statements import (
     Extend,
     Field,
     Region,
+    RunningSum,
     Span,
     Statement,
+    Sum,
     field_of,
 )
 from nlclaw.scheme.setup.level import Level
@@ -48,18 +50,24 @@ class _Printer:
         self._names: dict[Expression, str] = {STEP: "n"}
         self._taken: Counter[str] = Counter()
         self._heading = ""
+        self._is_in_pairs = False
         for old, new in listing.successors.items():
             self._name(old.value, old.label)
             self._name(new.value, f"new {old.label}")
 
     def lines(self) -> Iterator[str]:
         for statement in _needed(self._listing):
+            self._is_in_pairs = isinstance(statement, Sum) and bool(statement.limits)
             if isinstance(statement, Compute):
                 yield from self._under(self._region(statement.region), self._compute(statement))
             elif isinstance(statement, Extend):
                 name = self._text(statement.field.value)
                 copy = f"{name} = {name} of {statement.copy.value}"
                 yield from self._under(self._region(statement.region), [copy])
+            elif isinstance(statement, RunningSum):
+                sums, terms = (self._text(f.value) for f in (statement.target, statement.source))
+                side = "above" if statement.is_of_those_above else "below"
+                yield from self._under("At the faces", [f"{sums} = Σ {terms}, of the cells {side}"])
             else:
                 yield from self._convolve(statement)
 
@@ -85,9 +93,16 @@ class _Printer:
             if node in labels or node in shifted or is_repeated:
                 yield f"{self._name(node, labels.get(node, 'q'))} = {text}"
         for target, value in zip(statement.assigns, plain, strict=False):
-            yield f"{self._text(target)} = {self._text(value)}"
+            yield f"{self._text(target)} = {self._summation(statement)}{self._text(value)}"
         for field, value in zip(statement.totals, plain[len(statement.assigns) :], strict=True):
             yield f"{self._text(field.value)} = Σ {self._text(value)}"
+
+    def _summation(self, statement: Compute) -> str:
+        if not isinstance(statement, Sum):
+            return ""
+        index = _INDICES[statement.axis]
+        limits = [self._text(limit.value) for limit in statement.limits]
+        return f"Σ over {f' ≤ {index} < '.join(limits) or index} of "
 
     def _convolve(self, statement: Convolve) -> Iterator[str]:
         source = self._text(statement.source.value)
@@ -130,8 +145,11 @@ class _Printer:
         field = field_of(node)
         if field and field.value not in self._names:
             self._name(field.value, field.label or "q")
+        if node.operation == "element" and field:
+            return atom(f"{self._names[field.value]}[value number {operands[0][0]}]")
         if node in self._names:
-            return atom(self._names[node])
+            is_marked = self._is_in_pairs and field and field.extent
+            return atom(self._names[node] + (f"[{node.detail.reading.value}]" if is_marked else ""))
         if field:
             return atom(f"{self._names[field.value]}[slot {operands[0][0]}]")
         if node.operation != "shift":
@@ -147,7 +165,7 @@ class _Printer:
     def _region(self, region: Region) -> str:
         if not region:
             return "Once"
-        if all(span == Span() for span in region):
+        if all(span == Span() for span in region) and not self._is_in_pairs:
             return "In each cell"
         pairs = zip(_INDICES, region, strict=False)
         return "For " + ", ".join(_range(index, span) for index, span in pairs)

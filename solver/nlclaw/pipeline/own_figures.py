@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nlclaw.errors import InputError, at_key, suggestion
+from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.output.names import mathtext_fault, setting_as_prose, speaks_for_itself
 from nlclaw.pipeline.catalog import Catalog
 from nlclaw.problem.build import quantities_for
@@ -198,7 +199,11 @@ def _check_study(figure: Figure, own: Experiment, other: Experiment, label: str)
         lacks += sorted((formula.variables if formula else {text}) - {*names})
         kernels = {node.name for node in formula.nonlocals if node.name} if formula else set()
         declared = other.document.data.get("kernels", {})
-        lacks += [f"the kernel {name}" for name in sorted(kernels - {*declared})]
+        lacks += [
+            f"the kernel {name}"
+            for name in sorted(kernels - {*declared})
+            if not is_in_an_integral(name)
+        ]
     if figure.kind == "profile" and problem.axes != own.problem.axes:
         lacks.append(f"the axes {', '.join(own.problem.axes)} alone")
     if figure.section.exact and other is own:

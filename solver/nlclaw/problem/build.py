@@ -1,7 +1,7 @@
 """Puts the sections of a document together as an experiment."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -26,7 +26,7 @@ from nlclaw.problem.sections.components import first_values, read_component, rea
 from nlclaw.problem.sections.diagnostics import read_diagnostics, read_stored_fields
 from nlclaw.problem.sections.figures import Figure, Quantities, read_figures, read_quantity
 from nlclaw.problem.sections.inputs import Inputs, measured_fields
-from nlclaw.problem.sections.kernels import read_kernel
+from nlclaw.problem.sections.kernels import read_kernel, used_kernels
 from nlclaw.problem.sections.measurements import read_fit, read_measurement
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.sections.study import read_exact, read_samples, read_study
@@ -131,7 +131,9 @@ def _experiment(source: _Source) -> Experiment:
         experiment = Experiment(
             name,
             " ".join((file.title or name).split()),
-            replace(problem, kernels=_used(kernels, (formula for _, formula in problem.formulas))),
+            replace(
+                problem, kernels=used_kernels(reader, kernels, (f for _, f in problem.formulas))
+            ),
             scheme,
             times,
             study,
@@ -180,7 +182,7 @@ def kernels_for(formula: Expression, experiment: Experiment, level: int) -> tupl
     inputs = Inputs(experiment.document)
     reader = Reader(validate_structure(experiment.document.data), inputs.field, level)
     kernels = [read_kernel(reader, inputs, name) for name in sorted(reader.file.kernels)]
-    return _used(kernels, [formula])
+    return used_kernels(reader, kernels, [formula])
 
 
 def check_size(experiment: Experiment, level: int, key: Key = ()) -> None:
@@ -243,13 +245,8 @@ def check_steps(experiment: Experiment, level: int, mesh_ratio: Fraction) -> Non
     limits.enforce(steps, limits.STEPS, what, ("time", "end"))
 
 
-def _used(kernels: list[Kernel], formulas: Iterable[Expression]) -> tuple[Kernel, ...]:
-    names = {node.name for formula in formulas for node in formula.nonlocals}
-    return tuple(kernel for kernel in kernels if kernel.name in names)
-
-
 def _diagnostics(reader: Reader, kernels: list[Kernel]) -> Diagnostics:
     formulas = read_diagnostics(reader)
     fields = read_stored_fields(reader)
-    used = _used(kernels, [*formulas.values(), *fields.values()])
+    used = used_kernels(reader, kernels, [*formulas.values(), *fields.values()])
     return Diagnostics(tuple(formulas.items()), used, tuple(fields.items()))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nlclaw.errors import InputError
+from nlclaw.formulas.axes import in_order
 from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.problem.files.readings import Readings
 from nlclaw.problem.schema.document import Document, replaced
@@ -81,12 +82,15 @@ def _stored_data(dataset: "netCDF4.Dataset", group: str) -> DataTable | Readings
         raise InputError(f"{dataset.filepath()} {cause}")
     for name, variable in () if stored else dataset[f"input/{group}"].variables.items():
         stored[name] = variable[:]
-        stored[f"{name}_interpolate"] = np.ravel(getattr(variable, "interpolate", ""))
-    edges = {name: stored[f"{name}_edge"] for name in "xyzt" if f"{name}_edge" in stored}
+        if "interpolate" in variable.ncattrs():
+            stored[f"{name}_interpolate"] = np.ravel(variable.interpolate)
+    named = {n.rpartition("_")[0] for n in stored if n.endswith(("_edge", "_interpolate"))}
+    coordinates = (*in_order(named - {"t"}), "t")
+    edges = {name: stored[f"{name}_edge"] for name in coordinates if f"{name}_edge" in stored}
     if "readings" not in stored:
         shape = [own.size - 1 for own in edges.values()]
         return DataTable(cells_between(edges), stored["values"].reshape(shape))
-    rows = {name: stored[name] for name in "xyzt" if name in stored}
+    rows = {name: stored[name] for name in coordinates if name in stored}
     linear = frozenset(name for name in rows if stored[f"{name}_interpolate"][0] == "linear")
     return Readings(rows, stored["readings"], linear, edges)
 

@@ -30,7 +30,7 @@ class Edge(Protocol):
 
     @property
     def diffuses(self) -> bool:
-        """Whether the component has a D."""
+        """Whether the component has a D across this side."""
 
     @property
     def copied(self) -> Expression:

@@ -9,8 +9,9 @@ from nlclaw.errors import InputError, Key
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression, total
 from nlclaw.formulas.numerics.extremes import largest_magnitude
+from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.model.equations import Component, Kernel, Problem, float_box
+from nlclaw.problem.model.equations import Component, Kernel, Problem
 from nlclaw.problem.model.profiles import at_points, profile_range
 from nlclaw.problem.sections.boundaries import axes_without_a_rule
 from nlclaw.problem.uses import parameters_in, unused_names
@@ -37,8 +38,10 @@ def refuse_two_meanings(experiment: Experiment) -> None:
     )
     measured = (kernel for each in experiment.measurements for kernel in each.kernels)
     for kernel in (*problem.kernels, *experiment.diagnostics.kernels, *measured):
-        if sees_beyond and data["kernels"][kernel.name].keys().isdisjoint({"support", "data"}):
-            _refuse_a_cut_kernel(kernel, problem.axes)
+        if is_in_an_integral(kernel.name) or not sees_beyond:
+            continue
+        if data["kernels"][kernel.name].keys().isdisjoint({"support", "data"}):
+            _refuse_a_cut_kernel(kernel)
     _refuse_idle_variation(experiment)
 
 
@@ -89,7 +92,7 @@ def _what_reads_outside(
     name = component.name
     for node in problem.nonlocals:
         is_of_it = node.operation == "conv" and name in node.operands[0].variables
-        if is_of_it and _looks_towards(problem.kernel(node.name), problem.axes, axis, end):
+        if is_of_it and _looks_towards(problem.kernel(node.name), axis, end):
             return f"the kernel {node.name} looks past it"
     sigma = profile_range(component.sigma, problem.box)[1]
     low, high = on_side[name]
@@ -103,7 +106,7 @@ def _what_reads_outside(
         greatest = formula_range(problem, formula, there)[1]
         return greatest == np.inf or greatest > 1e-9 * size
 
-    if may_be_positive(component.diffusion):
+    if may_be_positive(component.diffusion[problem.axes.index(axis)]):
         return "it diffuses"
     terms, is_coupled = transport_of(problem, component, problem.axes.index(axis))
     inwards = (-1 if end else 1) * total(derivative(f, "u") * velocity for f, velocity in terms)
@@ -112,9 +115,11 @@ def _what_reads_outside(
     return "waves may come in through it" if may_be_positive(inwards, sigma) else ""
 
 
-def _looks_towards(kernel: Kernel, axes: tuple[str, ...], axis: str, end: int) -> bool:
+def _looks_towards(kernel: Kernel, axis: str, end: int) -> bool:
     """k(x − y) sees y below x where its argument is positive."""
-    box = float_box(axes, kernel.support)
+    box = kernel.box
+    if is_in_an_integral(kernel.name) or axis not in box:
+        return False
     low, high = box[axis]
     hair = 1e-9 * (high - low)
     half = (low, min(high, -hair)) if end else (max(low, hair), high)
@@ -122,9 +127,9 @@ def _looks_towards(kernel: Kernel, axes: tuple[str, ...], axis: str, end: int) -
 
 
 @lru_cache(maxsize=32)
-def _refuse_a_cut_kernel(kernel: Kernel, axes: tuple[str, ...]) -> None:
+def _refuse_a_cut_kernel(kernel: Kernel) -> None:
     """One that decays has an integral over all space. One that does not needs some cut."""
-    masses = [_mass_of_shell(kernel, axes, doubling) for doubling in range(_DOUBLINGS)]
+    masses = [_mass_of_shell(kernel, doubling) for doubling in range(_DOUBLINGS)]
     beyond = sum(masses[1:])
     if masses[-1] < 0.01 * beyond and beyond > _TRACE * sum(masses):
         raise InputError(
@@ -135,17 +140,17 @@ def _refuse_a_cut_kernel(kernel: Kernel, axes: tuple[str, ...]) -> None:
         )
 
 
-def _mass_of_shell(kernel: Kernel, axes: tuple[str, ...], doubling: int) -> float:
+def _mass_of_shell(kernel: Kernel, doubling: int) -> float:
     """An estimate of ∫|k| over its support, doubled so many times, less the box before that."""
-    count = {1: 1024, 2: 64, 3: 16}[len(axes)]
+    box = kernel.box
+    count = {1: 1024, 2: 64, 3: 16}[len(box)]
     # Evenly spaced points could all fall on the zeros of a periodic kernel.
     shares = (np.arange(count) + np.arange(1, count + 1) * 2**0.5 % 1) / count
-    box = float_box(axes, kernel.support)
     points = {a: 2**doubling * (low + (high - low) * shares) for a, (low, high) in box.items()}
     values = abs(at_points(kernel.formula, points))
     if doubling:
-        values[(slice(count // 4, 3 * count // 4),) * len(axes)] = 0
-    return float(np.nansum(values)) * 2.0 ** (doubling * len(axes))
+        values[(slice(count // 4, 3 * count // 4),) * len(box)] = 0
+    return float(np.nansum(values)) * 2.0 ** (doubling * len(box))
 
 
 def _refuse_idle_variation(experiment: Experiment) -> None:

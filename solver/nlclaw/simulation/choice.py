@@ -11,7 +11,7 @@ from nlclaw.engines.engine import Engine
 from nlclaw.engines.numpy.engine import NumpyEngine
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.operations import UNARY_FUNCTIONS
-from nlclaw.ir.statements import Compute, Convolve, Statement
+from nlclaw.ir.statements import Compute, Convolve, Statement, Sum
 
 if TYPE_CHECKING:
     from nlclaw.simulation.plateaus import Plateaus
@@ -74,6 +74,8 @@ def numpy_seconds(statements: Sequence[Statement], shape: Sequence[int]) -> floa
     for statement in statements:
         sizes = [len(span.on(count)) for span, count in zip(statement.region, shape, strict=False)]
         operations = 4 + (len(statement.nodes) * 0.75 if isinstance(statement, Compute) else 0)
+        if isinstance(statement, Sum) and statement.limits:
+            sizes = [*shape, *shape]
         if isinstance(statement, Convolve):
             sizes = [
                 n + min(len(o), 2 * n)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from nlclaw.errors import InputError
 from nlclaw.formulas.expression import MEASURES, ZERO, Expression
+from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.equations import Discretisation, Problem, Tableau
 from nlclaw.problem.schema.keys import plain_word
@@ -28,6 +29,7 @@ class Conflict(NamedTuple):
 _WHOLE_SCHEME = "the step states the whole scheme, so leave the other key out"
 _CHOSEN_STEP = "it is for a step that nlclaw chooses, so leave lambda out, or this"
 _PRESSURE = "a push by other components"
+_HERE = "an integral with here(...)"
 CONFLICTS = (
     *(
         Conflict(f"scheme.{key}", ("scheme.step",), _WHOLE_SCHEME)
@@ -103,6 +105,23 @@ CONFLICTS = (
         "no source is made for that",
     ),
     Conflict(
+        "study.manufactured",
+        (_HERE, "a marginal", "a kernel along some axes alone"),
+        "no source is made for that",
+    ),
+    Conflict(
+        _HERE,
+        ("layout: nodes",),
+        "the end cells reach beyond the domain that it is over",
+        "mesh.layout",
+    ),
+    Conflict(
+        "at(...) along the cells",
+        ("an obstacle",),
+        "a value between two centres would take in the solid one",
+        "obstacle",
+    ),
+    Conflict(
         "study.reference_file",
         ("difference: repeat",),
         "repeat needs meshes that nest",
@@ -140,6 +159,7 @@ def _in_the_scheme(scheme: Discretisation) -> dict[str, object]:
         "a lambda that nlclaw chooses": not scheme.mesh_ratio,
         "an own flux": is_own,
         "another flux": is_own or plain_word(str(scheme.flux)) != "lax-friedrichs",
+        f"layout: {scheme.layout}": True,
         "a limiter": scheme.limiter,
         "an integrator": scheme.integrator,
         "a stage before the step's start": any(round(sum(row), 15) < 0 for row in stages),
@@ -152,14 +172,19 @@ def _in_the_problem(problem: Problem) -> dict[str, object]:
     along_axes = itertools.product(problem.components, range(len(problem.axes)))
     pushed = [(own.name, axis) for own, axis in along_axes if pressure_of(problem, own, axis)]
     sides = (rule_at(problem, name, axis, end) for name, axis in pushed for end in (0, 1))
+    operations = {node.operation for node in problem.nonlocals}
     return {
         "the boundary wall or inflow": any(rule.inflow is not None for rule in rules_of(problem)),
         "an obstacle": problem.obstacle != ZERO,
         "diffusion": problem.diffuses,
         "several fluxes": any(len(terms) > 1 for own in problem.components for terms in own.terms),
-        "at(...) of the state": any(
-            n.operation == "integral" and n.detail for n in problem.nonlocals
-        ),
+        "at(...) of the state": "anywhere" in operations
+        or any(n.operation == "integral" and n.detail for n in problem.nonlocals),
+        "at(...) along the cells": "anywhere" in operations,
+        _HERE: operations & {"pairs", "cumulative"}
+        or any(is_in_an_integral(k.name) for k in problem.kernels),
+        "a marginal": "marginal" in operations,
+        "a kernel along some axes alone": any(len(k.box) < len(k.axes) for k in problem.kernels),
         "highest, lowest or variation in a rate": any(
             n.operation in MEASURES for n in problem.nonlocals
         ),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from nlclaw.errors import NoDerivative
 from nlclaw.formulas.expression import variable
 from nlclaw.formulas.late import late_parameters
+from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.problem.experiment import Experiment
 from nlclaw.problem.model.equations import Problem
 from nlclaw.problem.uses import parameters_in
@@ -42,8 +43,8 @@ def _refuse_sampled_jumps(experiment: Experiment, late: Problem) -> None:
     data = experiment.document.as_written()
     for kernel in problem.kernels if scheme.kernel_quadrature != "average" else ():
         parameters = late.kernel(kernel.name).parameters
-        if not switches_in(kernel.formula):
+        if not (switches_in(kernel.formula) or is_in_an_integral(kernel.name)):
             parameters &= parameters_in(data, data["kernels"][kernel.name].get("support"))
-        if parameters and not kernel.is_memory and not is_continuous(kernel, problem.axes):
+        if parameters and not kernel.is_memory and not is_continuous(kernel):
             cause = f"kernel_quadrature: {scheme.kernel_quadrature} samples a kernel with a jump"
             raise NoDerivative(parameters, cause)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlclaw.engines.numpy.engine import NumpyEngine
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import Expression, variable
 from nlclaw.ir.clock import Setting
 from nlclaw.ir.statements import Compute, Field, Region
 from nlclaw.problem.build import kernels_for, on_level
@@ -77,11 +77,15 @@ class Gauge:
 
 def nonlocal_values(
     experiment: Experiment, level: int, formula: Expression, state: Mapping[Any, Any], time: float
-) -> dict[str, Array]:
-    """Each convolution and integral of a figure's formula in the stored cells, by its symbol."""
+) -> tuple[Expression, dict[str, Array]]:
+    """A figure's formula with a symbol for each nonlocal part, and their values in the cells."""
     nodes = {node.symbol: node for node in formula.nodes if node in formula.nonlocals}
     if not nodes:
-        return {}
+        return formula, {}
+    rest = formula
+    # What `at` takes from other cells has no value apart from its position.
+    if any(node.operation == "anywhere" for node in nodes.values()):
+        rest, nodes = variable("#whole"), {"#whole": formula}
     wanted = Diagnostics((), kernels_for(formula, experiment, level), tuple(nodes.items()))
     experiment = replace(on_level(experiment, level), diagnostics=wanted)
     problem = experiment.problem
@@ -92,7 +96,7 @@ def nonlocal_values(
     odes = [np.asarray(state[name]) for name in problem.ode_names]
     own = Level(problem, scheme, mesh, estimated_constants(problem, scheme, level), components)
     found = Gauge(own, experiment).read([*components, *odes], time)
-    return dict(zip(nodes, map(mesh.unwrapped, found), strict=True))
+    return rest, dict(zip(nodes, map(mesh.unwrapped, found), strict=True))
 
 
 def _with_kernels(problem: Problem, diagnostics: Diagnostics) -> Problem:

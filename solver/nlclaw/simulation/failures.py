@@ -11,6 +11,7 @@ from nlclaw.errors import ComputationError, shortened
 from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.ir import records
 from nlclaw.ir.statements import Cause, Check, Compute, Field, Span
+from nlclaw.problem.model.equations import Component
 from nlclaw.scheme.estimates.response import right_sides
 from nlclaw.scheme.methods import cfl
 from nlclaw.scheme.setup.level import Level
@@ -82,7 +83,7 @@ def explain(place: Moment, engine: Engine, check: Check, noted: Records) -> Comp
             name, "cannot be advanced", f"{cause}{_where(place, engine, check)}; {remedy}"
         )
     if check.fault == NEGATIVE:
-        diffusion = _named("diffusion", name, problem.component(name).diffusion)
+        diffusion = _diffusion_of(problem.component(name))
         return place.error(name, "cannot be advanced", f"{diffusion} is negative or undefined")
     if check.fault == UNDEFINED:
         cause = f"its value under 'boundary' is undefined or infinite: {_LOOK_FOR}"
@@ -128,7 +129,7 @@ def runaway(place: Moment, exceeded: Collection[str]) -> ComputationError:
     components = place.level.problem.components
     for component in components:
         if records.diffusivity(component.name) in exceeded:
-            diffusion = _named("diffusion", component.name, component.diffusion)
+            diffusion = _diffusion_of(component)
             return place.error(component.name, "blew up", f"{diffusion} has no bound")
     return place.error(
         next(c.name for c in components if records.size(c.name) in exceeded), "blew up"
@@ -173,6 +174,11 @@ def _cfl_violation(place: Moment, name: str, noted: Records) -> str:
         return f"scheme.flux is not monotone, and may be unstable with {ratio}"
     speed = max(wave.magnitude for waves in sizes.waves for wave in waves)
     return f"{ratio} breaks the CFL condition, with |ν| up to {speed:.3g}; lower scheme.lambda"
+
+
+def _diffusion_of(component: Component) -> str:
+    formulas = dict.fromkeys(formula for formula in component.diffusion if formula != ZERO)
+    return " or ".join(_named("diffusion", component.name, formula) for formula in formulas)
 
 
 def _named(key: str, name: str, formula: Expression) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 from nlclaw.engines.compiled.engine import CompiledEngine
 from nlclaw.engines.engine import CELLS_AT_ONCE, Failure, Records
 from nlclaw.formulas.expression import Expression
-from nlclaw.ir.statements import Compute, Convolve, Field, Region, Routine, Span, Statement
+from nlclaw.ir.statements import Compute, Extend, Field, Region, Routine, Span, Statement
 from nlclaw.support.arrays import Array, along, on_axis, round_up
 
 # A boundary rule reads no more cells than this.
@@ -35,7 +35,9 @@ def allows_plateaus(routine: Routine) -> bool:
     """Whether a cell's new value depends on its neighbours alone, and on no earlier step."""
     statements = routine.statements
     reduces = any(isinstance(s, Compute) and (s.totals or s.peaks) for s in statements)
-    if reduces or any(isinstance(s, Convolve) for s in statements):
+    nodes = (node for s in statements if isinstance(s, Compute) for node in s.nodes)
+    gathers = any(node.operation == "element" for node in nodes)
+    if reduces or gathers or any(type(s) not in (Compute, Extend) for s in statements):
         return False
     is_remembered = any(field in routine.lasting for s in statements for field in s.writes)
     return not is_remembered and not any(f.slots and f.extent for s in statements for f in s.reads)

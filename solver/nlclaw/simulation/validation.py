@@ -17,6 +17,7 @@ from nlclaw.scheme.terms.manufactured import manufactured_sources
 from nlclaw.scheme.timestep.constants import default_theta, estimated_constants
 from nlclaw.simulation.ambiguities import refuse_two_meanings
 from nlclaw.simulation.combinations import refuse_conflicts
+from nlclaw.simulation.workload import check_pairs
 
 
 def validate(experiment: Experiment, level: int | None = None) -> Experiment:
@@ -37,6 +38,7 @@ def validate(experiment: Experiment, level: int | None = None) -> Experiment:
                 )
         if problem.manufactured:
             manufactured_sources(problem)
+        check_pairs(experiment, int(level))
         if scheme.mesh_ratio is None:
             check_steps(
                 experiment, int(level), estimated_constants(problem, scheme, level).mesh_ratio

@@ -11,7 +11,8 @@ from functools import reduce
 import numpy as np
 
 from nlclaw.engines.engine import CELLS_AT_ONCE, Window
-from nlclaw.formulas.expression import MEASURES, ZERO, Expression
+from nlclaw.formulas.expression import MEASURES, OVER_CELLS, ZERO, Expression
+from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.ir.clock import STEPS_AT_ONCE
 from nlclaw.scheme.boundary_rules import rules_of
 from nlclaw.scheme.setup.exterior import with_values
@@ -60,7 +61,9 @@ def is_at_rest_when_empty(level: Level) -> bool:
 
     if problem.diffuses or problem.manufactured or problem.has_history or level.scheme.step:
         return False
-    if any(node.operation in MEASURES for node in problem.nonlocals):
+    if any(n.operation in (*MEASURES, *OVER_CELLS) for n in problem.nonlocals):
+        return False
+    if any(is_in_an_integral(kernel.name) for kernel in problem.kernels):
         return False
     # A mirror on a window's side would show the convolutions mass that is not there.
     if any(rule.is_mirror for rule in rules_of(problem)):

@@ -1,23 +1,28 @@
 """How large a level is, and generous estimates of what it needs."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 
 from nlclaw.errors import ComputationError, InputError
+from nlclaw.formulas.expression import Expression
 from nlclaw.problem.experiment import Experiment
-from nlclaw.problem.model.equations import is_number
+from nlclaw.problem.model.equations import Problem, is_number
 from nlclaw.problem.model.mesh import level_shape, level_spacings
 from nlclaw.scheme.estimates import thinning
-from nlclaw.scheme.estimates.ranges import likely_diffusivity
+from nlclaw.scheme.estimates.pair_terms import share_of_pairs
+from nlclaw.scheme.estimates.ranges import likely_diffusivities
 from nlclaw.scheme.methods.legendre import stage_count
 from nlclaw.scheme.methods.method import method_of
+from nlclaw.scheme.timestep.constants import estimated_constants
 from nlclaw.simulation.choice import loop_size
 from nlclaw.simulation.simulation import split_time
-from nlclaw.support import machine
+from nlclaw.support import limits, machine
 
 # The slowest path, an FFT on the whole mesh, for each cell, component, axis and stage.
 _SECONDS_PER_UPDATE = 15e-9
+_SECONDS_PER_PAIR = 5e-9
 _SECONDS_PER_VALUE_READ = 1e-6
 _CELLS_PER_THREAD = 200_000
 _MOST_THREADS = 8
@@ -40,6 +45,8 @@ class Workload:
     reading_seconds: float
     """To compare or draw the final state."""
     threads: int
+    pairs: int
+    """Of cells, which the equations' integrals with `here` sum over for one state."""
 
 
 def workload(experiment: Experiment, level: int, mesh_ratio: Fraction) -> Workload:
@@ -55,10 +62,12 @@ def workload(experiment: Experiment, level: int, mesh_ratio: Fraction) -> Worklo
     stages = len(method_of(problem, scheme).integrator.rows)
     work = stages * (1.0 if scheme.order <= 2 else len(shape))
     if problem.diffuses:
-        diffusivity = max(likely_diffusivity(problem, own) for own in problem.components)
+        diffusivity = max(max(likely_diffusivities(problem, own)) for own in problem.components)
         explicit = 2 * len(shape) * diffusivity / float(spacing) ** 2
         work += stages * stage_count(scheme.order, float(time_step) * explicit) / 5
     updates = cells * steps * len(problem.components) * len(shape) * work
+    pairs = _pairs_in(problem, (formula for _, formula in problem.formulas), cells)
+    shares = (cells + pairs // 10) // _CELLS_PER_THREAD
     state = state_bytes(experiment, level)
     history = _history_bytes(experiment, level, time_step, steps)
     # The stages and the corrections of higher orders keep more fields at a time.
@@ -72,10 +81,33 @@ def workload(experiment: Experiment, level: int, mesh_ratio: Fraction) -> Worklo
         steps,
         megabytes=400 + math.ceil((arrays + history + compiling) / 1e6),
         history_bytes=history,
-        seconds=updates * _SECONDS_PER_UPDATE,
+        seconds=updates * _SECONDS_PER_UPDATE + pairs * stages * steps * _SECONDS_PER_PAIR,
         reading_seconds=cells * len(problem.components) * _SECONDS_PER_VALUE_READ,
-        threads=min(_MOST_THREADS, 1 << max(0, (cells // _CELLS_PER_THREAD).bit_length() - 1)),
+        threads=min(_MOST_THREADS, 1 << max(0, shares.bit_length() - 1)),
+        pairs=pairs,
     )
+
+
+def _pairs_in(problem: Problem, formulas: Iterable[Expression], cells: int) -> int:
+    sums = {node for own in formulas for node in own.nonlocals if node.operation == "pairs"}
+    return round(sum(share_of_pairs(problem, node) for node in sums) * cells**2)
+
+
+def check_pairs(experiment: Experiment, level: int) -> None:
+    """Refuses a level whose integrals would sum over more pairs of cells than the limits."""
+    problem = experiment.problem
+    results = [*experiment.diagnostics.formulas, *experiment.diagnostics.fields]
+    formulas = [formula for _, formula in (*problem.formulas, *results)]
+    formulas += [each.model for each in experiment.measurements]
+    pairs = _pairs_in(problem, formulas, math.prod(level_shape(experiment.discretisation, level)))
+    if pairs:
+        what = f"pairs of cells in the integrals with here(...) on level {level}"
+        limits.enforce(pairs, limits.PAIRS, what, ("mesh",))
+        constants = estimated_constants(problem, experiment.discretisation, level)
+        size = workload(experiment, level, constants.mesh_ratio)
+        limits.enforce(
+            size.pairs * size.steps, limits.PAIRS_IN_A_RUN, f"{what}, over all its steps", ("mesh",)
+        )
 
 
 def available_threads(wanted: int | None = None) -> int:

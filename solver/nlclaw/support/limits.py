@@ -11,12 +11,16 @@ SPREADSHEET_BYTES = 50_000_000
 FORMULA_CHARACTERS = 20_000
 FORMULA_DEPTH = 100
 FORMULA_OPERATIONS = 5_000
+AXES = 3
 COMPONENTS = 100
 LEVELS = 30
 STAGES = 40
 STEP_REACH = 12
 CELLS = 1_000_000_000
 KERNEL_CELLS = 200_000_000
+PAIRS = 10**10
+"""Of cells, in the integrals of one state."""
+PAIRS_IN_A_RUN = 10**14
 STEPS = 1_000_000_000
 WORK = 1e12
 """The updates of a cell that a run may take to reach an accuracy."""

@@ -79,7 +79,7 @@ class Result:
         """The relative error of the jumps in the initial data."""
         pairs = zip(self.run.level.problem.components, self.initial, strict=True)
         # Diffusion forgets where in its cell a jump was, unless D vanishes somewhere.
-        kept = (u for c, u in pairs if not (c.diffusion.is_constant and c.diffusion.value))
+        kept = (u for c, u in pairs if not all(d.is_constant and d.value for d in c.diffusion))
         return sum(map(jumps.misplacement, kept)) / self.norm
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from nlclaw.formulas.degrees import degree_of
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.expression import OVER_CELLS, ZERO, Expression
 from nlclaw.formulas.numerics.extremes import largest_magnitude
 from nlclaw.formulas.numerics.intervals import find_breaks
 from nlclaw.ir import records
@@ -54,7 +54,10 @@ def beyond_the_theorem(problem: Problem) -> list[str]:
         ),
         "an obstacle": problem.obstacle != ZERO,
         "delay or memory": problem.has_history,
-        "an integral": any(node.operation == "integral" for node in problem.nonlocals),
+        "an integral": any(
+            node.operation in ("integral", *OVER_CELLS) for node in problem.nonlocals
+        ),
+        "a kernel along some axes alone": any(len(k.box) < len(k.axes) for k in problem.kernels),
         "a derivative of a convolution": any(
             node.name and node.detail for node in problem.nonlocals
         ),
@@ -76,12 +79,13 @@ def lost_mass(simulation: Simulation, component: Component) -> str:
         mass += noted[records.produced_or_removed(name)]
         mass += sum(max(0, -noted[records.outflow(name, axis)]) for axis in simulation.level.axes)
     # With diffusion, or a manufactured solution, a zero boundary is a condition in its own right.
-    is_meant = component.diffusion != ZERO or bool(problem.manufactured)
     sides = " and ".join(
         f"{axis} = {problem.box[axis][end]:g}"
         for number, axis in enumerate(problem.axes)
         for end in (0, 1)
         if rule_at(problem, name, number, end).is_open_space
+        and component.diffusion[number] == ZERO
+        and not problem.manufactured
         and noted[records.crossed(name, number, end)] > _HARMLESS_LOSS * mass
     )
-    return f"mass of {name} reaches the zero boundary at {sides}" if sides and not is_meant else ""
+    return f"mass of {name} reaches the zero boundary at {sides}" if sides else ""

@@ -192,7 +192,7 @@ class _Judge:
         if len(problem.axes) > 1 and self._coefficients.sigma_varies:
             yield "σ is not constant (rough σ) beyond one dimension", (VARIATION, TIME)
         for name in kernels:
-            if not is_twice_differentiable(problem.kernel(name), problem.axes):
+            if not is_twice_differentiable(problem.kernel(name)):
                 yield f"the kernel {name} is not C²", (*_ESTIMATES, *LEMMA)
         if any(may_break(velocity, self._visited_box()) for velocity in self._velocities):
             yield "the velocity may not be C²", _ESTIMATES

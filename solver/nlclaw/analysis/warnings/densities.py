@@ -78,7 +78,7 @@ def _inflows(problem: Problem, component: Component) -> Iterator[tuple[int, int,
     """The axis, the end and the formula of each. Diffusion can carry any inflow."""
     for axis, end in itertools.product(range(len(problem.axes)), (0, 1)):
         inflow = rule_at(problem, component.name, axis, end).inflow or ZERO
-        if inflow != ZERO and component.diffusion == ZERO:
+        if inflow != ZERO and component.diffusion[axis] == ZERO:
             yield axis, end, inflow
 
 

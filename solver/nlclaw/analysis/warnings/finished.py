@@ -100,7 +100,7 @@ def _own_step(simulation: Simulation, sizes: Sizes) -> Iterator[str]:
             f"{name} moves {courant:.3g} cells in a step, which is further than scheme.step "
             "reaches, so the CFL condition is broken; lower scheme.lambda"
         )
-    is_conserved = sizes.component.diffusion == ZERO and not gains_mass(problem, sizes.component)
+    is_conserved = not (sizes.component.diffuses or gains_mass(problem, sizes.component))
     if is_conserved and can_weigh_mass(problem, step) and not all(problem.periodic):
         start = simulation.initial_masses[name]
         if abs(simulation.masses()[name].total - start.total) > _OVERSHOOT * start.absolute_total:

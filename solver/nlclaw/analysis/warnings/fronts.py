@@ -51,7 +51,7 @@ def _crossing_rate(simulation: Simulation, component: Component, axis: int) -> f
     noted = simulation.records
     speeds = [noted[records.speed(component.name, axis, k)] for k in range(len(component.terms[0]))]
     speed = noted[records.wave_speed(component.name, axis)] or sum(speeds)
-    return speed / spacing + 4 * level.coefficients[component.name].diffusivity / spacing**2
+    return speed / spacing + 4 * level.coefficients[component.name].diffusivities[axis] / spacing**2
 
 
 def _growth_at_fronts(

@@ -7,7 +7,14 @@ import numpy as np
 from nlclaw.errors import ComputationError
 from nlclaw.formulas.expression import ONE, ZERO, constant
 from nlclaw.problem.build import given_ratio
-from nlclaw.problem.model.equations import Condition, Discretisation, Problem, Side, Term
+from nlclaw.problem.model.equations import (
+    Condition,
+    Diffusivities,
+    Discretisation,
+    Problem,
+    Side,
+    Term,
+)
 from nlclaw.problem.model.mesh import build_mesh
 from nlclaw.scheme.estimates.ranges import likely_ranges
 from nlclaw.scheme.setup.level import Constants, Level
@@ -71,6 +78,9 @@ def _changes(problem: Problem, scheme: Discretisation, shares: Array) -> list[Ar
 def _as_ring(problem: Problem) -> Problem:
     """With transport alone."""
     side = Side(tuple((name, Condition("periodic")) for name in problem.component_names))
-    components = tuple(replace(c, source=ZERO, diffusion=ZERO) for c in problem.components)
+    components = tuple(
+        replace(c, source=ZERO, diffusion=Diffusivities([ZERO] * len(problem.axes)))
+        for c in problem.components
+    )
     boundary = ((side, side),) * len(problem.axes)
     return replace(problem, boundary=boundary, components=components, manufactured=())

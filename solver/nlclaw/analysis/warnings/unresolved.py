@@ -76,7 +76,7 @@ def _sampled(level: Level) -> Iterator[tuple[Key, Profile, int | None]]:
             velocities = (_without_gates(level, term.velocity, axis) for term in terms)
             for profile in (p for velocity in velocities for p in _profiles(problem, velocity)):
                 yield (*key, "velocity"), profile, axis
-        for factor in factors(component.diffusion):
+        for factor in dict.fromkeys(f for own in component.diffusion for f in factors(own)):
             products = separated(1 / factor, frozenset(problem.axes))
             for profile in (p for _, rest in products for p in _profiles(problem, rest)):
                 yield (*key, "diffusion"), profile, None
@@ -215,6 +215,9 @@ def _width_in_cells(kernel: Kernel, mesh: Mesh) -> float:
     """That of a box with its variance, along its widest axis. Only a small one is accurate."""
     points = {}
     for axis, (low, high) in zip(mesh.axes, kernel.support, strict=True):
+        if low == high:
+            points[axis.name] = np.zeros(1)
+            continue
         middle = min(max(low, Fraction(0)), high)
         start = float(max(low, middle - 4 * axis.spacing))
         stop = float(min(high, middle + 4 * axis.spacing))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from nlclaw.engines.compiled.kernels import CompiledLoop
 from nlclaw.engines.compiled.outputs import tallied
@@ -12,6 +13,7 @@ from nlclaw.engines.compiled.parameters import Binding, Form, Located
 from nlclaw.engines.compiled.passes import kernel_of
 from nlclaw.engines.compiled.patterns import pattern_of
 from nlclaw.engines.compiled.schedule import StatementCalls, scheduled
+from nlclaw.engines.compiled.sums import running_sum
 from nlclaw.engines.convolution.direct import DirectSum
 from nlclaw.engines.convolution.method import Input, SumMethod
 from nlclaw.engines.convolution.plan import cheapest_method
@@ -22,15 +24,19 @@ from nlclaw.engines.native.program import Call, Phase, Program
 from nlclaw.engines.native.storage import Workspace, field_array, lift, lifted
 from nlclaw.formulas.expression import Expression, Late
 from nlclaw.ir.statements import (
+    FLAT,
     Compute,
     Convolve,
     Copy,
     Extend,
     Field,
+    Reading,
     Region,
     Routine,
+    RunningSum,
     Span,
     Statement,
+    Sum,
 )
 from nlclaw.ir.weights import Weights
 from nlclaw.support.arrays import Array, compact, on_axis
@@ -42,6 +48,8 @@ _NUMBER = Field("#number")
 _COPY = Compute(_TO.extent, {_TO.value: _FROM.value})
 _ADD_UP = Compute(_TO.extent, totals={_NUMBER: _FROM.value})
 _TAKE_THE_PEAK = Compute(_TO.extent, peaks={_NUMBER: _FROM.value})
+# How far a field's index moves with the target, and with the term.
+_STEPS_IN_PAIRS = {Reading.TERM: (0, 1), Reading.TARGET: (1, 0), Reading.OFFSET: (-1, 1)}
 
 
 @dataclass
@@ -164,7 +172,11 @@ class CompiledEngine(Engine):
         return prepared
 
     def _job(self, statement: Statement, step: int, prepared: _Prepared) -> StatementCalls:
-        if isinstance(statement, Compute):
+        if isinstance(statement, Sum):
+            phases = self._sum(statement, step)
+        elif isinstance(statement, RunningSum):
+            phases = [[running_sum(*self.running_views(statement, step))]]
+        elif isinstance(statement, Compute):
             phases = self._compute(statement, step, prepared)
         elif isinstance(statement, Extend):
             phases = self._extend(statement, step)
@@ -194,6 +206,32 @@ class CompiledEngine(Engine):
         parts += [(_TAKE_THE_PEAK, to, maxima[value]) for to, value in statement.peaks.items()]
         return [[call], [self._gather(how, self.array(to, step), own) for how, to, own in parts]]
 
+    def _sum(self, statement: Sum, step: int) -> list[Phase]:
+        """Along the rows, each is summed on its own. Across them, one task adds row to row."""
+        ranges = self.ranges(statement.region)
+        counts = lifted([*map(len, ranges)], 1)
+        locate = self._located_in_pairs if statement.limits else self._located
+        fields = dict.fromkeys([*statement.reads, *statement.writes])
+        arrays = {field: locate(field, statement.region, step) for field in fields}
+        if statement.axis == len(ranges) - 1:
+            return [[self._call(statement, counts, arrays, first_term=ranges[-1].start)]]
+        zeros = [self._copy(self.array(field, step), np.zeros(())) for field in statement.writes]
+        additions = {target: target + term for target, term in statement.assigns.items()}
+        call = self._call(Compute(statement.region, additions), counts, arrays)
+        return [zeros, [dataclasses.replace(call, tasks=1, is_light=True)]]
+
+    def _located_in_pairs(self, field: Field, region: Region, step: int) -> Located:
+        """As an array with a row for each target and a column for each term, which is no copy."""
+        if not field.extent:
+            return self._located(field, region, step)
+        by_row, by_column = _STEPS_IN_PAIRS[field.reading]
+        targets, terms = self.ranges(region)
+        line = self.array(field, step)
+        first = by_row * targets.start + by_column * terms.start - self.origin(field)[0]
+        strides = 0, by_row * line.strides[0], by_column * line.strides[0]
+        grid = as_strided(line, (1, 1, line.size), strides)
+        return Located(Input(grid), (0, 0, first) if by_column else (0, first, 0))
+
     def _gather(self, statement: Compute, number: Array, by_task: Array) -> Call:
         arrays = {_FROM: _whole(by_task), _NUMBER: _whole(number)}
         return self._call(statement, lift(by_task).shape, arrays, [number])
@@ -215,10 +253,11 @@ class CompiledEngine(Engine):
         counts: tuple[int, ...],
         arrays: Mapping[Field, Located],
         results: Sequence[Array] = (),
+        first_term: int = 0,
     ) -> Call:
         kernel, numbers = self._kernel(statement, arrays)
         own = dict(zip(kernel.parameters.forms, arrays.values(), strict=True))
-        return kernel.call(Binding(counts, own, numbers, results))
+        return kernel.call(Binding(counts, own, numbers, results, first_term))
 
     def _located(self, field: Field, region: Region, step: int) -> Located:
         starts = zip(self.ranges(region), self.origin(field), strict=False)
@@ -229,6 +268,9 @@ class CompiledEngine(Engine):
         array = self.array(field, step)
         is_finite = self._given[field][1] if field.given else field.is_finite
         grid = lift(array[0, ...] if field.slots else array)
+        if FLAT in field.extent:
+            is_flat = lifted([span == FLAT for span in field.extent], False)
+            grid = as_strided(grid, strides=np.where(is_flat, 0, grid.strides).tolist())
         return Located(Input(grid), origin, array.strides[0] // 8 if field.slots else 0, is_finite)
 
     def _copy(self, target: Array, source: Array) -> Call:

@@ -14,6 +14,7 @@ from nlclaw.engines.compiled.operations import Operations
 from nlclaw.engines.compiled.outputs import Outputs
 from nlclaw.engines.compiled.parameters import EARLY_COLUMNS, Binding, Form, LoopParameters
 from nlclaw.engines.compiled.reuse import Reuse
+from nlclaw.engines.compiled.sums import RowSums
 from nlclaw.engines.compiled.values import Values
 from nlclaw.engines.compiled.vectors import Lanes, Mask
 from nlclaw.engines.engine import CELLS_AT_ONCE
@@ -21,7 +22,7 @@ from nlclaw.engines.native.arguments import NARROW, WIDE
 from nlclaw.engines.native.ir import Code, compiled
 from nlclaw.engines.native.program import Call, task_count
 from nlclaw.engines.native.storage import scratch_array
-from nlclaw.ir.statements import Compute, Field
+from nlclaw.ir.statements import Compute, Field, Sum
 
 # A task's early rows are to be no more than this share of its work.
 _ROWS_PER_EARLY_ROW = 24
@@ -81,7 +82,11 @@ class _Writer:
         self._code = Code()
         self._parameters = LoopParameters(self._code, forms)
         self._carrier = Carrier(self._parameters)
-        self._outputs = Outputs(statement, self._parameters)
+        self._outputs: Outputs | RowSums = (
+            RowSums(statement, self._parameters)
+            if isinstance(statement, Sum)
+            else Outputs(statement, self._parameters)
+        )
 
     def kernel(self) -> CompiledLoop:
         numbers = self._values(1, "")
@@ -123,6 +128,9 @@ class _Writer:
             )
             first = "0"
             last = code.value(f"zext i1 {code.integer('icmp slt', start, stop)} to i64")
+        if isinstance(self._outputs, RowSums):
+            with code.into(self._parameters.row):
+                start, stop = self._outputs.limits(width) or (start, stop)
         with code.into(row := list[str]()):
             self._along_row(start, stop)
         with code.loop(
@@ -133,9 +141,10 @@ class _Writer:
             bottom = code.integer("smin", code.integer("sub", last, before), rows)
             code.leave_if(code.integer("icmp sge", top, bottom), f"br label %{done}")
             with code.loop("%row", code.integer("sub", top, self._reuse.early_rows), bottom):
+                code.lines += self._parameters.row
                 counts = code.integer("icmp sge", "%row", top)
                 code.do(f"%counted = select i1 {counts}, i64 {stop}, i64 {start}")
-                code.lines += [*self._parameters.row, *row]
+                code.lines += row
 
     def _along_row(self, start: str, stop: str) -> None:
         """The two bodies take turns. The cells from `start` up to `%counted` are the task's own."""

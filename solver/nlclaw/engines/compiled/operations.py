@@ -8,8 +8,9 @@ from functools import partial
 from nlclaw.engines.compiled import elementary
 from nlclaw.engines.compiled.nans import NaNs
 from nlclaw.engines.compiled.vectors import Mask, Vector
+from nlclaw.engines.native.special import symbol_of
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.operations import COMPARISONS
+from nlclaw.formulas.operations import COMPARISONS, SPECIAL_FUNCTIONS
 from nlclaw.ir.statements import Compute
 
 Value = Vector | Mask
@@ -78,6 +79,8 @@ class Operations:
         name = node.operation
         if name == "sign":
             return elementary.sign(*values)
+        if name in SPECIAL_FUNCTIONS:
+            return values[0].by_library(symbol_of(name))
         if values[0].lanes.width > 1 and name in elementary.FUNCTIONS:
             compute = partial(elementary.FUNCTIONS[name], *values)
         else:

@@ -67,6 +67,8 @@ class Binding:
     """Those that the statement's pattern leaves open."""
     results: Sequence[Array]
     """For each total, sum and peak: a number for each task."""
+    first_term: int = 0
+    """The index of the first column, which the limits of a sum count from."""
     scratch: Array = dataclasses.field(default_factory=lambda: np.empty((0, 0, 0)))
     """For each thread, the rows that it carries."""
     kept_alive: list[Array] = dataclasses.field(default_factory=list)

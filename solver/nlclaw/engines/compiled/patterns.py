@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from nlclaw.engines.compiled.parameters import Form
 from nlclaw.formulas.expression import Expression, ordered_nodes
-from nlclaw.ir.statements import Check, Compute, Field, Region, Span, field_of
+from nlclaw.ir.statements import Check, Compute, Field, Region, Span, Sum, field_of
 
 # It stands for any number that is not special to the compiler, with that number's sign.
 _ORDINARY = 3.0
@@ -40,6 +40,8 @@ class Pattern(NamedTuple):
     maxima: tuple[int, ...]
     checks: tuple[int, ...]
     peaks: tuple[tuple[int, int], ...]
+    limits: tuple[int, ...] | None
+    """Those of a sum along the rows. Any other statement has None."""
 
     def example(self) -> tuple[Compute, dict[Field, Form]]:
         """A statement of this pattern, and its fields in their order."""
@@ -54,7 +56,11 @@ class Pattern(NamedTuple):
             if index is None:
                 nodes.append(Expression(operation, operands, name=name, value=value, detail=shift))
             else:
-                nodes.append(fields[index].slot(*operands) if operands else fields[index].value)
+                nodes.append(
+                    Expression(operation, operands, detail=fields[index])
+                    if operands
+                    else fields[index].value
+                )
         statement = Compute(
             self.region,
             assigns={nodes[target]: nodes[value] for target, value in self.assigns},
@@ -64,6 +70,9 @@ class Pattern(NamedTuple):
             checks=[Check(nodes[condition], "", "") for condition in self.checks],
             peaks={fields[field]: nodes[value] for field, value in self.peaks},
         )
+        if self.limits is not None:
+            limits = tuple(fields[index] for index in self.limits)
+            statement = Sum(self.region, statement.assigns, axis=-1, limits=limits)
         return statement, forms
 
 
@@ -95,6 +104,7 @@ def pattern_of(statement: Compute, forms: Mapping[Field, Form]) -> tuple[Pattern
         maxima=tuple(position[value] for value in statement.maxima.values()),
         checks=tuple(position[check.condition] for check in statement.checks),
         peaks=tuple((fields[to], position[value]) for to, value in statement.peaks.items()),
+        limits=tuple(map(fields.__getitem__, statement.limits)) if type(statement) is Sum else None,
     )
     return pattern, numbers
 

@@ -9,6 +9,7 @@ from nlclaw.engines.compiled.parameters import EARLY_COLUMNS, Binding, LoopParam
 from nlclaw.engines.compiled.reuse import Offset
 from nlclaw.engines.compiled.vectors import Lanes, Vector
 from nlclaw.engines.convolution.lagrange import Lagrange
+from nlclaw.engines.native.arguments import as_word
 from nlclaw.engines.native.storage import work_copy
 from nlclaw.ir.statements import Field
 from nlclaw.support.arrays import Array
@@ -53,6 +54,24 @@ class FieldReader:
                 for k in taps
             ]
         return _dot(weights, [lanes.load(pointer, column) for pointer in rows])
+
+    def elements(self, field: Field, indices: Vector) -> Vector:
+        """A line's values at any indices. Each is held inside it, even if it is NaN."""
+        code = self._code
+        lanes = self._lanes
+        add = self._parameters.add
+        start = add((field, "line"), lambda b: b.arrays[field].address(), "ptr")
+        last = add(
+            (field, "last"), lambda b: as_word(b.arrays[field].input.grid.shape[2] - 1.0), "double"
+        )
+        inside = indices.greater(0.0).lesser(lanes.splat(last))
+        whole = code.value(f"fptosi {inside.typed} to {lanes.of('i32')}")
+        result = indices
+        for lane in range(lanes.width):
+            index = code.value(f"extractelement {lanes.of('i32')} {whole}, i32 {lane}")
+            value = code.load(start, code.value(f"zext i32 {index} to i64"), "double")
+            result = lanes.vector(f"insertelement {result.typed}, double {value}, i32 {lane}")
+        return result
 
     def _stretched(self, field: Field, column: int, rule: Lagrange) -> Vector:
         code = self._code

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from nlclaw.engines.compiled.parameters import Form
 from nlclaw.engines.native.arguments import NARROW
 from nlclaw.formulas.expression import Expression
-from nlclaw.ir.statements import Compute, Field, field_of
+from nlclaw.ir.statements import Compute, Field, Sum, field_of
 
 Offset = tuple[int, int, int]
 """In planes, rows and columns."""
@@ -51,6 +51,8 @@ def node_costs(statement: Compute, forms: Mapping[Field, Form]) -> dict[Expressi
 
 def plan_reuse(statement: Compute, costs: Mapping[Expression, int]) -> Reuse:
     """Carries each dear node that is needed at several offsets within a plane."""
+    if isinstance(statement, Sum):
+        return Reuse({}, 0, 0)  # An early row would overwrite the sum of another task.
     nodes = _varying(statement)
     needed: dict[Expression, set[Offset]] = defaultdict(set)
     needed.update({root: {HERE} for root in statement.roots})

@@ -94,7 +94,8 @@ class Values:
         if at[1] < lead[0]:
             return [(node, (at[0], at[1] + 1, at[2]))]
         below = moved(at, node, len(self._statement.region))
-        return [] if field_of(node) else [(operand, below) for operand in node.operands]
+        is_read_at_once = field_of(node) and node.operation != "element"
+        return [] if is_read_at_once else [(operand, below) for operand in node.operands]
 
     def _made(self, node: Expression, at: Offset, operands: list[Value]) -> Value:
         operations = self._operations
@@ -108,6 +109,9 @@ class Values:
             else:
                 carried = self._carrier.last_row((node, at), source, self.column)
             return operations.known(node, carried)
+        if node.operation == "element":
+            elements = self._reader.elements(node.detail, operations.vector(operands[0]))
+            return operations.known(node, elements)
         if field := field_of(node):
             return operations.known(node, self._reader.read(field, self.slot(node), at))
         if node.operation in ("min", "max"):

@@ -7,8 +7,10 @@ import numpy as np
 from nlclaw.engines.engine import Engine, Failure, Records, Summation, Window
 from nlclaw.engines.numpy.convolution import FullSum
 from nlclaw.engines.numpy.evaluation import Evaluation
+from nlclaw.engines.numpy.pairs import sum_over_pairs
 from nlclaw.formulas.expression import Expression
 from nlclaw.ir.statements import (
+    FLAT,
     Check,
     Compute,
     Convolve,
@@ -16,7 +18,9 @@ from nlclaw.ir.statements import (
     Extend,
     Field,
     Region,
+    RunningSum,
     Statement,
+    Sum,
 )
 from nlclaw.ir.weights import Weights
 from nlclaw.support.arrays import Array
@@ -64,6 +68,12 @@ class NumpyEngine(Engine):
                     self._extend(statement, now)
                 elif isinstance(statement, Convolve):
                     self._convolve(statement, now)
+                elif isinstance(statement, RunningSum):
+                    terms, sums = self.running_views(statement, now)
+                    sums[0] = 0
+                    np.cumsum(terms, out=sums[1:])
+                elif isinstance(statement, Sum):
+                    self._sum(statement, now)
                 elif failed := self._compute(statement, now):
                     return Failure(failed, now)
         return None
@@ -74,10 +84,30 @@ class NumpyEngine(Engine):
             self._views[key] = self.values(field, step, region)
         return self._views[key]
 
-    def _compute(self, statement: Compute, step: int) -> Check | None:
+    def _read(self, field: Field, step: int, region: Region | None) -> Array:
+        view = self._view(field, step, field.extent if region is None else region)
+        if region and FLAT in field.extent:
+            return np.broadcast_to(view, tuple(map(len, self.ranges(region))))
+        return view
+
+    def _evaluation(self, statement: Compute) -> Evaluation:
         if statement not in self._evaluations:
             self._evaluations[statement] = Evaluation(statement)
-        results = self._evaluations[statement](self._view, step)
+        return self._evaluations[statement]
+
+    def _sum(self, statement: Sum, step: int) -> None:
+        evaluate = self._evaluation(statement)
+        if statement.limits:
+            return sum_over_pairs(self, statement, evaluate, step)
+        results = evaluate(self._read, step)
+        shape = tuple(map(len, self.ranges(statement.region)))
+        for target, value in statement.assigns.items():
+            sums = np.broadcast_to(results[value], shape).sum(statement.axis, keepdims=True)
+            self._view(target.detail, step, statement.region)[...] = sums
+        return None
+
+    def _compute(self, statement: Compute, step: int) -> Check | None:
+        results = self._evaluation(statement)(self._read, step)
         shape = tuple(map(len, self.ranges(statement.region)))
 
         def everywhere(value: Expression) -> Array:

@@ -4,7 +4,7 @@ Each node is evaluated once, on the region widened by as much as the shifts abov
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,13 @@ from nlclaw.formulas.operations import OPERATIONS
 from nlclaw.ir.statements import STEP, Compute, Field, Region, field_of
 from nlclaw.support.arrays import Array
 
-Read = Callable[[Field, int, Region], Array]
+Read = Callable[[Field, int, Region | None], Array]
+"""A field in a step: on a region, or for None as a whole."""
 Part = tuple[slice, ...] | None
+
+
+class _Elements(NamedTuple):
+    field: Field
 
 
 class Evaluation:
@@ -53,9 +58,10 @@ class Evaluation:
                 span._replace(start=span.start + low, stop=span.stop + high)
                 for span, (low, high) in zip(statement.region, reach[node].T.tolist(), strict=True)
             )
-            action = field_of(node) or OPERATIONS.get(
+            action: Any = field_of(node) or OPERATIONS.get(
                 node.operation, None if node == STEP else np.asarray
             )
+            action = _Elements(node.detail) if node.operation == "element" else action
             self._tasks.append((index[node], action, widened * (node in varying), operands, done))
 
     def __call__(self, read: Read, step: int) -> dict[Expression, Array]:
@@ -66,6 +72,9 @@ class Evaluation:
                 values[position] = np.float64(step)
             elif type(action) is Field:
                 values[position] = read(action, step, region)[int(operands[0]) if operands else ()]
+            elif type(action) is _Elements:
+                indices = np.nan_to_num(operands[0]).clip(0, 2**62).astype(int)
+                values[position] = read(action.field, step, None).take(indices, mode="clip")
             else:
                 values[position] = action(*operands)
             for k in done:

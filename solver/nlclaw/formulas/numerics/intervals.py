@@ -113,6 +113,25 @@ def _tan(a: Enclosure) -> tuple[Array, Array]:
     return np.where(pole, -np.inf, np.tan(a.low)), np.where(pole, np.inf, np.tan(a.high))
 
 
+def _bessel(name: str, a: Enclosure) -> tuple[Array, Array]:
+    """J₀ and J₁ lie within ±1, and so do their slopes."""
+    middle = (OPERATIONS[name](a.low) + OPERATIONS[name](a.high)) / 2
+    radius = (a.high - a.low) / 2
+    return np.fmax(middle - radius, -1), np.fmin(middle + radius, 1)
+
+
+def _gamma(a: Enclosure) -> tuple[Array, Array]:
+    """Between its poles log|Γ| is convex, so it lies above its tangent at the low end."""
+    from scipy.special import psi
+
+    ends = _increasing(OPERATIONS["gamma"], a)
+    slope = psi(a.low)
+    turns = (slope < 0) & (psi(a.high) > 0)
+    low, high = _hull(*ends, np.where(turns, ends[0] * np.exp(slope * (a.high - a.low)), ends[0]))
+    pole = np.ceil(a.low) <= np.minimum(a.high, 0)
+    return np.where(pole, np.where(a.low < 0, -np.inf, 0), low), np.where(pole, np.inf, high)
+
+
 def _increasing(function: Callable[..., Array], a: Enclosure) -> tuple[Array, Array]:
     return function(a.low), function(a.high)
 
@@ -179,12 +198,13 @@ _SMOOTH: dict[str, Callable[..., tuple[Array, Array]]] = {
     "multiply": _multiply,
     "divide": lambda a, b: _multiply(a, _reciprocal(b)),
     "power": _power,
+    "gather": lambda component, _position: component[:2],
     "sqrt": lambda a: _increasing(np.sqrt, _non_negative(a)),
     **{
         name: partial(_monotone, name, *domain)
         for names, domain in {
-            ("exp", "erf", "erfc", "atan", "sinh", "tanh", "asinh"): (-np.inf, np.inf),
-            ("log", "log2", "log10"): (0, np.inf),
+            ("exp", "erf", "erfc", "atan", "sinh", "tanh", "asinh", "i1"): (-np.inf, np.inf),
+            ("log", "log2", "log10", "k0", "k1"): (0, np.inf),
             ("asin", "acos", "atanh"): (-1, 1),
             ("acosh",): (1, np.inf),
         }.items()
@@ -194,6 +214,10 @@ _SMOOTH: dict[str, Callable[..., tuple[Array, Array]]] = {
     "sin": _wave(np.sin, np.pi / 2),
     "cos": _wave(np.cos, 0),
     "tan": _tan,
+    "i0": lambda a: _increasing(OPERATIONS["i0"], _magnitude(a)),
+    "j0": partial(_bessel, "j0"),
+    "j1": partial(_bessel, "j1"),
+    "gamma": _gamma,
 }
 _SWITCHES: dict[str, Callable[..., Enclosure]] = {
     "negative": _negative,

@@ -16,7 +16,7 @@ from nlclaw.support.arrays import Array, halves
 
 BoxMeans = Callable[[Array, Array], Array]
 
-_UNBOUNDED = ("divide", "power", "tan", "log", "log2", "log10", "atanh")
+_UNBOUNDED = ("divide", "power", "tan", "log", "log2", "log10", "atanh", "gamma", "k0", "k1")
 # More boxes than this cover a curve or a surface, and not a few points.
 _MOST_BOXES = 512
 _SHELLS = {1: 44, 2: 26, 3: 18}
@@ -55,13 +55,13 @@ def singular_points(formula: Expression, sides: tuple[tuple[str, float, float], 
     points = []
     while len(low):
         near = (abs(low - low[0]) < 1e-11 * size).all(axis=1)
-        points.append(list(map(_simplest, low[near].min(axis=0), high[near].max(axis=0))))
+        points.append(list(map(simplest_between, low[near].min(axis=0), high[near].max(axis=0))))
         low = low[~near]
         high = high[~near]
     return np.array(points)
 
 
-def _simplest(low: float, high: float) -> float:
+def simplest_between(low: float, high: float) -> float:
     """The number with the fewest digits, which is likely the one that was written."""
     candidates = (round(float(low + high) / 2, digits) for digits in range(400))
     return next(number for number in candidates if low <= number <= high)

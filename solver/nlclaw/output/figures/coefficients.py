@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from nlclaw.errors import shortened
 from nlclaw.formulas.expression import ONE, apply, constant
 from nlclaw.formulas.numerics.extremes import Box
 from nlclaw.output.figures.style import (
@@ -14,7 +15,7 @@ from nlclaw.output.figures.style import (
     rows_and_columns,
 )
 from nlclaw.output.names import typeset
-from nlclaw.problem.model.equations import Problem, float_box
+from nlclaw.problem.model.equations import Problem
 from nlclaw.problem.model.profiles import Profile, at_points
 from nlclaw.support.arrays import Array
 
@@ -34,9 +35,9 @@ def draw_coefficients(title: str, problem: Problem) -> Picture:
         formula = apply("divide", kernel.formula, constant(kernel.divisor))
         plots.append(
             (
-                f"kernel {typeset(kernel.name)}",
+                shortened(f"kernel {typeset(kernel.name)}"),
                 formula,
-                float_box(("t",) if kernel.is_memory else problem.axes, kernel.support),
+                kernel.box,
                 True,
             )
         )
@@ -44,7 +45,7 @@ def draw_coefficients(title: str, problem: Problem) -> Picture:
     with new_figure(title, TEXT_WIDTH * (0.6 if columns == 1 else 1), 2.4 * rows) as figure:
         grid = panels(figure, rows, columns).ravel()
         for axes, (name, profile, box, is_kernel) in zip(grid, plots, strict=False):
-            axes.set(title=name, xlabel=f"${next(iter(box))}$")
+            axes.set(title=name, xlabel=typeset(next(iter(box))))
             if len(box) == 1:
                 _curve(axes, profile, box, is_kernel)
             else:
@@ -68,16 +69,18 @@ def _curve(axes: Axes, profile: Profile, box: Box, zero_outside: bool) -> None:
 
 
 def _surface(axes: Axes, profile: Profile, box: Box) -> None:
-    """Three dimensions are cut at the z, of a few, where the values vary most."""
-    points = {axis: np.linspace(*box[axis], 9 if axis == "z" else 301) for axis in box}
+    """Three dimensions are cut at the place, of a few along the last, where they vary most."""
+    across, up, *depth = box
+    points = {axis: np.linspace(*box[axis], 9 if axis in depth else 301) for axis in box}
     cuts = _without_poles(at_points(profile, points)).reshape(301, 301, -1)
     chosen = np.ptp(cuts, axis=(0, 1)).argmax()
     values = cuts[..., chosen]
     image = axes.imshow(
-        values.T, COLOUR_MAP, origin="lower", extent=(*box["x"], *box["y"]), aspect="auto"
+        values.T, COLOUR_MAP, origin="lower", extent=(*box[across], *box[up]), aspect="auto"
     )
-    axes.set_ylabel(f"$y$, at $z = {points['z'][chosen]:zg}$" if "z" in box else "$y$")
-    axes.set_box_aspect(float(np.clip(np.ptp(box["y"]) / np.ptp(box["x"]), 0.3, 1.5)))
+    cut = (f"{typeset(axis)} = ${points[axis][chosen]:zg}$" for axis in depth)
+    axes.set_ylabel(", at ".join([typeset(up), *cut]))
+    axes.set_box_aspect(float(np.clip(np.ptp(box[up]) / np.ptp(box[across]), 0.3, 1.5)))
     if values.min() == values.max():
         image.set_visible(False)
         axes.text(0.5, 0.5, f"{values.min():zg} throughout", ha="center", transform=axes.transAxes)

@@ -11,7 +11,7 @@ from nlclaw.formulas.expression import ZERO, Expression, constant
 from nlclaw.output.figures.drawing import Curve, Trait
 from nlclaw.output.figures.errors import distinct_spacings, error_label
 from nlclaw.output.figures.series import series_of
-from nlclaw.output.figures.solutions import edges_of
+from nlclaw.output.figures.solutions import edges_of, spacing_label
 from nlclaw.output.figures.style import number, prose
 from nlclaw.output.names import setting_as_prose, spelled, typeset
 from nlclaw.problem.build import quantities_for
@@ -92,8 +92,7 @@ def _traits(subject: Subject, text: str, level: int | None = None) -> dict[str, 
         "quantity": Trait(text, typeset(text)),
     }
     if level is not None:
-        spacing = np.diff(edges_of(subject.solution(level), "x")[:2])[0]
-        traits["level"] = Trait(str(level), rf"$\Delta x = {number(spacing)}$")
+        traits["level"] = Trait(str(level), spacing_label(subject.solution(level)))
     return traits
 
 
@@ -111,17 +110,22 @@ def _profiles(figure: Figure, subject: Subject) -> Iterator[Curve]:
         cut = solution.isel(at_the_cut)
         points = {axis: cut[axis].to_numpy() for axis in free}
         solid = cut[SOLID].to_numpy() if SOLID in cut.coords else None
+        if solid is not None and figure.integrated:
+            # Along a marginal, only what is solid throughout hides the mass.
+            lines = solution[SOLID].min(figure.integrated)
+            solid = lines.isel(at_the_cut, missing_dims="ignore").to_numpy()
         quantities = quantities_for(figure, subject.experiment, level)
         for time in figure.times or [float(problem.end)]:
             state = solution.sel(time=time, method="nearest")
             for text, formula in quantities:
-                formula = formula or ZERO
-                found = nonlocal_values(subject.experiment, level, formula, state, time)
+                rest, found = nonlocal_values(
+                    subject.experiment, level, formula or ZERO, state, time
+                )
                 variables = state.assign({n: (problem.axes, v) for n, v in found.items()})
                 values = {str(n): v.to_numpy() for n, v in variables.isel(at_the_cut).items()}
                 values |= {a: along(points[a], k, len(free)) for k, a in enumerate(free)}
                 values |= {a: np.array(at) for a, at in (figure.cut | {"t": time}).items()}
-                shown = formula.evaluate(values)
+                shown = rest.evaluate(values)
                 shown = shown if solid is None else np.where(solid, np.nan, shown)
                 traits = _traits(subject, text, level) | _moment(time)
                 yield Curve(points, shown, traits, [edges[axis] for axis in free], solid)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nlclaw.errors import InputError, shortened, suggestion
-from nlclaw.formulas.functions import AXES
+from nlclaw.formulas.axes import in_order, is_space
 from nlclaw.output.figures import solutions
 from nlclaw.output.figures.colour_bars import recolour
 from nlclaw.output.figures.series import draw_over_time, draw_series, series_of
@@ -57,7 +57,7 @@ def draw_datasets(
         raise InputError(f"times are for what depends on x, and {names[0]} is drawn over time")
     if is_series:
         return _draw_series(given, names, labels, axes)
-    if len(given) > 1 and any("y" in solution.dims for solution in given):
+    if len(given) > 1 and any(solutions.axes_of(solution)[1:] for solution in given):
         raise InputError("a plot shows several solutions in one dimension, and else one")
     shared = _shared_times(given)
     chosen = shared if times is None else [_stored(time, shared) for time in np.ravel(times)]
@@ -89,7 +89,7 @@ def _draw_into(
     axes: Axes, completed: Sequence[xr.Dataset], labels: Sequence[str], times: list[float]
 ) -> None:
     names = solutions.components_of(completed[0])
-    if "y" in completed[0].dims:
+    if solutions.axes_of(completed[0])[1:]:
         if len(names) * len(times) > 1:
             raise InputError(f"one panel shows one component at one time, as show='{names[0]}'")
         image = solutions.draw_image(axes, completed[0].sel(time=times), names[0], 0)
@@ -125,7 +125,9 @@ def _as_dataset(data: object) -> xr.Dataset:
         data = data.to_dataset(name=data.name or "u")
     if isinstance(data, xr.Dataset) and "t" in data.coords and "time" not in data.coords:
         data = data.rename(t="time")
-    if not isinstance(data, xr.Dataset) or not {"x", "time"} & {*data.dims} & {*data.coords}:
+    if not isinstance(data, xr.Dataset) or not {*_axes_in(data), "time"} & {*data.dims} & {
+        *data.coords
+    }:
         cause = "what nlclaw.solve or nlclaw.convergence gives, or a Dataset with the coordinate x"
         raise InputError(f"expected {cause}")
     if "time" in data.dims:
@@ -134,9 +136,15 @@ def _as_dataset(data: object) -> xr.Dataset:
     return data.drop_vars("time", errors="ignore").expand_dims(time=[time])
 
 
+def _axes_in(data: xr.Dataset) -> tuple[str, ...]:
+    """Those of a solution keep their attribute `axis`. Other data have x, y and z."""
+    names = map(str, data.dims)
+    return in_order(n for n in names if is_space([n]) or data[n].attrs.get("axis", "T") != "T")
+
+
 def _names_to_show(datasets: Sequence[xr.Dataset], show: str | Sequence[str] | None) -> list[str]:
     first = datasets[0]
-    axes = [axis for axis in AXES if axis in first.dims]
+    axes = _axes_in(first)
     known = list(map(str, first.data_vars))
     names = [show] if isinstance(show, str) else list(show or ())
     names = names or [name for name in known if {*first[name].dims} == {"time", *axes}]
@@ -160,8 +168,8 @@ def _stored(time: float, stored: Sequence[float]) -> float:
 
 def _as_solution(data: xr.Dataset, names: list[str]) -> xr.Dataset:
     """These variables over the time and the axes, with the bounds of its cells."""
-    axes = [axis for axis in AXES if axis in data.dims]
-    has_cells = "x" in axes and all(axis in data.coords and data.sizes[axis] for axis in axes)
+    axes = _axes_in(data)
+    has_cells = axes and all(axis in data.coords and data.sizes[axis] for axis in axes)
     for name in names:
         if not has_cells or {*data[name].dims} != {"time", *axes}:
             cause = "a plot shows either variables over the axes, or numbers over time"
@@ -201,7 +209,7 @@ def _telling_apart(completed: Sequence[xr.Dataset]) -> list[str]:
     known = [own for own in settings if own]
     keys = dict.fromkeys(key for own in known for key in own)
     varied = [key for key in keys if len({own.get(key) for own in known}) > 1]
-    spacings = [solutions.spacing_label(s) if "x_bounds" in s else "" for s in completed]
+    spacings = [solutions.spacing_label(s) if solutions.axes_of(s) else "" for s in completed]
     is_mesh_varied = len({label for label, own in zip(spacings, settings, strict=True) if own}) > 1
     labels = []
     for solution, own, spacing in zip(completed, settings, spacings, strict=True):

@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 
+from nlclaw.formulas.axes import is_space
 from nlclaw.output.names import typeset
 from nlclaw.support.arrays import Array
 
@@ -48,9 +49,10 @@ def draw_surface(axes: Axes, surface: Curve, **colours: Any) -> AxesImage:
     """Its cells as colours, with the obstacle above them."""
     x, y = surface.edges
     image = axes.imshow(surface.values.T, origin="lower", extent=_extent(surface), **colours)
-    axes.set_aspect("equal" if 1 / 5 <= np.ptp(y) / np.ptp(x) <= 2 else "auto")
+    is_to_scale = is_space(surface.points) and 1 / 5 <= np.ptp(y) / np.ptp(x) <= 2
+    axes.set_aspect("equal" if is_to_scale else "auto")
     across, upwards = surface.points
-    axes.set(xlabel=f"${across}$", ylabel=f"${upwards}$")
+    axes.set(xlabel=typeset(across), ylabel=typeset(upwards))
     shade_obstacle(axes, surface)
     return image
 

@@ -17,6 +17,7 @@ from nlclaw.output.figures.style import (
     number,
     panels,
 )
+from nlclaw.output.names import typeset
 from nlclaw.support.arrays import Array
 
 _TITLES = ("data", "model", "model − data")
@@ -56,12 +57,13 @@ def _as_colours(row: Sequence[Axes], each: Comparison) -> None:
     times = each.coordinates[-1]
     shown = np.full(times.size, True)
     across, up = times, each.coordinates[0]
-    labels = "$t$", "$x$"
+    first, second, *_ = map(typeset, each.measurement.data.coordinates)
+    labels = "$t$", first
     name = literal(each.measurement.name)
     if len(each.coordinates) > 2:
         shown = times == times[-1]
         across, up = each.coordinates[:2]
-        labels = "$x$", "$y$"
+        labels = first, second
         name += f" at $t = {number(times[-1])}$"
     gaps = each.model - each.data
     both = np.r_[each.data[shown], each.model[shown]]

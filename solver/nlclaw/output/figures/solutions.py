@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import AxesImage
 from PIL import Image
 
+from nlclaw.formulas.axes import in_order, is_space
 from nlclaw.output.figures.colour_bars import recolour
 from nlclaw.output.figures.drawing import Curve, draw_curve, draw_surface, shade_obstacle
 from nlclaw.output.figures.style import (
@@ -34,9 +35,15 @@ _MOST_PIXELS = 1200
 _MOST_FRAMES = 200
 
 
+def axes_of(solution: xr.Dataset) -> tuple[str, ...]:
+    """Its dimensions that have cells."""
+    return in_order(str(name) for name in solution.dims if f"{name}_bounds" in solution)
+
+
 def components_of(solution: xr.Dataset) -> list[str]:
     """The names of the variables that depend on position."""
-    return [str(name) for name, values in solution.data_vars.items() if "x" in values.dims]
+    first = axes_of(solution)[0]
+    return [str(name) for name, values in solution.data_vars.items() if first in values.dims]
 
 
 def edges_of(solution: xr.Dataset, axis: str) -> Array:
@@ -46,8 +53,13 @@ def edges_of(solution: xr.Dataset, axis: str) -> Array:
 
 
 def spacing_label(solution: xr.Dataset) -> str:
-    """Its Δx, for a legend."""
-    return rf"$\Delta x = {number(np.ptp(solution['x_bounds'][0].to_numpy()))}$"
+    """Its spacing along the first axis, for a legend."""
+    axis = axes_of(solution)[0]
+    return rf"$\Delta${typeset(axis)}$ = {number(_spacing(solution, axis))}$".replace("$$", " ")
+
+
+def _spacing(solution: xr.Dataset, axis: str) -> float:
+    return float(np.ptp(solution[f"{axis}_bounds"][0].to_numpy()))
 
 
 def draw_solution(
@@ -60,7 +72,7 @@ def draw_solution(
     labels = labels or list(map(spacing_label, solutions))
     names = components_of(solutions[0])
     times = solutions[0]["time"].to_numpy()
-    is_line = "y" not in solutions[0].dims
+    is_line = len(axes_of(solutions[0])) == 1
     count = times.size if shows_all_times else 3 if is_line else 2
     shown = np.unique(np.linspace(0, times.size - 1, count).round().astype(int))
     panel_height = 1.9 if is_line else _image_height(solutions[0], TEXT_WIDTH / max(2, count))
@@ -93,7 +105,7 @@ def draw_solution(
 def draw_statistics(title: str, statistics: xr.Dataset) -> Picture:
     """At T: the mean with its band of quantiles; or, beyond one dimension, beside the deviation."""
     names = [n.removesuffix("_mean") for n in components_of(statistics) if n.endswith("_mean")]
-    is_line = "y" not in statistics.dims
+    is_line = len(axes_of(statistics)) == 1
     height = 2.6 if is_line else _image_height(statistics, TEXT_WIDTH / 2)
     with new_figure(title, TEXT_WIDTH, 0.5 + height * len(names)) as figure:
         grid = panels(figure, len(names), 1 if is_line else 2, sharex=True)
@@ -117,7 +129,7 @@ def draw_statistics(title: str, statistics: xr.Dataset) -> Picture:
 
 
 def _band(axes: Axes, statistics: xr.Dataset, name: str) -> None:
-    x = statistics["x"]
+    x = statistics[axes_of(statistics)[0]]
     low, median, high = statistics[f"{name}_quantile"].isel(time=-1)
     label = f"mean of {statistics.attrs['samples']} samples"
     mean = profile_of(statistics, f"{name}_mean", -1)
@@ -135,15 +147,17 @@ def draw_spacetime(title: str, solution: xr.Dataset) -> Picture:
     bands = np.concatenate(
         [times[:1] - (times.size == 1) * abs(times[:1]), midpoints(times), times[-1:]]
     )
-    stride = -(-solution.sizes["x"] // _MOST_PIXELS)
-    edges = np.append(solution["x_bounds"][::stride, 0], solution["x_bounds"][-1, 1])
+    (axis,) = axes_of(solution)
+    stride = -(-solution.sizes[axis] // _MOST_PIXELS)
+    edges = edges_of(solution, axis)
+    edges = np.append(edges[:-1:stride], edges[-1])
     with new_figure(title, TEXT_WIDTH, 0.4 + 2.4 * len(names)) as figure:
         for axes, name in zip(panels(figure, len(names), 1, sharex=True)[:, 0], names, strict=True):
             mesh = axes.pcolormesh(
                 edges, bands, solution[name][:, ::stride], cmap=COLOUR_MAP, rasterized=True
             )
             figure.colorbar(mesh, label=typeset(name))
-            axes.set(xlabel="$x$", ylabel="$t$")
+            axes.set(xlabel=typeset(axis), ylabel="$t$")
             axes.label_outer()
     return figure
 
@@ -153,7 +167,7 @@ def animate(title: str, solution: xr.Dataset, path: Path) -> None:
     names = components_of(solution)
     times = solution["time"].to_numpy()
     shown = np.unique(np.linspace(0, times.size - 1, _MOST_FRAMES).round().astype(int))
-    is_line = "y" not in solution.dims
+    is_line = len(axes_of(solution)) == 1
     width = TEXT_WIDTH if is_line or len(names) > 1 else 0.7 * TEXT_WIDTH
     height = 2.8 if is_line else _image_height(solution, width / len(names))
     with new_figure(title, width, 0.6 + height) as figure:
@@ -163,9 +177,8 @@ def animate(title: str, solution: xr.Dataset, path: Path) -> None:
             ranges = np.array([(values.min(), values.max()) for values in profiles])
             if is_line:
                 artists.append(draw_curve(axes, profile_of(solution, name, 0), color="blue"))
-                axes.update_datalim(
-                    [(solution["x"][0], end) for end in (ranges.min(), ranges.max())]
-                )
+                first = artists[-1].get_xdata()[0]
+                axes.update_datalim([(first, ranges.min()), (first, ranges.max())])
                 axes.set_ylabel(typeset(name))
             else:
                 artists.append(draw_image(axes, solution, name, 0))
@@ -210,19 +223,19 @@ def profile_at(solution: xr.Dataset, name: str, time: float) -> Curve:
 
 
 def profile_of(solution: xr.Dataset, name: str, time: int) -> Curve:
-    """A variable at one stored time. Three dimensions are integrated along z."""
+    """A variable at one stored time. Three dimensions are integrated along the last."""
     values = solution[name][time].to_numpy()
     solid = solution[SOLID].to_numpy() if SOLID in solution.coords else None
     if values.ndim == 3:
-        values = values.sum(axis=2) * np.ptp(solution["z_bounds"][0].to_numpy())
-        # Seen along z, only what is solid throughout hides the mass.
+        values = values.sum(axis=2) * _spacing(solution, axes_of(solution)[2])
+        # Seen along it, only what is solid throughout hides the mass.
         solid = None if solid is None else solid.min(axis=2)
-    points = {axis: solution[axis].to_numpy() for axis in "xy"[: values.ndim]}
+    points = {axis: solution[axis].to_numpy() for axis in axes_of(solution)[:2]}
     return Curve(points, values, edges=[edges_of(solution, axis) for axis in points], solid=solid)
 
 
 def _quantity(solution: xr.Dataset, name: str) -> str:
-    return f"{typeset(name)}, integrated over $z$" if "z" in solution.dims else typeset(name)
+    return ", integrated over ".join(map(typeset, [name, *axes_of(solution)[2:]]))
 
 
 def draw_image(axes: Axes, solution: xr.Dataset, name: str, time: int) -> AxesImage:
@@ -231,8 +244,9 @@ def draw_image(axes: Axes, solution: xr.Dataset, name: str, time: int) -> AxesIm
 
 
 def _image_height(solution: xr.Dataset, panel_width: float) -> float:
-    (left, right), (bottom, top) = (edges_of(solution, axis)[[0, -1]] for axis in "xy")
-    return 0.2 + (panel_width - 0.75) * float(np.clip((top - bottom) / (right - left), 0.3, 1.5))
+    width, height = (np.ptp(edges_of(solution, axis)) for axis in axes_of(solution)[:2])
+    share = np.clip(height / width, 0.3, 1.5) if is_space(axes_of(solution)[:2]) else 1.0
+    return 0.2 + (panel_width - 0.75) * float(share)
 
 
 def _share_colours(images: Sequence[AxesImage]) -> None:

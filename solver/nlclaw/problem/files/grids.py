@@ -7,6 +7,7 @@ import numpy as np
 from nlclaw.errors import InputError, Key, at_key
 from nlclaw.formulas.expression import Expression
 from nlclaw.formulas.numerics.extremes import Box
+from nlclaw.formulas.pairs import without_here
 from nlclaw.formulas.tables import DataTable, WalkingDistance, cells_between
 
 # Coordinates that are printed with few digits may fall short by this share of a cell.
@@ -42,7 +43,7 @@ def on_the_domain(table: DataTable, box: Box, periodic: Sequence[bool]) -> DataT
 
 def lookups_to_cover(formula: Expression) -> list[Expression]:
     """Its nodes, at any depth, that look up data which were not fitted to the domain when read."""
-    parts = (formula, *(node.operands[0] for node in formula.nonlocals))
+    parts = (formula, *(without_here(node.operands[0]) for node in formula.nonlocals))
     nodes = (node for part in parts for node in part.nodes if isinstance(node.detail, DataTable))
     return [n for n in nodes if not (n.detail.is_cellwise or isinstance(n.detail, WalkingDistance))]
 

@@ -222,7 +222,7 @@ def _read_array(variable: Any, index: Any) -> Any:
 
 def _with_stations(variables: dict[str, Variable], axes: tuple[str, ...]) -> dict[str, Variable]:
     """On a line, a variable x(station) becomes the coordinate of that dimension."""
-    name = matching("x", variables) if axes == ("x",) else None
+    name = matching(axes[0], variables) if len(axes) == 1 else None
     if name is None or name in variables[name].sizes or len(variables[name].sizes) != 1:
         return variables
     places = variables.pop(name)

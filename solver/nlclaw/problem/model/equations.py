@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from nlclaw.errors import Key
-from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.expression import OVER_CELLS, ZERO, Expression
 from nlclaw.problem.model.profiles import Profile
 
 Extent = tuple[Fraction, Fraction]
@@ -27,13 +27,25 @@ class Kernel:
     name: str
     formula: Expression
     support: tuple[Extent, ...]
+    """For each of `axes`. It is the point 0 along those on which the kernel does not act."""
     normalized: bool | str
     """`weights` if each level's weights are also divided by their own sum."""
     formula_integral: float = field(repr=False)
+    axes: tuple[str, ...] = field(repr=False)
+    """The problem's; or t."""
     is_memory: bool = False
     """Whether it is a function of the time that has passed, and not of the axes."""
     parameters: ClassVar[frozenset[str]] = frozenset()
     """The late ones that it depends on."""
+
+    @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        """Its support on the axes along which it acts."""
+        return {
+            a: (low, high)
+            for a, (low, high) in float_box(self.axes, self.support).items()
+            if low < high
+        }
 
     @property
     def divisor(self) -> float:
@@ -53,6 +65,15 @@ class Term(NamedTuple):
     velocity: Expression
 
 
+class Diffusivities(tuple[Expression, ...]):
+    """D along each axis, with `u` for the component."""
+
+    @property
+    def digest(self) -> str:
+        """That of D itself if all the axes have the same, as stored fingerprints have it."""
+        return " ".join(formula.digest for formula in (self[:1] if len({*self}) == 1 else self))
+
+
 @dataclass(frozen=True)
 class Component:
     """One equation ∂ₜU + div Σ f(σU) ν = div(D ∇U) + S."""
@@ -62,9 +83,13 @@ class Component:
     sigma: Profile
     terms: tuple[tuple[Term, ...], ...]
     """For each axis; none if the component has no velocity."""
-    source: Expression = ZERO
-    diffusion: Expression = ZERO
-    """D, with `u` for the component."""
+    source: Expression
+    diffusion: Diffusivities
+
+    @property
+    def diffuses(self) -> bool:
+        """Whether it does along any axis."""
+        return any(formula != ZERO for formula in self.diffusion)
 
     @property
     def all_terms(self) -> list[Term]:
@@ -181,11 +206,15 @@ class Problem:
     @property
     def diffuses(self) -> bool:
         """Whether any component has diffusion."""
-        return any(component.diffusion != ZERO for component in self.components)
+        return any(component.diffuses for component in self.components)
 
     def measure_of(self, integral: Expression) -> float:
-        """What the integral gives for 1: the domain's volume, or 1 for the value at a point."""
-        return 1.0 if integral.detail else math.prod(high - low for low, high in self.box.values())
+        """The most that an integral gives for 1: a volume or a length, or 1 for a point's value."""
+        if integral.operation == "marginal":
+            low, high = self.box[integral.detail]
+            return high - low
+        is_a_point = integral.operation == "integral" and integral.detail
+        return 1.0 if is_a_point else math.prod(high - low for low, high in self.box.values())
 
     def component(self, name: str) -> Component:
         """The one of that name."""
@@ -202,7 +231,8 @@ class Problem:
         for component in self.components:
             key = ("components", component.name)
             found += [((*key, "velocity"), term.velocity) for term in component.all_terms]
-            found += [((*key, name), getattr(component, name)) for name in ("source", "diffusion")]
+            found.append(((*key, "source"), component.source))
+            found += [((*key, "diffusion"), formula) for formula in component.diffusion]
         found += [(("odes", ode.name, "rate"), ode.rate) for ode in self.odes]
         for side in self.sides:
             found += [(("boundary", name), formula) for name, (_, formula) in side.conditions]
@@ -313,6 +343,28 @@ def is_number(formula: Expression, odes: Collection[str]) -> bool:
     def is_uniform(node: Expression) -> bool:
         if node.operation in ("delay", "memory"):
             return is_number(node.operands[0], odes)
-        return node.operation != "conv" if node.operands else node.name in ("t", *odes)
+        return (
+            node.operation not in ("conv", "here", *OVER_CELLS)
+            if node.operands
+            else node.name in ("t", *odes)
+        )
 
     return all(is_uniform(node) for node in formula.nodes if node.symbol)
+
+
+def has_marginals(formula: Expression) -> bool:
+    """Whether it holds an integral along one axis, at any depth."""
+    return any(node.operation == "marginal" for node in formula.nonlocals)
+
+
+def varying_axes(formula: Expression, axes: Collection[str], odes: Collection[str]) -> set[str]:
+    """Those along which it may differ from cell to cell."""
+    found: set[str] = set()
+    for node in formula.nodes:
+        if not node.symbol or is_number(node, odes):
+            continue
+        if has_marginals(node) or node.operation in ("delay", "memory"):
+            found |= varying_axes(node.operands[0], axes, odes) - {node.detail}
+        else:
+            found |= {node.name} if node.name in axes else {*axes}
+    return found

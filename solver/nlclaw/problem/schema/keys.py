@@ -194,6 +194,7 @@ class KernelSection(Section):
 
     formula: Formula | None = Field(None, description="Of the axes; or of t, for a memory")
     data: Profile | None = Field(None, description="In place of formula; it gives the support too")
+    axes: OneOrMore | None = Field(None, description="Those along which it acts; by default all")
     support: dict[str, Interval] | None = Field(
         None, description="Axis (or t): [low, high]; zero outside this box"
     )
@@ -218,7 +219,7 @@ class ComponentSection(Section):
     velocity: PerAxis | None = Field(None, description="ν; or one for each axis")
     fluxes: list[TermSection] | None = Field(None, description="Several terms, which add up")
     source: Formula = Field("0", description="S, a formula of all that a velocity may hold")
-    diffusion: Formula = Field("0", description="D ≥ 0, a formula of u, the axes and t")
+    diffusion: PerAxis = Field("0", description="D ≥ 0, of u, the axes and t; or axis: formula")
     exact: Formula | None = Field(None, description="The solution, a formula of the axes and t")
 
 
@@ -475,7 +476,9 @@ class ExperimentFile(Section):
     )
     parameters: dict[str, Formula] = Field({}, description="Name: number")
     define: dict[str, Formula] = Field({}, description="Name: formula")
-    domain: dict[str, Interval] = Field(description="Axis (x, y, z): [low, high]")
+    domain: dict[str, Interval] = Field(
+        description="Axis: [low, high], for up to three axes of any names"
+    )
     boundary: Any = Field(
         "zero",
         description=f"periodic, {', '.join(BOUNDARY_WORDS)} or a rule for each component; "

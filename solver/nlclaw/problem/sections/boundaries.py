@@ -1,54 +1,42 @@
 """The `boundary` key."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from nlclaw.errors import InputError, Key, at_key, suggestion
 from nlclaw.formulas.expression import Expression
-from nlclaw.formulas.functions import AXES
-from nlclaw.problem.model.equations import Boundary, Condition, Problem, Side
+from nlclaw.formulas.grammar import describe
+from nlclaw.problem.model.equations import (
+    Boundary,
+    Condition,
+    Problem,
+    Side,
+    has_marginals,
+    varying_axes,
+)
 from nlclaw.problem.schema.keys import BOUNDARY_KEYS, BOUNDARY_WORDS, choice, plain_word
-from nlclaw.problem.sections.reader import Reader
+from nlclaw.problem.sections.reader import MARGINAL, Reader, is_by_axis
 
 
 def read_boundary(reader: Reader) -> Boundary:
     """The two sides of each axis."""
     boundary = []
-    for key, rules in _pairs(reader):
+    for axis, (key, rules) in zip(reader.axes, reader.boundary_entries, strict=True):
         low, high = (_side(reader, key, rule) for rule in rules)
+        for _, (_, formula) in (*low.conditions, *high.conditions):
+            for node in filter(has_marginals, filter(lambda node: node.symbol, formula.nodes)):
+                if axis in varying_axes(node, reader.axes, reader.file.odes):
+                    raise InputError(f"on a side of {axis}, a marginal must be along {axis}", key)
         if low.is_periodic != high.is_periodic:
             raise InputError("periodic must hold on both sides or on neither", key)
         boundary.append((low, high))
     return tuple(boundary)
 
 
-def periodic_axes(reader: Reader) -> list[bool]:
-    """Known before any formula is read."""
-    return [plain_word(low) == "periodic" for _, (low, _high) in _pairs(reader)]
-
-
 def axes_without_a_rule(rules: Any, problem: Problem) -> list[str]:
     """Those that take the default, given the key `boundary` or None."""
-    if rules is None or _is_by_axis(rules, problem.component_names):
+    if rules is None or is_by_axis(rules, problem.axes):
         return [axis for axis in problem.axes if axis not in (rules or ())]
     return []
-
-
-def _is_by_axis(rules: Any, components: Iterable[str]) -> bool:
-    return isinstance(rules, dict) and bool(set(rules) & (set(AXES) - set(components)))
-
-
-def _pairs(reader: Reader) -> list[tuple[Key, list[Any]]]:
-    rules = reader.file.boundary
-    entries: list[tuple[Key, Any]]
-    if _is_by_axis(rules, reader.file.components):
-        entries = reader.per_axis(("boundary",), dict.fromkeys(reader.axes, "zero") | rules)
-    else:
-        entries = [(("boundary",), rules)] * len(reader.axes)
-    for key, rule in entries:
-        if isinstance(rule, list) and len(rule) != 2:
-            raise InputError("expected one rule, or [low side, high side]", key)
-    return [(key, rule if isinstance(rule, list) else [rule, rule]) for key, rule in entries]
 
 
 def _side(reader: Reader, key: Key, rule: Any) -> Side:
@@ -92,10 +80,11 @@ def _condition(reader: Reader, key: Key, entry: Any) -> Condition:
 
 def _formula(reader: Reader, key: Key, text: str, may_convolve: bool) -> Expression:
     components = reader.file.components
-    formula = reader.formula(key, text, [*reader.axes, *components, *reader.numbers])
+    formula = reader.formula(key, text, [*reader.axes, *components, *reader.numbers, MARGINAL])
     for node in formula.nonlocals:
-        if node.operation == "conv" and not may_convolve:
-            cause = "a state cannot hold conv, which itself reads the state; an inflow can"
+        if node.operation in ("conv", "anywhere") and not may_convolve:
+            cause = f"a state cannot hold {describe([node.symbol])}, which itself reads the state"
+            cause += "; an inflow can"
             raise InputError(cause, key)
     outer = [node for node in formula.nodes if node.operation in ("delay", "memory")]
     for node in outer:

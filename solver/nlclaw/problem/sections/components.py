@@ -11,12 +11,12 @@ from nlclaw.formulas.expression import ONE, ZERO, Expression, Late, constant, va
 from nlclaw.formulas.numerics.extremes import Box, value_range
 from nlclaw.formulas.numerics.integrals import integrals
 from nlclaw.formulas.numerics.singular import may_be_unbounded
-from nlclaw.problem.model.equations import Component, Ode, Term, is_number
+from nlclaw.problem.model.equations import Component, Diffusivities, Ode, Term, is_number
 from nlclaw.problem.model.profiles import Profile, profile_range
 from nlclaw.problem.schema.keys import TermSection
 from nlclaw.problem.sections.diagnostics import read_rate
 from nlclaw.problem.sections.inputs import Inputs
-from nlclaw.problem.sections.reader import Reader
+from nlclaw.problem.sections.reader import MARGINAL, Reader
 
 # The search for extremes comes close enough to a pole to find values beyond this.
 _POLE = 1e4
@@ -41,9 +41,10 @@ def read_component(
         )
         raise InputError(cause, (*key, "sigma"))
     component = read_equation(reader, name, _initial(reader, inputs, name, defaults), sigma)
-    if component.diffusion.is_constant and component.diffusion.value < 0:
-        cause = f"D must not be negative, and is {component.diffusion.value:g}"
-        raise InputError(cause, (*key, "diffusion"))
+    for formula in component.diffusion:
+        if formula.is_constant and formula.value < 0:
+            cause = f"D must not be negative, and is {formula.value:g}"
+            raise InputError(cause, (*key, "diffusion"))
     if name != "u" and "u" in reader.file.components and not inputs.document.has_run:
         _refuse_the_other_u(reader, name)
     return component
@@ -55,19 +56,32 @@ def read_equation(reader: Reader, name: str, initial: Profile, sigma: Profile) -
     key = ("components", name)
     own = _own_name(name, sigma)
     terms = [_per_axis(reader, *entry, own) for entry in _term_sections(reader, name)]
-    allowed = ["u", name, *reader.axes, *reader.numbers]
-    diffusion = reader.formula((*key, "diffusion"), section.diffusion, list(dict.fromkeys(allowed)))
-    past = [node for node in diffusion.nodes if node.operation in ("delay", "memory")]
-    if any(not is_number(node, reader.file.odes) for node in past):
-        raise InputError("only a number can be delayed in D", (*key, "diffusion"))
+    diffusion = [_diffusivity(reader, name, *entry) for entry in _diffusion_texts(reader, name)]
     return Component(
         name,
         initial,
         sigma,
         terms=tuple(tuple(term[axis] for term in terms) for axis in range(len(reader.axes))),
         source=reader.formula((*key, "source"), section.source, reader.anything),
-        diffusion=diffusion.substitute({name: variable("u")}),
+        diffusion=Diffusivities(diffusion),
     )
+
+
+def _diffusion_texts(reader: Reader, name: str) -> list[tuple[Key, str]]:
+    """For each axis. One that a mapping leaves out has none."""
+    texts = reader.file.components[name].diffusion
+    if isinstance(texts, Mapping):
+        texts = dict.fromkeys(reader.axes, "0") | texts
+    return reader.per_axis(("components", name, "diffusion"), texts)
+
+
+def _diffusivity(reader: Reader, name: str, key: Key, text: str) -> Expression:
+    allowed = ["u", name, *reader.axes, *reader.numbers, MARGINAL]
+    formula = reader.formula(key, text, list(dict.fromkeys(allowed)))
+    past = [node for node in formula.nodes if node.operation in ("delay", "memory")]
+    if any(not is_number(node, reader.file.odes) for node in past):
+        raise InputError("only a number can be delayed in D", key)
+    return formula.substitute({name: variable("u")})
 
 
 def read_ode(
@@ -130,8 +144,7 @@ def _own_name(name: str, sigma: Profile) -> list[str]:
 
 def _refuse_the_other_u(reader: Reader, name: str) -> None:
     """In f and in D, u is the component itself, though the system has another of that name."""
-    diffusion = reader.file.components[name].diffusion
-    texts: list[tuple[Key, str]] = [(("components", name, "diffusion"), diffusion)]
+    texts = _diffusion_texts(reader, name)
     for key, section in _term_sections(reader, name):
         if "flux" in section.model_fields_set:
             texts += reader.per_axis((*key, "flux"), section.flux)

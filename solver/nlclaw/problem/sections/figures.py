@@ -9,6 +9,7 @@ from pathlib import Path
 from nlclaw.errors import InputError, Key, shortened, suggestion
 from nlclaw.formulas.expression import Expression, variable
 from nlclaw.formulas.syntax import names_in
+from nlclaw.problem.model.equations import has_marginals, varying_axes
 from nlclaw.problem.schema.document import Document
 from nlclaw.problem.schema.keys import NORMS, FigureSection, plain_word
 from nlclaw.problem.sections.reader import Reader
@@ -43,6 +44,8 @@ class Figure:
     levels: tuple[int, ...]
     times: tuple[float, ...]
     cut: dict[str, float]
+    integrated: list[str]
+    """The axes along which all that it shows are marginals. They are cut anywhere."""
     contours: tuple[float, ...] | int | None
     ranges: dict[str, tuple[float, float]]
     """Those of zoom, xlim and ylim that are given."""
@@ -73,7 +76,8 @@ def _figure(
     for option in section.model_fields_set & set(_ONLY_FOR):
         if kind not in _ONLY_FOR[option]:
             raise InputError(f"this does not apply to a figure of {_WORDS[kind]}", (*key, option))
-    cut = _cut(reader, section, key) if kind == "profile" else {}
+    integrated = _integrated_axes(reader, quantities)
+    cut = _cut(reader, section, key, integrated) if kind == "profile" else {}
     if section.log == "color" and kind != "profile":
         raise InputError("this needs a plane, and the figure is none", (*key, "log"))
     words: dict[str, tuple[str, ...]] = {"against": ("dx", "seconds") if kind == "error" else ()}
@@ -113,6 +117,7 @@ def _figure(
         tuple(dict.fromkeys(chosen)),
         _times(reader, section, (*key, "times"), times),
         cut,
+        integrated,
         contours,
         ranges,  # type: ignore[arg-type]
         (
@@ -176,8 +181,18 @@ def _kind_of(reader: Reader, key: Key, text: str) -> str:
     return "" if formula and formula.symbols <= {"t", *file.odes} else "profile"
 
 
-def _cut(reader: Reader, section: FigureSection, key: Key) -> dict[str, float]:
-    cut = {}
+def _integrated_axes(reader: Reader, quantities: Quantities) -> list[str]:
+    formulas = [formula for _, formula in quantities if formula]
+    if not any(map(has_marginals, formulas)):
+        return []
+    varying = set().union(*(varying_axes(f, reader.axes, reader.file.odes) for f in formulas))
+    return [axis for axis in reader.axes if varying and axis not in varying]
+
+
+def _cut(
+    reader: Reader, section: FigureSection, key: Key, integrated: list[str]
+) -> dict[str, float]:
+    cut = {axis: reader.box[axis][0] for axis in integrated}
     for axis, text in section.cut.items():
         if axis not in reader.axes:
             raise InputError(f"unknown axis{suggestion(axis, reader.axes)}", (*key, "cut", axis))

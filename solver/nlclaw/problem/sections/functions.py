@@ -53,6 +53,8 @@ def sampling_of(
     request.refuse_other_keys("a function")
     if request.role in ("measurement", "reference"):
         raise InputError("a function has no times, so write it as a formula or pass its values")
+    if len(reader.axes) < len(reader.file.domain):
+        raise InputError("a function takes all the axes, so give a formula or data beside axes")
     counts = [count << level for count in cells or cell_counts(reader)]
     limits.enforce(math.prod(counts), limits.DATA_VALUES, "values of a function")
     sides = zip(reader.axes, reader.domain, counts, strict=True)

@@ -20,7 +20,6 @@ from nlclaw.problem.model.distances import default_cells, most_cells, walking_di
 from nlclaw.problem.model.profiles import Profile, as_formula, at_points
 from nlclaw.problem.schema.document import Document, Origin, replaced
 from nlclaw.problem.schema.keys import SPREADSHEETS, DataFile, Distance, ExperimentFile
-from nlclaw.problem.sections.boundaries import periodic_axes
 from nlclaw.problem.sections.functions import Sampling, sampling_of
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.problem.sections.settings import read_discretisation
@@ -99,7 +98,7 @@ class Inputs:
             data = self.data(reader, key, source, names)
             if isinstance(data, Readings):
                 return data
-            return on_the_domain(data, reader.box, periodic_axes(reader))
+            return on_the_domain(data, reader.box, reader.periodic)
 
     def data(self, reader: Reader, key: Key, source: Any, names: list[str]) -> DataTable | Readings:
         """A table if the data are constant in cells of the axes, and else the readings."""
@@ -122,7 +121,7 @@ class Inputs:
         if source.cells:
             cells = reader.whole((*key, "cells"), source.cells, 8, most_cells(sides))
         with at_key(*key, "distance_to"):
-            periodic = tuple(periodic_axes(reader))
+            periodic = tuple(reader.periodic)
             table = walking_distance(goal, self.obstacle(reader), sides, periodic, cells)
         return table.of(reader.axes)
 

@@ -16,6 +16,7 @@ from nlclaw.problem.sections.diagnostics import (
     with_diagnostics,
 )
 from nlclaw.problem.sections.inputs import Inputs, measured_fields
+from nlclaw.problem.sections.kernels import used_kernels
 from nlclaw.problem.sections.reader import Reader
 from nlclaw.support.arrays import Array
 
@@ -88,7 +89,7 @@ def read_measurement(
     if section.over == "cells" and any(axis.points.size < 2 for axis in data.grid[:-1]):
         raise InputError("data at a single place have no cells", (*key, "over"))
     model = read_model(reader, name, is_in_space)
-    used = tuple(k for k in kernels if any(node.name == k.name for node in model.nonlocals))
+    used = used_kernels(reader, kernels, [model])
     sigma, interval = (
         None if text is None else float(reader.positive((*key, own), text))
         for own, text in (("sigma", section.sigma), ("interval", section.interval))

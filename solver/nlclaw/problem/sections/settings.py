@@ -186,6 +186,8 @@ def _name_or_formula(
         return entry
     functions = dict.fromkeys(calls, plain_call)
     key = ("scheme", name, "formula")
+    if twice := [axis for axis in reader.axes if variables.count(axis) > 1]:
+        raise InputError(f"{twice[0]} has its own meaning here, so rename that axis", key)
     return reader.formula_with(key, entry.formula, dict.fromkeys(variables), functions)
 
 

@@ -183,7 +183,7 @@ def _jam_density(
     if not jam or problem.manufactured:
         return None
     if sigmas[0] != sigmas[1]:
-        return jam if component.source == component.diffusion == ZERO else None
+        return jam if component.source == ZERO and not component.diffuses else None
     when_full = component.source.substitute({component.name: constant(jam / sigmas[1])}, True)
     return jam if formula_range(problem, when_full, data_ranges(problem))[1] <= 0 else None
 

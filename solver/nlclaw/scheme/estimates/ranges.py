@@ -9,12 +9,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from nlclaw.formulas.expression import ZERO, Expression, constant
+from nlclaw.formulas.expression import ZERO, Expression, constant, variable
 from nlclaw.formulas.numerics.extremes import value_range
+from nlclaw.formulas.numerics.intervals import enclose
 from nlclaw.formulas.numerics.singular import may_be_unbounded
-from nlclaw.problem.model.equations import Component, Kernel, Problem, float_box
+from nlclaw.formulas.pairs import here, is_in_an_integral
+from nlclaw.problem.model.equations import Component, Kernel, Problem
 from nlclaw.problem.model.profiles import at_points, profile_range
 from nlclaw.scheme.boundary_rules import rules_of
+from nlclaw.support.arrays import midpoints
 
 Range = tuple[float, float]
 
@@ -104,15 +107,16 @@ def pushed_size(problem: Problem, component: Component) -> float:
     return max(filter(math.isfinite, ends), default=0.0) * float(problem.duration) / length
 
 
-def likely_diffusivity(problem: Problem, component: Component) -> float:
-    """The greatest D on the data's range, without a pole at its ends that no cell will reach."""
+def likely_diffusivities(problem: Problem, component: Component) -> list[float]:
+    """Along each axis, the greatest D on the data's range, without a pole at that range's ends."""
     ranges = data_ranges(problem)
     low, high = ranges[component.name]
-    inset = 0.05 * (high - low) if may_be_unbounded(component.diffusion) else 0.0
-    greatest = formula_range(
-        problem, component.diffusion, ranges | {"u": (low + inset, high - inset)}
-    )
-    return greatest[1] if 0 < greatest[1] < 1e300 else 0.0
+    found = []
+    for formula in component.diffusion:
+        inset = 0.05 * (high - low) if may_be_unbounded(formula) else 0.0
+        greatest = formula_range(problem, formula, ranges | {"u": (low + inset, high - inset)})[1]
+        found.append(greatest if 0 < greatest < 1e300 else 0.0)
+    return found
 
 
 def along_lines(problem: Problem, formula: Expression, name: str) -> list[Expression]:
@@ -152,11 +156,15 @@ def _box(problem: Problem, formula: Expression, ranges: Mapping[str, Range]) -> 
 
 
 def _nonlocal_range(problem: Problem, node: Expression, ranges: Mapping[str, Range]) -> Range:
-    if node.operation == "conv":
+    if node.operation in ("marginal", "cumulative", "pairs"):
+        return _range_of_a_sum(problem, node, ranges)
+    if node.operation == "conv" or (node.operation == "anywhere" and node.detail):
         ranges = {name: _with_exterior(problem, name, ends) for name, ends in ranges.items()}
     low, high = formula_range(problem, node.operands[0], ranges)
-    if node.operation in ("delay", "highest", "lowest"):
+    if node.operation in ("delay", "highest", "lowest", "here", "anywhere"):
         return low, high
+    if node.name and is_in_an_integral(node.name) and not problem.periodic[0]:
+        low, high = min(low, 0), max(high, 0)
     if node.operation == "variation":
         # As for one bump. Nothing bounds it, and the steps are checked as they are taken.
         return 0.0, 2 * (high - low)
@@ -166,9 +174,26 @@ def _nonlocal_range(problem: Problem, node: Expression, ranges: Mapping[str, Ran
     if node.detail or not math.isfinite(high - low):
         return -math.inf, math.inf
     kernel = problem.kernel(node.name)
-    negative = negative_mass(kernel, problem.axes)
+    negative = negative_mass(kernel)
     positive = kernel.integral + negative
     return positive * low - negative * high, positive * high - negative * low
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def _range_of_a_sum(problem: Problem, node: Expression, ranges: Mapping[str, Range]) -> Range:
+    """The integrals of the integrand's least and greatest values, at a few points here."""
+    (integrand,) = node.operands
+    axis = variable(node.detail if node.operation == "marginal" else problem.axes[0])
+    low, high = problem.box[axis.name]
+    box = {name: np.array(ends) for name, ends in _box(problem, integrand, ranges).items()}
+    for symbol, count, shape in ((axis, 1024, (-1,)), (here(axis), 17, (-1, 1))):
+        points = midpoints(np.linspace(low, high, count + 1)).reshape(shape)
+        box[symbol.symbol] = np.array([points, points])
+    bounds = enclose(integrand, {name: (ends[0], ends[1]) for name, ends in box.items()})
+    least, greatest = (np.where(np.isnan(end), 0, end) for end in bounds[:2])
+    if node.operation == "cumulative":
+        least, greatest = least.clip(None, 0), greatest.clip(0)
+    return (high - low) * least.mean(axis=1).min(), (high - low) * greatest.mean(axis=1).max()
 
 
 def _with_exterior(problem: Problem, name: str, ends: Range) -> Range:
@@ -181,13 +206,13 @@ def _with_exterior(problem: Problem, name: str, ends: Range) -> Range:
 def absolute_mass(problem: Problem, kernel_name: str) -> float:
     """The integral of a kernel's absolute value."""
     kernel = problem.kernel(kernel_name)
-    return kernel.integral + 2 * negative_mass(kernel, problem.axes)
+    return kernel.integral + 2 * negative_mass(kernel)
 
 
 @lru_cache(maxsize=64)
-def negative_mass(kernel: Kernel, axes: tuple[str, ...]) -> float:
+def negative_mass(kernel: Kernel) -> float:
     """The integral of the kernel's negative part, by sampling."""
-    box = float_box(("t",) if kernel.is_memory else axes, kernel.support)
+    box = kernel.box
     count = round(2 ** (14 / len(box)))
     points = {
         a: low + (high - low) * (np.arange(count) + 0.5) / count for a, (low, high) in box.items()

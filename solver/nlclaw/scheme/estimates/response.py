@@ -1,17 +1,28 @@
 """How strongly a formula answers to a change of the state, through all that it holds."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 from nlclaw.formulas.derivative import derivative
-from nlclaw.formulas.expression import MEASURES, ONE, ZERO, Expression, maximum, sqrt, total
+from nlclaw.formulas.expression import (
+    MEASURES,
+    ONE,
+    OVER_CELLS,
+    ZERO,
+    Expression,
+    maximum,
+    sqrt,
+    total,
+    variable,
+)
 from nlclaw.formulas.numerics.integrals import integrals
-from nlclaw.formulas.operations import SWITCHES
-from nlclaw.formulas.separation import separated
-from nlclaw.problem.model.equations import Problem
+from nlclaw.formulas.operations import COMPARISONS, SWITCHES
+from nlclaw.formulas.pairs import here, heres_in, without_here
+from nlclaw.formulas.separation import factors, separated
+from nlclaw.problem.model.equations import Problem, varying_axes
 from nlclaw.scheme.estimates.ranges import absolute_mass
 
 _PAST = ("delay", "memory")
@@ -33,9 +44,15 @@ def with_jumps(problem: Problem) -> set[str]:
     def may_jump(formula: Expression) -> bool:
         formulas = (formula, *(node.operands[0] for node in formula.nonlocals))
         switches = (node for own in formulas for node in own.nodes if node.operation in SWITCHES)
-        return any(not (s.symbols <= {*problem.axes} or s.symbols == {"t"}) for s in switches)
+        return any(not (_is_averaged(problem, s) or s.symbols == {"t"}) for s in switches)
 
     return {name for name, formula in right_sides(problem).items() if may_jump(formula)}
+
+
+def _is_averaged(problem: Problem, switch: Expression) -> bool:
+    """Whether it is fixed in space, or an integral over pairs runs across it."""
+    is_crossed = heres_in(switch) and not switch.symbols.isdisjoint(problem.axes)
+    return bool(is_crossed) or without_here(switch).symbols <= {*problem.axes}
 
 
 class Response(NamedTuple):
@@ -63,13 +80,47 @@ class Response(NamedTuple):
             by_kernel[gain_of(node)] += outer * self.value_of(_slope_within(node, name))
             if not _looks_back(node):
                 nested = self.through_convolutions(node.operands[0], name, self.gain_of)
+                nested += self._through_cells(node.operands[0], name)
                 rest += abs(outer) * gain_of(node) * nested
         for inner, weight in self._pasts(formula, name):
             rest += weight * self.through_convolutions(inner, name, gain_of)
         return rest + total(gain * abs(slope) for gain, slope in by_kernel.items())
 
+    def across_a_cell(
+        self, formula: Expression, name: str, axis: str, spacing: float
+    ) -> Expression:
+        """The same as far as its sums and gathers differ between two faces that are so far apart.
+
+        A sum's terms at a distance count with √(Δx ∫ (∂g/∂U)²), which bounds its greatest weight.
+        """
+        response = ZERO
+        for node, outer in self._slopes(formula, name, *OVER_CELLS):
+            if axis not in varying_axes(node, self.problem.axes, self.problem.ode_names):
+                continue
+            if node.operation in ("marginal", "anywhere"):
+                response += abs(outer) * self._sum_of(node, _sizes_of_slopes(node, name))
+                continue
+            at_the_point, *afar = _sizes_of_slopes(node, name)
+            squares = [math.prod((f**2 for f in factors(size)), start=ONE) for size in afar]
+            greatest = sqrt(spacing * self._sum_of(node, squares))
+            response += abs(outer) * (self._sum_of(node, [at_the_point]) + greatest)
+        return response
+
+    def _through_cells(self, formula: Expression, name: str) -> Expression:
+        """Σ |∂F/∂c| ∫|∂g/∂U| over its sums and gathers c."""
+        slopes = self._slopes(formula, name, *OVER_CELLS)
+        return total(abs(outer) * self._sum_of(n, _sizes_of_slopes(n, name)) for n, outer in slopes)
+
+    def _sum_of(self, node: Expression, integrands: list[Expression]) -> Expression:
+        """The node's own sum, of some other integrands."""
+        if node.operation == "anywhere":
+            return ONE
+        distinct = Counter(integrand for integrand in integrands if integrand != ZERO)
+        return total(count * self.value_of(node.rebuilt([g])) for g, count in distinct.items())
+
     def _without_convolutions(self, formula: Expression, name: str) -> Expression:
         response = abs(self.value_of(derivative(formula, name)))
+        response += self._through_cells(formula, name)
         for node, outer in self._slopes(formula, name, "integral"):
             size = abs(_slope_within(node, name))
             whole = self.problem.measure_of(node) * size
@@ -107,6 +158,21 @@ def _slope_within(node: Expression, name: str) -> Expression:
     return ONE if _looks_back(slope) else slope
 
 
+def _sizes_of_slopes(node: Expression, name: str) -> list[Expression]:
+    """|∂g/∂U| of an integrand: by here(U), by U itself, and by U as each at(...) takes it."""
+    (integrand,) = node.operands
+    own = variable(name)
+    gathers = (n for n in integrand.nodes if n.operation == "anywhere" and n.operands[0] == own)
+    slopes = (derivative(integrand, symbol.symbol) for symbol in (here(own), own, *gathers))
+    return [ONE if _looks_back(slope) else _size(slope) for slope in slopes]
+
+
+def _size(formula: Expression) -> Expression:
+    """Its absolute value, factor by factor, so that a kernel or a condition stays a factor."""
+    sizes = (f if f.operation in COMPARISONS else abs(f) for f in factors(formula))
+    return math.prod(sizes, start=ONE)
+
+
 def _looks_back(formula: Expression) -> bool:
     return any(node.operation in _PAST for node in formula.nonlocals)
 
@@ -140,6 +206,8 @@ def well_mixed(problem: Problem, formula: Expression) -> Expression:
             products = separated(inner, frozenset(problem.axes))
             inner = total(integrals(profile, sides)[0] * rest for profile, rest in products)
             inner = inner * (problem.measure_of(node) / math.prod(b - a for _, (a, b) in sides))
+        elif node.operation in ("marginal", "cumulative", "pairs"):
+            inner = problem.measure_of(node) * inner
         elif node.name:
             inner = ZERO if node.detail else absolute_mass(problem, node.name) * inner
         values[node.symbol] = inner

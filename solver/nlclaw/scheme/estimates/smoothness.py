@@ -5,29 +5,29 @@ from functools import lru_cache
 import numpy as np
 
 from nlclaw.formulas.numerics.extremes import Box
-from nlclaw.problem.model.equations import Kernel, float_box
+from nlclaw.problem.model.equations import Kernel
 from nlclaw.support.arrays import along
 
 _LINES_PER_AXIS = 7
 
 
 @lru_cache(maxsize=32)
-def is_twice_differentiable(kernel: Kernel, axes: tuple[str, ...]) -> bool:
+def is_twice_differentiable(kernel: Kernel) -> bool:
     """A numerical test: k″ is continuous if third differences over h² shrink with h."""
-    box = float_box(axes, kernel.support)
+    box = kernel.box
     return all(
         _roughness(kernel, box, name, 4096) <= 0.45 * _roughness(kernel, box, name, 256)
-        for name in axes
+        for name in box
     )
 
 
 @lru_cache(maxsize=32)
-def is_continuous(kernel: Kernel, axes: tuple[str, ...]) -> bool:
+def is_continuous(kernel: Kernel) -> bool:
     """The same for k itself, the ends of its support included: its third differences shrink."""
-    box = float_box(axes, kernel.support)
+    box = kernel.box
     return all(
         _roughness(kernel, box, name, 4096) <= 0.45 * 16**2 * _roughness(kernel, box, name, 256)
-        for name in axes
+        for name in box
     )
 
 

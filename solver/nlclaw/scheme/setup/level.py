@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import ZERO, Expression
+from nlclaw.formulas.expression import INTEGRALS, ZERO, Expression
 from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms
 from nlclaw.formulas.tables import DataTable
 from nlclaw.ir.weights import Weights
@@ -27,7 +27,7 @@ from nlclaw.scheme.estimates.ranges import (
     data_ranges,
     formula_range,
     gains_mass,
-    likely_diffusivity,
+    likely_diffusivities,
     likely_size,
     pushed_size,
     supply_range,
@@ -73,8 +73,8 @@ class Coefficients:
     """The size of the data, against which values count as negligible or excessive."""
     spread: float
     """How much the data vary, or else their size."""
-    diffusivity: float
-    """The greatest D that the data suggest."""
+    diffusivities: list[float]
+    """The greatest D that the data suggest, along each axis."""
     invariants: Invariants
 
     @property
@@ -192,7 +192,10 @@ class Level(Layout):
             sides = zip(
                 self.problem.kernel(convolution.name).support, self.mesh.spacings, strict=True
             )
-            error += min(0.2, sum(float(spacing / (high - low)) for (low, high), spacing in sides))
+            error += min(
+                0.2,
+                sum(float(spacing / (high - low)) for (low, high), spacing in sides if low < high),
+            )
         return error
 
     def _size(self, node: Expression, u: str) -> float:
@@ -206,7 +209,7 @@ class Level(Layout):
         size = size_of_terms(node.operands[0], lambda inner: self._size(inner, u))
         if node.name:
             return size * absolute_mass(problem, node.name)
-        return size * problem.measure_of(node) if node.operation == "integral" else size
+        return size * problem.measure_of(node) if node.operation in INTEGRALS else size
 
     def _coefficients(self, component: Component, whole: Array) -> Coefficients:
         initial = whole
@@ -230,7 +233,7 @@ class Level(Layout):
             sigmas,
             scale,
             self._spread_of(component, values, scale),
-            likely_diffusivity(self.problem, component),
+            likely_diffusivities(self.problem, component),
             invariants_of(self.problem, component, values, sigmas, fullest, scale),
         )
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from nlclaw.formulas.expression import MEASURES, ZERO
 from nlclaw.ir.statements import Copy
 from nlclaw.problem.model.equations import Discretisation, Problem
-from nlclaw.scheme.boundary_rules import Rule, rule_at, rules_of
+from nlclaw.scheme.boundary_rules import rule_at
 from nlclaw.scheme.estimates.flux_terms import coupled_with
 from nlclaw.scheme.estimates.properties import keeps_lines
 from nlclaw.scheme.estimates.smoothness import is_twice_differentiable
@@ -38,8 +38,14 @@ def _limits(problem: Problem, scheme: Discretisation) -> Iterator[tuple[int, str
         yield 2, "a kernel of t", ""
     if "delay" in operations and not problem.manufactured:
         yield 2, "a delay", ", through the kink that the constant past leaves"
-    if any(node.operation == "integral" and node.detail for node in problem.nonlocals):
+    has_a_point = any(node.operation == "integral" and node.detail for node in problem.nonlocals)
+    if has_a_point or "anywhere" in operations:
         yield 2, "at(...)", ""
+    if operations & {"pairs", "cumulative"}:
+        yield 2, "an integral with here(...)", ""
+    for axis in sorted({node.detail for node in problem.nonlocals if node.operation == "marginal"}):
+        if not problem.periodic[problem.axes.index(axis)]:
+            yield 2, f"the integral along {axis}", ", unless its integrand dies away at the sides"
     if operations.intersection(MEASURES):
         yield 2, "highest, lowest or variation in a rate", ""
     if scheme.initial == "point":
@@ -50,7 +56,7 @@ def _limits(problem: Problem, scheme: Discretisation) -> Iterator[tuple[int, str
         yield 1, "kernel_quadrature: edge", ""
     if scheme.layout == "nodes":
         yield 2, "mesh.layout: nodes", " in the table, since the levels' cells do not nest"
-        if any(_lies_outside(problem, rule) for rule in rules_of(problem)):
+        if any(_lies_outside(problem, axis) for axis in range(len(problem.axes))):
             reason = ", since its boundary lies half a cell outside, unless nothing happens there"
             yield 1, "mesh.layout: nodes", reason
 
@@ -72,10 +78,14 @@ def _limits_at_sides(problem: Problem) -> Iterator[tuple[int, str]]:
 
 
 def _is_smooth(problem: Problem, kernel: str) -> bool:
-    return is_twice_differentiable(problem.kernel(kernel), problem.axes)
+    return is_twice_differentiable(problem.kernel(kernel))
 
 
-def _lies_outside(problem: Problem, rule: Rule) -> bool:
-    """Whether a rule acts at the outer face of the end cell, and not at its node."""
-    fixes_its_node = rule.state is not None and problem.component(rule.name).diffusion != ZERO
-    return rule.copy is not Copy.WRAPPED and not fixes_its_node
+def _lies_outside(problem: Problem, axis: int) -> bool:
+    """Whether a rule on an axis acts at the outer face of the end cell, and not at its node."""
+    for component, end in itertools.product(problem.components, (0, 1)):
+        rule = rule_at(problem, component.name, axis, end)
+        fixes_its_node = rule.state is not None and component.diffusion[axis] != ZERO
+        if rule.copy is not Copy.WRAPPED and not fixes_its_node:
+            return True
+    return False

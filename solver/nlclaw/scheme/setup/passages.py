@@ -11,8 +11,9 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from nlclaw.formulas.expression import ONE, Expression, total
+from nlclaw.formulas.expression import ONE, Expression, total, variable
 from nlclaw.formulas.numerics.features import jumps, switches_along
+from nlclaw.formulas.pairs import here
 from nlclaw.formulas.tables import DataTable, cells_between
 from nlclaw.problem.model.equations import Problem
 from nlclaw.problem.model.mesh import Mesh
@@ -36,10 +37,24 @@ def over_the_passage(
     parts = []
     for strip in itertools.product(*places.values()):
         across = {name: place for moved, _ in strip for name, place in moved.items()}
-        speeds = (on_faces(velocity.substitute(across | moved)) for moved, _ in way)
+        speeds = (on_faces(_moved(velocity, across | moved)) for moved, _ in way)
         share = math.prod((share for _, share in strip), start=ONE)
         parts.append(on_faces(share) * reduce(minmod, speeds))
     return total(parts)
+
+
+def _moved(velocity: Expression, places: dict[str, Expression]) -> Expression:
+    """The velocity at other places, which are then `here` for its integrals over pairs too."""
+    values = dict(places)
+    for node in velocity.nodes if places else ():
+        if node.operation == "pairs":
+            ((name, place),) = places.items()
+            target = here(variable(name))
+            integrand = node.operands[0].substitute(
+                {target.symbol: place.substitute({name: target})}
+            )
+            values[node.symbol] = node.rebuilt([integrand])
+    return velocity.substitute(values)
 
 
 def gates(level: Layout, velocity: Expression, axis: int) -> list[Expression]:

@@ -77,14 +77,14 @@ class BesideSide:
     @property
     def is_balance_law(self) -> bool:
         """Whether something besides transport changes the component near the side."""
-        has_source = self.grid.problem.component(self.name).source != ZERO
-        is_forced = bool(self.grid.problem.manufactured)
-        return has_source or is_forced or self.diffuses or self.grid.level.is_high_order
+        component = self.grid.problem.component(self.name)
+        is_forced = component.source != ZERO or bool(self.grid.problem.manufactured)
+        return is_forced or component.diffuses or self.grid.level.is_high_order
 
     @property
     def diffuses(self) -> bool:
-        """Whether the component has diffusion."""
-        return self.grid.problem.component(self.name).diffusion != ZERO
+        """Whether the component has diffusion across this side."""
+        return self.grid.problem.component(self.name).diffusion[self.axis] != ZERO
 
     @property
     def copied(self) -> Expression:
@@ -160,7 +160,7 @@ class BesideSide:
 
     def diffusing(self, gradient: Expression) -> Expression:
         """−D·gradient on the side."""
-        diffusion = self.grid.problem.component(self.name).diffusion
+        diffusion = self.grid.problem.component(self.name).diffusion[self.axis]
         return -self.value(
             diffusion.substitute({"u": variable(self.name)}) * with_step_means(gradient)
         )

@@ -2,8 +2,10 @@
 
 from typing import Protocol
 
-from nlclaw.formulas.expression import Expression, where
+from nlclaw.formulas.expression import Expression, variable, where
+from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.ir.statements import (
+    FLAT,
     Compute,
     Convolve,
     Ends,
@@ -23,6 +25,7 @@ from nlclaw.scheme.setup.exterior import looks_beyond, plain_ends
 from nlclaw.scheme.setup.outline import Outline
 from nlclaw.scheme.space.averages import Evaluator, cell_mean, centres_will_do
 from nlclaw.scheme.space.listing import Listing
+from nlclaw.scheme.space.marginals import flat_axes, flattened
 
 
 class Averager(Evaluator, Protocol):
@@ -40,12 +43,13 @@ def convolve(stage: Averager, node: Expression, region: Region) -> Convolve:
     integrand = level.tolerant(node.operands[0])
     unseen = _unseen_sides(level, node, region)
     jumps = _sides_with_jumps(level, node)
-    ends = None if jumps else plain_ends(level, node.operands[0])
+    flat = [axis for axis, span in enumerate(region) if span == FLAT]
+    ends = None if jumps else plain_ends(level, node, flat)
     if ends:
-        inputs = listing.grid.cells
+        inputs = flattened(listing.grid.cells, flat)
         source = listing.stored(stage.mean(integrand), inputs)
     else:
-        ends = tuple(Ends(periodic) for periodic in level.problem.periodic)
+        ends = tuple(Ends(ring or a in flat) for a, ring in enumerate(level.problem.periodic))
         offsets = level.known(lambda own: own.weights_of(node).offsets)
         inputs = tuple(
             Span() if end.periodic else Span(span.start - o[-1], span.stop + 1 - o.start)
@@ -53,7 +57,11 @@ def convolve(stage: Averager, node: Expression, region: Region) -> Convolve:
         )
         for axis, end in jumps:
             inputs = _reaching(inputs, axis, end, 2)
+        if is_in_an_integral(node.name):
+            ((name, (low, high)),) = level.problem.box.items()
+            integrand = where((variable(name) > low) * (variable(name) < high), integrand, 0)
         source = _wide_means(stage, integrand, inputs)
+        inputs = flattened(inputs, flat)
     if unseen or jumps:
         source = listing.copy_of(source.value, inputs)
     for axis, end in jumps:
@@ -99,11 +107,11 @@ def _unseen_sides(level: Outline, node: Expression, region: Region) -> list[tupl
 
 def _sides_with_jumps(level: Outline, node: Expression) -> list[tuple[int, int]]:
     """The sides (axis, end) at which a jump of the integrand can be allowed for."""
-    sides = [(axis, end) for axis in level.axes for end in _rough_ends(level, axis)]
+    axes = (axis for axis in level.axes if axis not in flat_axes(level.problem, node))
+    sides = [(axis, end) for axis in axes for end in _rough_ends(level, axis)]
     if not sides or level.scheme.kernel_quadrature != "average":
         return []
-    axes = level.problem.axes
-    if not level.known(lambda own: is_twice_differentiable(own.problem.kernel(node.name), axes)):
+    if not level.known(lambda own: is_twice_differentiable(own.problem.kernel(node.name))):
         return []
     return [side for side in sides if _looks_beyond(level, node, *side)]
 

@@ -1,6 +1,7 @@
 """What a step knows of its mesh: coefficients, sides and obstacles, as fields that never change."""
 
 import itertools
+import math
 from collections.abc import Callable, Hashable
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -18,7 +19,7 @@ from nlclaw.formulas.expression import (
 )
 from nlclaw.formulas.late import late_parameters
 from nlclaw.formulas.tables import DataTable, WalkingDistance
-from nlclaw.ir.statements import Field, Region, Span, faces_of, shifted
+from nlclaw.ir.statements import Field, Reading, Region, Span, faces_of, shifted
 from nlclaw.problem.model.doors import open_shares
 from nlclaw.problem.model.equations import Component
 from nlclaw.problem.model.mesh import lattice
@@ -61,11 +62,12 @@ class Grid:
         label: str,
         slots: int = 0,
         parameters: frozenset[str] = frozenset(),
+        reading: Reading = Reading.TERM,
     ) -> Field:
         """The field that `make` fills, once for each key; with late `parameters`, in each run."""
         if (key, extent) not in self._given:
             name = f"#given {next(self._numbers)}"
-            field = Field(name, extent, slots, make, label=label, parameters=parameters)
+            field = Field(name, extent, slots, make, False, label, parameters, reading)
             self._given[key, extent] = field
         return self._given[key, extent]
 
@@ -205,13 +207,13 @@ class Grid:
 
         return self.given(("distance", axis, end), extent, make, "distance").value
 
-    def free(self) -> Expression:
-        """1 in the cells that are not solid."""
+    def free(self, region: Region = ()) -> Expression:
+        """1 in the cells that are not solid: with their ghosts, or on any region."""
         if self.problem.obstacle == ZERO:
             return ONE
-        return self.given(
-            "free", self.with_ghosts, lambda: self.padded(~self.level.solid), "free"
-        ).value
+        region = region or self.with_ghosts
+        make = partial(self.padded, ~self.level.solid, region=region)
+        return self.given("free", region, make, "free").value
 
     def open_faces(self, axis: int) -> Expression:
         """1 on the faces that the obstacle leaves open."""
@@ -228,11 +230,17 @@ class Grid:
 
     def share_in_domain(self) -> Expression:
         """The part of each cell that lies inside. The end cells of `nodes` lie half outside."""
-        share = ONE
-        for axis, is_periodic in enumerate(self.problem.periodic):
-            if self.level.scheme.layout == "nodes" and not is_periodic:
-                share = share * (1 - 0.5 * (self.at_side(axis, 0) + self.at_side(axis, 1)))
-        return share
+        return math.prod((self.share_along(axis) for axis in self.level.axes), start=ONE)
+
+    def share_along(self, axis: int, region: Region = ()) -> Expression:
+        """The same along one axis, on a region that by default has the ghosts."""
+        if self.level.scheme.layout != "nodes" or self.problem.periodic[axis]:
+            return ONE
+        region = region or self.with_ghosts
+        count = self.mesh.shape[axis]
+        shares = np.where(np.isin(region[axis].on(count), (0, count - 1)), 0.5, 1.0)
+        make = partial(along, shares, axis, len(region))
+        return self.given(("inside", axis), region, make, "share_inside").value
 
     def line(self, value: Expression, axis: int) -> Line:
         """A cell and its neighbours. Behind a closed face the last cell repeats, as at a wall.
@@ -277,12 +285,13 @@ class Grid:
 
         return self.given(("far", axis, place), region, make, "interior").value
 
-    def padded(self, values: Array, but: int | None = None) -> Array:
-        """Values on the cells, with ghosts along all axes but one."""
+    def padded(self, values: Array, but: int | None = None, region: Region = ()) -> Array:
+        """Values on the cells, with ghosts along all axes but one; or continued to any region."""
         values = compact(values)
+        region = region or self.with_ghosts
         for axis, count in enumerate(self.mesh.shape):
             if axis != but and (values.shape[axis] > 1 or count == 1):
-                values = self._taken(values, np.array(self.with_ghosts[axis].on(count)), axis)
+                values = self._taken(values, np.array(region[axis].on(count)), axis)
         return values.astype(float, copy=False)
 
     def padded_faces(self, values: Array, axis: int) -> Array:

@@ -1,6 +1,6 @@
 """The values of a problem's formulas for one state: at the centres, on faces, or as numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol
 
@@ -16,6 +16,7 @@ from nlclaw.formulas.expression import (
 )
 from nlclaw.formulas.operations import SWITCHES
 from nlclaw.ir.statements import (
+    FLAT,
     Compute,
     Convolve,
     Field,
@@ -39,12 +40,17 @@ from nlclaw.scheme.space.averages import (
 from nlclaw.scheme.space.boundaries import edges_of, in_shells
 from nlclaw.scheme.space.convolutions import convolve
 from nlclaw.scheme.space.data_in_time import looked_up
+from nlclaw.scheme.space.gathers import cumulative, gathered
 from nlclaw.scheme.space.grid import Place
 from nlclaw.scheme.space.listing import Listing
+from nlclaw.scheme.space.marginals import flat_axes, flattened, marginal
 from nlclaw.scheme.space.measures import MEASURES
+from nlclaw.scheme.space.pairs import over_pairs
 
 State = Mapping[str, Field]
 """The components' cell averages and the ODE variables, by name."""
+
+_SUMS = {"marginal": marginal, "cumulative": cumulative, "pairs": over_pairs}
 
 
 class Past(Protocol):
@@ -70,6 +76,7 @@ class Stage:
         self._past = past
         self._integrals: dict[Expression, Expression] = {}
         self._numbers: dict[Expression, Expression] = {}
+        self._sums: dict[Hashable, Expression] = {}
         self._widened: dict[tuple[str, Region], Field] = {}
 
     def with_state(self, state: State) -> "Stage":
@@ -100,7 +107,8 @@ class Stage:
             if not operands:
                 return known.get(node.symbol) or self._symbol(node, place, region)
             pairs = zip(node.operands, operands, strict=True)
-            return node.rebuilt([value or fixed(operand) for operand, value in pairs])
+            values = [value or fixed(operand) for operand, value in pairs]
+            return gathered(self, *values) if node.operation == "gather" else node.rebuilt(values)
 
         def fixed(profile: Expression) -> Expression:
             return self.grid.point_values(profile, place, faces_of(region, place))
@@ -146,6 +154,16 @@ class Stage:
             self.listing.write(Compute(self.grid.cells, totals={number: inside}))
             self._integrals[integrand] = self.grid.mesh.cell_volume * number.value
         return self._integrals[integrand]
+
+    def summed(self, node: Expression, place: Place, region: Region, local: Local) -> Expression:
+        """An integral with a value in each cell. `local` has the components at the point itself."""
+        flat = flat_axes(self.problem, node)
+        place = None if place in flat else place
+        region = flattened(region, flat)
+        key = node, place, region, tuple(local.items())
+        if key not in self._sums:
+            self._sums[key] = _SUMS[node.operation](self, node, place, region, local)
+        return self._sums[key]
 
     def _at_point(self, formula: Expression, position: Sequence[Expression]) -> Expression:
         """Linear between the centres around the point, and constant beyond the last ones."""
@@ -214,6 +232,10 @@ class Stage:
         match node.operation:
             case "conv":
                 return self._convolution(node, place, region)
+            case "anywhere":
+                return node
+            case "marginal" | "cumulative" | "pairs":
+                return self.summed(node, place, region, {})
             case "integral":
                 return self.integral(node)
             case "highest" | "lowest" | "variation":
@@ -235,19 +257,20 @@ class Stage:
             return self._on_faces(node.name, place, region)
         if region == self.grid.cells:
             return self.centred(node.name)
-        return self._wide(node.name, region).value
+        return self.wide(node.name, region).value
 
     def _on_faces(self, name: str, axis: int, region: Region) -> Expression:
         """Only a delayed component comes here. A present one has a value on each side of a face."""
         factors = self.level.method.reconstruction.midpoint_weights
-        value = self._wide(name, with_span(region, axis, Span(-len(factors), len(factors)))).value
+        value = self.wide(name, with_span(region, axis, Span(-len(factors), len(factors)))).value
         return total(
             factor * (shifted(value, axis, -k - 1) + shifted(value, axis, k))
             for k, factor in enumerate(factors)
         )
 
-    def _wide(self, name: str, region: Region) -> Field:
+    def wide(self, name: str, region: Region) -> Field:
         """A component's point values, extended by the boundary's rules to cover a region."""
+        region = tuple(Span() if span == FLAT else span for span in region)
         if (name, region) in self._widened:
             return self._widened[name, region]
         extent = tuple(self._extent(name, axis, span) for axis, span in enumerate(region))
@@ -257,7 +280,7 @@ class Stage:
         for axis in self.level.axes:
 
             def inside(other: str, cells: Region = done) -> Expression:
-                return self._wide(other, cells).value
+                return self.wide(other, cells).value
 
             for edge in in_shells(edges_of(self, inside, name, field, axis, done)):
                 edge.rule.extend(replace(edge, holds_averages=False))
@@ -273,6 +296,9 @@ class Stage:
         return Span(min(0, span.start), max(0, span.stop))
 
     def _convolution(self, node: Expression, place: Place, region: Region) -> Expression:
+        flat = flat_axes(self.problem, node)
+        place = None if place in flat else place
+        region = flattened(region, flat)
         # On a line, the quickest sums serve one place each. Beyond, all places share their work.
         key = (node, region, place if len(region) == 1 else None)
         if key not in self.convolutions:
@@ -281,6 +307,13 @@ class Stage:
         targets = self.convolutions[key].targets
         if place not in targets:
             targets[place] = self.listing.new(faces_of(region, place), "c")
+        if flat:
+            # An engine's own result cannot be read along the flat axes, and a copy of it can.
+            result = targets[place]
+            if result not in self._sums:
+                self._sums[result] = self.listing.new(result.extent, "c").value
+                self.listing.write(Compute(result.extent, {self._sums[result]: result.value}))
+            return self._sums[result]
         return targets[place].value
 
     def _is_linear(self, formula: Expression) -> bool:

@@ -26,6 +26,7 @@ from nlclaw.scheme.setup.flux_functions import FluxFunctions
 from nlclaw.scheme.setup.level import Level
 from nlclaw.scheme.space.averages import cell_mean
 from nlclaw.scheme.space.grid import Place
+from nlclaw.scheme.space.marginals import flat_axes
 from nlclaw.scheme.space.stage import Stage
 from nlclaw.scheme.terms import sources
 from nlclaw.scheme.terms.diffusion import Diffusion
@@ -143,7 +144,7 @@ class Gauges:
             speeds = (abs(slope * nu) for slope, nu in zip(slopes, velocities, strict=True))
             yield cells, where(self._grid.open_faces(axis), sigma * total(speeds), 0)
         # An inflow q(U) drains the last cell at the speed |q′|, unless diffusion's stages take it.
-        for end in (0, 1) if component.diffusion == ZERO else ():
+        for end in (0, 1) if component.diffusion[axis] == ZERO else ():
             slope = derivative(rule_at(self._problem, name, axis, end).inflow or ZERO, name)
             if slope != ZERO:
                 side = {self._problem.axes[axis]: constant(self._problem.domain[axis][end])}
@@ -220,9 +221,13 @@ class Gauges:
         value_of = partial(self._on_faces, self._latest, axis)
         response = Response(self._problem, value_of, partial(self._gain, axis))
         across_a_cell = partial(self._variation, axis)
+        name = self._problem.axes[axis]
         parts = (
             abs(self._carried(component, f))
-            * response.through_convolutions(nu, other, across_a_cell)
+            * (
+                response.through_convolutions(nu, other, across_a_cell)
+                + response.across_a_cell(nu, other, name, self._level.halving * spacing)
+            )
             for f, nu in transport_of(self._problem, component, axis).terms
         )
         return where(self._grid.open_faces(axis), total(parts) / spacing, 0)
@@ -247,6 +252,7 @@ class Gauges:
     def _gain(self, place: Place, node: Expression) -> Expression:
         """Σ|w|."""
         weights = self._level.weights_of(node)
+        place = None if place in flat_axes(self._problem, node) else place
         return self._number(("gain", weights, place), lambda: weights.sizes_at(place).norm)
 
     def _variation(self, axis: int, node: Expression) -> Expression:
@@ -254,6 +260,8 @@ class Gauges:
 
         For a kernel that falls away from the face, that is its first weight.
         """
+        if axis in flat_axes(self._problem, node):
+            return ZERO
         weights = self._level.weights_of(node)
 
         def make() -> float:

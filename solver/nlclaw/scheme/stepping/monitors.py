@@ -221,4 +221,4 @@ def _limit(level: Level, name: str) -> float:
 
 def _least_d(level: Level, name: str) -> float:
     """A smaller D is negative by more than round-off."""
-    return -1e-9 * level.coefficients[name].diffusivity
+    return -1e-9 * max(level.coefficients[name].diffusivities)

@@ -4,7 +4,7 @@ The rest of the equation enters as a constant forcing, as in exponential integra
 splitting, that keeps steady states, and order 2 next to a boundary.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from nlclaw.formulas.derivative import derivative
@@ -95,7 +95,7 @@ class Diffusion:
         self._grid = self._listing.grid
         self._level = self._listing.level
         self._order = 1 if self._level.method.is_split else 2
-        self._components = [c for c in self._level.problem.components if c.diffusion != ZERO]
+        self._components = [c for c in self._level.problem.components if c.diffuses]
         self.names = [component.name for component in self._components]
         """Of those that diffuse."""
         self.most_stages = 0
@@ -225,6 +225,10 @@ class Diffusion:
         for component in self._components:
             name = component.name
             edges = moment.edges(state, name, axis)
+            if component.diffusion[axis] == ZERO:
+                given = [edge.rule.diffusive_flux(edge) for edge in edges]
+                fluxes.values[name] = with_boundary_fluxes(ZERO, edges, given)
+                continue
             # A fixed state lies half a cell away. Beside any other side the ghost drives no flux.
             closeness = ONE
             for edge in edges:
@@ -247,7 +251,7 @@ class Diffusion:
         """With `layout: nodes`, the end cells lie on the sides, and take the states given there."""
         for axis in self._level.axes if self._level.scheme.layout == "nodes" else ():
             for edge in moment.edges(state, name, axis):
-                if edge.rule.state is not None:
+                if edge.rule.state is not None and edge.diffuses:
                     is_fixed = self._grid.at_side(axis, edge.end) * self._grid.free()
                     u = where(is_fixed, edge.value(edge.rule.state), u)
         return u
@@ -274,16 +278,28 @@ class Diffusion:
 
     def _diffusivity(self, moment: Moment, state: State, component: Component) -> Expression:
         """D in each cell, and what a Robin condition adds to the stiffness."""
-        formula = self._level.tolerant(component.diffusion, u=component.name)
+        formula = self._level.tolerant(self._mean_over_axes(component.diffusion), u=component.name)
         local = {"u": near_bounds(self._grid, component, state[component.name].value)}
         local |= {name: field.value for name, field in state.items()}
         value = moment.at(formula, None, self._grid.cells, local)
+        # A negative D along one axis must not hide in the mean.
+        for own in component.diffusion if len({*component.diffusion} - {ZERO}) > 1 else ():
+            along = self._level.tolerant(own, u=component.name)
+            along = moment.at(along, None, self._grid.cells, local)
+            value = where(along < 0, along, value)
         for (axis, end), extra in self._robin_diffusivities(component).items():
             if not extra.is_constant:
                 extra = moment.at(extra, None, self._grid.cells, local)
                 extra = where(self._grid.at_side(axis, end), extra, 0)
             value = value + extra
         return value
+
+    def _mean_over_axes(self, diffusivities: Sequence[Expression]) -> Expression:
+        """The one D that is as stiff as these: Σ Dₐ Δxₐ⁻² / Σ Δxₐ⁻²."""
+        if len({*diffusivities}) == 1:
+            return diffusivities[0]
+        weights = [float(spacing) ** -2 for spacing in self._grid.mesh.spacings]
+        return total(w / sum(weights) * d for w, d in zip(weights, diffusivities, strict=True))
 
     def _robin_diffusivities(self, component: Component) -> dict[tuple[int, int], Expression]:
         """A flux q(U) through a side is as stiff as D = |q′|·Δx/2."""
@@ -299,12 +315,14 @@ class Diffusion:
 
     def _largest_diffusivity(self, component: Component) -> Expression:
         extra = total(self._robin_diffusivities(component).values())
-        if component.diffusion.is_constant and extra.is_constant:
-            return component.diffusion + extra
+        mean = self._mean_over_axes(component.diffusion)
+        if mean.is_constant and extra.is_constant:
+            return mean + extra
 
         def estimate(level: Level) -> float:
             robin = self._level.with_values(extra, level)
-            largest = level.coefficients[component.name].diffusivity
+            likely = level.coefficients[component.name].diffusivities
+            largest = self._mean_over_axes([*map(constant, likely)]).value
             largest += formula_range(level.problem, robin, likely_ranges(level.problem))[1]
             return 1.05 * largest if largest < 1e300 else 0.0
 

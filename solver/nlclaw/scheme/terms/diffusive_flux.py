@@ -63,8 +63,9 @@ def _short_of_poles(level: Level, name: str) -> tuple[float | None, float | None
     D is held there, so that the stages stay finite in number. N counts the cells along an axis.
     """
     coefficients = level.coefficients[name]
-    formula = along_lines(level.problem, level.problem.component(name).diffusion, "u")[0]
-    largest = coefficients.diffusivity * max(level.mesh.shape) ** 2
+    formula = reduce(maximum, level.problem.component(name).diffusion)
+    formula = along_lines(level.problem, formula, "u")[0]
+    largest = max(coefficients.diffusivities) * max(level.mesh.shape) ** 2
     distances = coefficients.scale * np.geomspace(1e-30, 0.05, 512)
 
     def limit(bound: float | None, inwards: int) -> float | None:
@@ -100,7 +101,7 @@ class DiffusiveFlux:
 
     def _factors(self) -> tuple[Expression, Expression, Expression]:
         problem = self._grid.problem
-        formula = self._component.diffusion
+        formula = self._component.diffusion[self._axis]
         profile = of_u = rest = ONE
         for factor in factors(formula):
             if factor.symbols <= {"u"}:

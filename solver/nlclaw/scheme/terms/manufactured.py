@@ -120,7 +120,7 @@ class _Exact:
             flux.substitute({"u": sigma * u}) * self.of(velocity, problem.box)
             for flux, velocity in component.terms[axis]
         )
-        diffusion = self.of(component.diffusion.substitute({"u": u}), problem.box)
+        diffusion = self.of(component.diffusion[axis].substitute({"u": u}), problem.box)
         return carried, -diffusion * derivative(u, problem.axes[axis])
 
     def series(
@@ -162,7 +162,7 @@ class _Exact:
                 what = "0" if rule.inflow == ZERO else "the inflow"
                 misfits = {f"its flux is not {what}": (flux, given)}
             elif rule.state is not None:
-                is_used = bool(component.terms[index]) or component.diffusion != ZERO
+                is_used = bool(component.terms[index]) or component.diffusion[index] != ZERO
                 given = self.of(rule.state, problem.box)
                 misfits = {"it is not the state outside": (u, given)} if is_used else {}
             elif rule.gradient is not None:

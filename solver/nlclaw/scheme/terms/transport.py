@@ -1,7 +1,7 @@
 """The term −div(f(σU) ν) of the equation: each component's flux through the faces."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -20,6 +20,7 @@ from nlclaw.formulas.expression import (
     variable,
     where,
 )
+from nlclaw.formulas.pairs import heres_in
 from nlclaw.ir.statements import Field, shifted
 from nlclaw.problem.model.equations import Component
 from nlclaw.scheme.estimates.bounds import within_bounds
@@ -30,7 +31,7 @@ from nlclaw.scheme.estimates.flux_terms import (
     vanishing_in_a_vacuum,
     wave_speed,
 )
-from nlclaw.scheme.methods.flux_function import NotOfOneVariable
+from nlclaw.scheme.methods.flux_function import FluxFunction, NotOfOneVariable
 from nlclaw.scheme.methods.fluxes import Face, rusanov
 from nlclaw.scheme.methods.method import placed_method
 from nlclaw.scheme.methods.reconstructions import (
@@ -43,6 +44,7 @@ from nlclaw.scheme.setup.flux_functions import FluxFunctions
 from nlclaw.scheme.setup.passages import over_the_passage
 from nlclaw.scheme.setup.waves import needs_minmod_at_jumps
 from nlclaw.scheme.space.boundaries import BesideSide, edges_of, in_shells, with_boundary_fluxes
+from nlclaw.scheme.space.marginals import flat_axes
 from nlclaw.scheme.space.stage import Stage, State
 from nlclaw.scheme.terms.flux_scaling import scale_to_bounds
 from nlclaw.scheme.terms.increments import Fluxes, Increment
@@ -177,8 +179,9 @@ class Sweep:
             return [face(ONE, flux, theta=theta, wave_speed=flux.speed)]
         faces = []
         for flux_formula, velocity in terms:
-            nu = self._listing.named("ν", self._velocity(velocity))
-            faces.append(face(nu, self._functions.of(component, flux_formula), theta=theta))
+            flux_function = self._functions.of(component, flux_formula)
+            nu = self._upwinded(velocity, flux_function, self._sides(component, True))
+            faces.append(face(self._listing.named("ν", nu), flux_function, theta=theta))
             # The viscosity is added once.
             theta = 0.0
         return faces
@@ -186,8 +189,49 @@ class Sweep:
     def _velocity(
         self, formula: Expression, local: Mapping[str, Expression] | None = None
     ) -> Expression:
-        on_faces = partial(self._stage.at, place=self._axis, region=self._grid.cells, local=local)
+        """ν on the faces. `local` has the components there, for it and for its local integrals."""
+
+        def on_faces(part: Expression) -> Expression:
+            known = dict(local or {})
+            for node in self._local_integrals(part) if local else ():
+                known[node.symbol] = self._stage.summed(node, self._axis, cells, local or {})
+            return self._stage.at(part, self._axis, cells, known)
+
+        cells = self._grid.cells
         return over_the_passage(self._level, self._level.tolerant(formula), self._axis, on_faces)
+
+    def _local_integrals(self, velocity: Expression) -> dict[Expression, set[str]]:
+        """Those that hold the state at the face itself, with the components that they so hold."""
+        problem = self._stage.problem
+        found: dict[Expression, Set[str]] = {}
+        for node in velocity.nodes:
+            if node.operation == "marginal" and self._axis not in flat_axes(problem, node):
+                found[node] = node.operands[0].symbols & {*problem.component_names}
+            elif node.operation == "pairs":
+                named = {inner.operands[0].name for inner in heres_in(node.operands[0])}
+                found[node] = named & {*problem.component_names}
+        return {node: {*names} for node, names in found.items() if names}
+
+    def _upwinded(self, velocity: Expression, flux: FluxFunction, sides: Sides) -> Expression:
+        """ν. Part of a wave's speed lies in a local integral, so Godunov's choice is made for it.
+
+        Of ν on the two sides of a face, it is that which gives the lesser flux where the state
+        rises, and the greater where it falls.
+        """
+        integrals = self._local_integrals(velocity)
+        if not integrals:
+            return self._velocity(velocity)
+        problem = self._stage.problem
+        names = sorted(set().union(*integrals.values()))
+        both = {name: self._sides(problem.component(name), False) for name in names}
+        states = [{name: own[side] for name, own in both.items()} for side in (0, 1)]
+        left, right = (self._velocity(velocity, state) for state in states)
+        content = total(map(variable, names))
+        if axis := next(iter(integrals)).detail:
+            content = Expression("marginal", [content], detail=axis)
+        low, high = (self._velocity(content, state) for state in states)
+        is_rising = (high - low) * (flux(sides[0]) + flux(sides[1])) > 0
+        return where(is_rising, minimum(left, right), maximum(left, right))
 
     def _coupled_flux(self, component: Component) -> _CoupledFlux:
         name = component.name
