@@ -14,7 +14,7 @@ nav:
   - index.md
   - tutorial.md
   - gallery.md
-  - Stating a problem: [experiment-file.md, data.md, models.md, own-scheme.md]
+  - Stating a problem: [experiment-file.md, data.md, models.md, phase-space.md, own-scheme.md]
   - Making a study: [studies.md, local-limit.md, accuracy.md, measurements.md, figures.md, warnings.md]
   - Running it: [commands.md, api.md, pipeline.md, config/README.md, results.md]
   - Background: [method.md, theorem.md, paper.md, performance.md]

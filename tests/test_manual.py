@@ -44,7 +44,10 @@ def test_the_manuals_limit_in_a_parameter_is_quiet(tmp_path, recwarn):
     assert not recwarn
 
 
-@pytest.mark.parametrize("text", [*examples("docs/models.md"), *examples("docs/studies.md")])
+@pytest.mark.parametrize(
+    "text",
+    [text for page in ("models", "studies", "phase-space") for text in examples(f"docs/{page}.md")],
+)
 def test_each_model_of_the_manual_converges(tmp_path, text):
     (tmp_path / "example.yaml").write_text(text)
     assert nlclaw.convergence(tmp_path / "example.yaml")["rate"][0] > 0.3

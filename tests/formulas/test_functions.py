@@ -8,6 +8,9 @@ import pytest
 from scipy.integrate import quad
 
 import nlclaw
+from nlclaw.formulas.derivative import derivative
+from nlclaw.formulas.expression import apply, variable
+from nlclaw.formulas.numerics.intervals import enclose
 
 UNARY = ["asin", "acos", "atan", "sinh", "cosh", "asinh", "atanh", "log2", "log10", "erf", "erfc"]
 FUNCTIONS = {f"{name}(x)": getattr(math, name) for name in UNARY} | {
@@ -15,6 +18,19 @@ FUNCTIONS = {f"{name}(x)": getattr(math, name) for name in UNARY} | {
     "ln(x)": math.log,
     "arctan(x)": math.atan,
     "atan2(x - 0.43, -1)": lambda x: math.atan2(x - 0.43, -1),
+    "gamma(3*x)": lambda x: math.gamma(3 * x),
+    "j0(9*x)": lambda x: quad(lambda a: math.cos(9 * x * math.sin(a)), 0, math.pi)[0] / math.pi,
+    "j1(9*x)": lambda x: quad(lambda a: math.cos(a - 9 * x * math.sin(a)), 0, math.pi)[0] / math.pi,
+    "i0(x - 0.43)": lambda x: sum(
+        (x / 2 - 0.215) ** (2 * k) / math.factorial(k) ** 2 for k in range(9)
+    ),
+    "i1(x)": lambda x: (
+        quad(lambda a: math.exp(x * math.cos(a)) * math.cos(a), 0, math.pi)[0] / math.pi
+    ),
+    "k0(x)": lambda x: quad(lambda a: math.exp(-x * math.cosh(a)), 0, 9, epsabs=1e-14)[0],
+    "k1(x)": lambda x: quad(
+        lambda a: math.exp(-x * math.cosh(a)) * math.cosh(a), 0, 9, epsabs=1e-14
+    )[0],
     "hypot(x, 2)": lambda x: math.hypot(x, 2),
     "mod(-x, 0.37)": lambda x: -x % 0.37,
     "x % -0.37": lambda x: x % -0.37,
@@ -112,3 +128,29 @@ def test_round_off_at_the_edge_of_a_domain_ends_no_run(engine, flux):
     assert -1e-15 <= final.min() <= final.max() <= 1 + 1e-15
     with pytest.raises((nlclaw.InputError, nlclaw.ComputationError)):
         nlclaw.solve(data | {"components": {"rho": rho | {"initial": "1.001*(x < 0.5)"}}})
+
+
+@pytest.mark.parametrize("name", ["gamma", "j0", "j1", "i0", "i1", "k0", "k1"])
+def test_a_special_function_has_its_slope_and_lies_within_its_bounds(name):
+    formula = apply(name, variable("x"))
+    low = np.random.default_rng(0).uniform(0.05 if name[0] == "k" else -4, 6, 500)
+    rise = formula.evaluate({"x": low + 1e-7}) - formula.evaluate({"x": low - 1e-7})
+    slope = derivative(formula, "x").evaluate({"x": low})
+    np.testing.assert_allclose(slope, rise / 2e-7, rtol=1e-4, atol=1e-7)
+    bounds = enclose(formula, {"x": (low, low + 0.4)})
+    values = formula.evaluate({"x": np.linspace(low, low + 0.4, 30)})
+    assert ((bounds.low <= values + 1e-12) & (values <= bounds.high + 1e-12)).all()
+
+
+def test_the_kernel_k0_is_integrable():
+    kernels = {"w": {"formula": "k0(abs(x))", "support": {"x": [-30, 30]}}}
+    solution = nlclaw.solve(problem({"initial": 1}, kernels=kernels, store={"c": "conv(w, rho)"}))
+    np.testing.assert_allclose(solution["c"], np.pi, rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["gamma", "k1", "here"])
+def test_a_parameter_keeps_the_name_of_a_newer_function(name):
+    own = {"parameters": {name: 3}}
+    np.testing.assert_allclose(averages(f"{name}(1 - x)", **own), averages("3*(1 - x)"))
+    with pytest.raises(nlclaw.InputError, match="alone for its value"):
+        averages(f"{name}(x)", **own)

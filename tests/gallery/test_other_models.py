@@ -132,3 +132,23 @@ def test_keller_segel_spreads_below_the_critical_mass_and_shrinks_above(mass):
 
 def test_crowds_with_a_little_diffusion_converge():
     assert nlclaw.convergence(variant("crossing-crowds-smooth"))["rate"][0] > 1.5
+
+
+def test_a_flock_keeps_its_mean_velocity_and_comes_together():
+    solution = solved("flocking")
+    assert_mass_is_kept(solution["f"])
+    np.testing.assert_allclose(solution["mean_velocity"], 0.5, atol=1e-3)
+    assert solution["variance"][-1] < solution["variance"][0] / 20
+
+
+def test_merging_and_breaking_balance_and_keep_the_mass():
+    end = solved("coagulation-breakage", 2, time={"end": 20}).isel(time=-1)
+    assert float(end["number"]) == pytest.approx(0.5, rel=5e-3)
+    assert float(end["mass"]) == pytest.approx(1, rel=1e-2)
+
+
+def test_a_jam_has_a_sharper_tail_in_fog():
+    density = solved("range-of-sight")["rho"]
+    assert_mass_is_kept(density)
+    before_the_peaks = density[-1].sel(x=[1.05, 3.3], method="nearest")
+    assert before_the_peaks[0] < 0.21 < 0.4 < before_the_peaks[1]

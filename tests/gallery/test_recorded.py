@@ -13,7 +13,7 @@ SINGLE = """
     road-works two-class-traffic sedimentation crossing-crowds conveyor-belt opinions swarm-3d
     kk-1d-godunov kk-2d-godunov supply-chain age-structure daphnia erosion laser-cutting herding
     predator-prey lanes-and-ramp kuramoto conveyor-belt-two-fluxes conveyor-belt-potential junction
-    newtonian-swarm crossing-crowds-smooth detectors
+    newtonian-swarm crossing-crowds-smooth detectors flocking coagulation-breakage range-of-sight
 """
 READING = {"parameters.side": "1", "time.end": "0.5", "scheme.lambda": "1/7"}
 CASES = {

@@ -54,7 +54,7 @@ def printed(node: Node, operands: list[Printed]) -> Printed:
     if node.symbol:
         return atom(_nonlocal(node))
     if node.operation == "gather":
-        return atom(f"at({as_text(node.operands[0].operands[0])}, {operands[1][0]})")
+        return atom(f"at({operands[0][0]}, {operands[1][0]})")
     if node.operation == "where" and _is_beyond_a_side(node.operands[1]):
         return operands[2]
     if node.operation == "shift":
@@ -77,6 +77,8 @@ def _is_beyond_a_side(node: Node) -> bool:
 
 def _nonlocal(node: Node) -> str:
     inside = as_text(node.operands[0])
+    if node.operation == "anywhere":
+        return inside
     if node.operation == "marginal":
         return f"integral({inside}, {node.detail})"
     if node.operation == "cumulative":

@@ -114,7 +114,7 @@ def _by_arithmetic(operation: str, operands: list[list[Product]]) -> list[Produc
 
 def _by_cases(node: Expression, axes: Set[str]) -> list[Product]:
     """F = χ·F(χ = 1) + (1 − χ)·F(χ = 0), for a condition χ on the position."""
-    conditions = _conditions(node, axes)
+    conditions = conditions_on(node, axes)
     if not 0 < len(conditions) <= _MOST_CONDITIONS:
         return [Product(ONE, node)]
     condition = conditions[0]
@@ -126,7 +126,7 @@ def _by_cases(node: Expression, axes: Set[str]) -> list[Product]:
     ]
 
 
-def _conditions(formula: Expression, axes: Set[str]) -> list[Expression]:
+def conditions_on(formula: Expression, axes: Set[str]) -> list[Expression]:
     """The largest parts that depend on the axes alone and are either 0 or 1."""
     found: dict[Expression, None] = {}
     for node in formula.nodes:

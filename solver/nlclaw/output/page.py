@@ -121,7 +121,7 @@ def _environment() -> jinja2.Environment:
 def _symbols_of(experiment: Experiment) -> dict[str, str]:
     """For each part of an equation, a letter that the file does not use itself."""
     data = experiment.document.data
-    names = (name for section in DECLARING_SECTIONS for name in data.get(section, {}))
+    names = (name for section in ("domain", *DECLARING_SECTIONS) for name in data.get(section, {}))
     taken = {letter(symbol_and_index(name)[0]) for name in names}
     return {
         part: next((symbol for symbol in symbols if symbol not in taken), part)

@@ -101,12 +101,10 @@ CONFLICTS = (
     ),
     Conflict(
         "study.manufactured",
-        ("an obstacle", "at(...) of the state", "highest, lowest or variation in a rate"),
-        "no source is made for that",
-    ),
-    Conflict(
-        "study.manufactured",
-        (_HERE, "a marginal", "a kernel along some axes alone"),
+        (
+            *("an obstacle", "at(...) of the state", "highest, lowest or variation in a rate"),
+            *(_HERE, "a marginal", "a kernel along some axes alone"),
+        ),
         "no source is made for that",
     ),
     Conflict(

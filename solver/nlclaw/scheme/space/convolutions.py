@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from nlclaw.formulas.expression import Expression, variable, where
+from nlclaw.formulas.expression import ONE, Expression, variable, where
 from nlclaw.formulas.pairs import is_in_an_integral
 from nlclaw.ir.statements import (
     FLAT,
@@ -47,7 +47,8 @@ def convolve(stage: Averager, node: Expression, region: Region) -> Convolve:
     ends = None if jumps else plain_ends(level, node, flat)
     if ends:
         inputs = flattened(listing.grid.cells, flat)
-        source = listing.stored(stage.mean(integrand), inputs)
+        free = listing.grid.free() if is_in_an_integral(node.name) else ONE
+        source = listing.stored(where(free, stage.mean(integrand), 0), inputs)
     else:
         ends = tuple(Ends(ring or a in flat) for a, ring in enumerate(level.problem.periodic))
         offsets = level.known(lambda own: own.weights_of(node).offsets)

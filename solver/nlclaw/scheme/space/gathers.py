@@ -54,7 +54,7 @@ def cumulative(
     grid = listing.grid
     (axis,) = grid.mesh.axes
     mean = stage.mean(listing.level.tolerant(node.operands[0]))
-    terms = listing.stored(grid.free() * float(axis.spacing) * mean, grid.cells)
+    terms = listing.stored(where(grid.free(), float(axis.spacing) * mean, 0), grid.cells)
     sums = listing.new(grid.faces(0), "sums")
     listing.write(RunningSum(terms, sums, is_of_those_above=node.detail > 0))
     half_cells = floor(2 * (variable(axis.name) - axis.edges[0]) / float(axis.spacing) + 0.5)

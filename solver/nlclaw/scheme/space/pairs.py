@@ -29,7 +29,7 @@ from nlclaw.formulas.late import late_parameters
 from nlclaw.formulas.numerics.singular import may_be_unbounded
 from nlclaw.formulas.pairs import heres_in, product, without_here
 from nlclaw.formulas.round_off import has_an_edge
-from nlclaw.formulas.separation import factors
+from nlclaw.formulas.separation import conditions_on, factors
 from nlclaw.ir.statements import (
     Compute,
     Copy,
@@ -51,6 +51,9 @@ from nlclaw.scheme.space.averages import Local, weighted
 from nlclaw.scheme.space.gathers import Extender, gathered
 from nlclaw.scheme.space.grid import Place
 from nlclaw.support.arrays import Array
+
+# Each doubles the integrand's cases.
+_MOST_CONDITIONS = 6
 
 Limits = tuple[Expression, Expression]
 """For each target, the first cell that may add something, and the one after the last."""
@@ -138,7 +141,7 @@ class _Pairs:
 
         extent = (Span(offsets.start, offsets.stop, (False, False)),)
         weight = self._given(kernel, "weights", extent, make, Reading.OFFSET).value
-        value = self._valued(self._level.tolerant(rest), None)
+        value = self._across_jumps(self._level.tolerant(rest), None)
         # A state such as sqrt(U − here(U)) may be undefined where the kernel vanishes.
         term = weighted(weight, value) if _may_be_undefined(rest) else weight * value
         return self._sum(term, self._fixed_limits(kernel, limit))
@@ -165,7 +168,7 @@ class _Pairs:
         for condition in case.conditions:
             entry, exit_ = self._part_where(condition)
             start, stop = maximum(start, entry), minimum(stop, exit_)
-        value = self._valued(self._level.tolerant(case.value), (start + stop) / 2)
+        value = self._across_jumps(self._level.tolerant(case.value), (start + stop) / 2)
         first, last = self._limits(case)
         return self._spacing * self._sum(weighted(maximum(stop - start, 0), value), (first, last))
 
@@ -217,6 +220,18 @@ class _Pairs:
         region = (*self._targets, *self._terms)
         self._listing.write(Sum(region, {sums.value: term}, axis=1, limits=bounds))
         return sums.value
+
+    def _across_jumps(self, formula: Expression, share: Expression | None) -> Expression:
+        """χ̄·g(χ = 1) + (1 − χ̄)·g(χ = 0), where χ̄ is the mean of a condition χ on x alone."""
+        conditions = conditions_on(formula, {self._points.there.symbol})
+        if not (self._points.holds_both(formula) and 0 < len(conditions) <= _MOST_CONDITIONS):
+            return self._valued(formula, share)
+        mean = self._there(conditions[0]).value
+        inside, outside = (
+            self._across_jumps(formula.replace(conditions[0], truth), share)
+            for truth in (ONE, ZERO)
+        )
+        return weighted(mean, inside) + weighted(1 - mean, outside)
 
     def _valued(self, formula: Expression, share: Expression | None) -> Expression:
         """For each pair: at this share of the way through the cell j, or for None in all of it."""
