@@ -198,3 +198,40 @@ def test_another_workflow_uses_ours_as_a_module(tmp_path):
     run(*SNAKEMAKE, "--cores", 2, "mine.csv", cwd=tmp_path)
     table = nlclaw.convergence(tmp_path / "road.yaml")
     np.testing.assert_allclose(pd.read_csv(tmp_path / "mine.csv")["error"], table["error"])
+
+
+def test_marginals_and_gathers_are_drawn_stored_and_sampled(tmp_path):
+    (tmp_path / "phase.yaml").write_text(
+        """\
+parameters: {c: 1}
+domain: {size: [0, 1], age: [0, 2]}
+boundary: wall
+components:
+  n: {initial: size*age, source: "-c*integral(n, size)", diffusion: {age: 1e-9}}
+store: {total: "integral(n, size)"}
+time: {end: 0.1}
+mesh: {cells: 8, levels: 2}
+samples: {count: 2, parameters: {c: {uniform: [0.9, 1.1]}}}
+figures:
+  ages: {show: "integral(n, size)", times: [0]}
+"""
+    )
+    (tmp_path / "line.yaml").write_text(
+        """\
+domain: {size: [0, 1]}
+components:
+  n: {initial: size}
+time: {end: 0.1}
+mesh: {cells: 8, levels: 2}
+figures:
+  half: {show: "at(n, size/2 + 0.25) + integral(cos(size - here(size))*0*n)"}
+"""
+    )
+    run(*NLCLAW, "run", "--config", "experiments=[phase.yaml,line.yaml]", cwd=tmp_path)
+    ages = pd.read_csv(tmp_path / "results/phase/figures/ages.csv")
+    np.testing.assert_allclose(ages["value"], ages["age"] / 2)
+    half = pd.read_csv(tmp_path / "results/line/figures/half.csv")
+    np.testing.assert_allclose(half["value"], half["size"] / 2 + 0.25)
+    statistics = xr.load_dataset(tmp_path / "results/phase/level-1/statistics.nc")
+    assert statistics["total_mean"].dims == ("time", "age")
+    assert "<mi>age</mi>" in (tmp_path / "results/index.html").read_text()

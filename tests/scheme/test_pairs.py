@@ -65,6 +65,12 @@ WITH_A_RANGE = {
     "(0 < x - here(x) < 0.3*here(q))*q/here(q)": (
         lambda h, y, q: (h < y) * (y < h + 0.3 * q(h)) * q(y) / q(h)
     ),
+    "(x > 0.6)*(abs(x - here(x)) < 0.3*here(q))*q": (
+        lambda h, y, q: (y % 1 > 0.6) * (abs(y - h) < 0.3 * q(h)) * q(y)
+    ),
+    "(0 < x - here(x) < 0.1 + 0.2*at(q, x/2 + here(x)/2))*q": (
+        lambda h, y, q: (h < y) * (y < h + 0.1 + 0.2 * q(y / 2 + h / 2)) * q(y)
+    ),
     "(abs(x - here(x)) < 0.3*q)*q": lambda h, y, q: (abs(y - h) < 0.3 * q(y)) * q(y),
     "max(0, 1 - ((x - here(x))/(0.2 + 0.1*cos(2*pi*here(x))))^2)*q": (
         lambda h, y, q: np.fmax(0, 1 - ((y - h) / (0.2 + 0.1 * np.cos(2 * np.pi * h))) ** 2) * q(y)
@@ -141,14 +147,41 @@ def test_an_integral_is_over_the_domain_whatever_lies_outside(boundary):
 
 
 def test_a_cut_on_a_ring_keeps_the_order_of_the_domain():
-    for text in ("(x < here(x))*q", "(x < here(x))*tanh(q*here(q))"):
+    for text in ("(x < here(x))*q", "heaviside(here(x) - x)*q", "sign(x - here(x))*q^here(q)"):
         on_a_ring, on_a_line_ = (rate_of(f"integral({text})", 40, b) for b in ("periodic", "wall"))
         np.testing.assert_allclose(on_a_ring, on_a_line_, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("(0 < x - here(x) < 0.7)", 0.7),
+        ("max(0, 1 - abs(x - here(x))/1.5)", 1.5),
+        ("x + 1 - here(x + 0*q)", 1),
+        ("(mod(x - here(x), 1) < 0.7 + 0*here(q))", 0.7),
+        ("(x < 0.2)*(1 + 0*at(q, here(x) + x))", 0.2),
+    ],
+)
+def test_a_ring_has_no_seam(text, value):
+    np.testing.assert_allclose(rate_of(f"integral(1*({text}))", 20, "periodic"), value)
 
 
 def test_a_range_narrower_than_a_cell_counts_for_its_length():
     found = rate_of("integral((abs(x - here(x)) < 0.001*here(q))*q)", 20)
     np.testing.assert_allclose(found, 0.002 * data(found["x"]) ** 2, rtol=0.01)
+
+
+@pytest.mark.parametrize("width", ["here(0.01 + 0.01*x)", "0.02*here(q)"])
+def test_a_peak_narrower_than_a_cell_keeps_its_mass(width):
+    found = rate_of(f"integral(exp(-((x - here(x))/({width}))^2)/({width})*q)", 20)[1:-1]
+    np.testing.assert_allclose(found, np.sqrt(np.pi) * data(found["x"]), rtol=0.02)
+
+
+def test_a_mean_over_empty_space_is_zero():
+    near = "(abs(x - here(x)) < 0.1*(1 + here(x)))*(x < 0.3)*q"
+    found = rate_of(f"integral({near}*x)/integral({near})", 40)
+    assert 0.05 < found[0] < 0.06
+    np.testing.assert_array_equal(found[25:], 0)
 
 
 OUTSIDE = {
@@ -265,6 +298,7 @@ DIFFERENTIABLE = [
     {"velocity": "1 - c*integral((0 < x - here(x) < a)*tanh(q + here(q)))"},
     {"velocity": "1 - c*integral((0 < x - here(x) < a*(1.013 + here(x)))*q)"},
     {"velocity": "1 - c*integral((abs(x - here(x)) < 2*a*here(q))*q)"},
+    {"source": "-c*integral((x*here(x))^a*q)*q"},
     {"source": "c*integral((x > here(x))*q^2*exp(a*x)) - q*x"},
     {"source": "c*integral((x < here(x))*(a + x)*at(q, here(x) - x)*q) - at(q, x/2 + a)"},
 ]
@@ -403,6 +437,7 @@ def test_check_shows_what_a_term_costs(tmp_path, capsys):
         ({"components.q.source": "at(q, x/2)", "obstacle": "x > 0.9"}, "an obstacle"),
         ({"components.q.diffusion": "integral(q^here(q))"}, "not on an integral with here"),
         ({"diagnostics.mass": "at(q, x)"}, "differs from cell to cell"),
+        ({"components.q.source": "integral((0 < x - here(x) < here(q))*q)"}, "half a ring"),
         ({"mesh.layout": "nodes"}, "layout: nodes"),
         ({"study.manufactured": True, "components.q.exact": "1"}, "an integral with here"),
         ({"domain.y": [0, 1]}, "beyond one dimension"),

@@ -1,5 +1,6 @@
 """Axes of any name, marginals, and kernels and diffusion along some axes alone."""
 
+import copy
 import json
 import re
 
@@ -9,6 +10,9 @@ import pytest
 import xarray as xr
 
 import nlclaw
+from nlclaw.analysis.judging import judged_run
+from nlclaw.simulation.preparation import prepare_level
+from nlclaw.simulation.resuming import progress_of, resume
 from support.ordinary import last, on_a_line
 from support.problems import bump, changed, solve_quietly
 
@@ -112,9 +116,11 @@ def test_a_marginal_averages_a_jump_and_ends_with_the_domain(layout):
 
 
 def test_a_marginal_leaves_out_the_solid_cells():
-    experiment = in_a_box("xy", {"f": {"initial": 3}}, store={"width": "integral(1 + f, y)"})
+    store = {"width": "integral(1 + f, y)", "free": "integral(1, y)"}
+    experiment = in_a_box("xy", {"f": {"initial": 3}}, store=store)
     end = last(experiment | {"obstacle": "x > 0.5 and y > 1", "mesh": {"cells": 4}})
-    np.testing.assert_allclose(end["width"][:, 0], [8, 8, 4, 4])
+    np.testing.assert_allclose(end["width"], [8, 8, 4, 4])
+    np.testing.assert_allclose(end["free"], [2, 2, 1, 1])
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -273,6 +279,80 @@ def test_relaxation_to_a_marginal_fills_empty_space(sources):
     assert abs(end["f"] / exact - 1).max() < 2e-3
 
 
+MOMENTS = {
+    "rho": "integral(f, v)",
+    "U": "integral(v*f, v)/rho",
+    "T": "integral((v - U)^2*f, v)/rho",
+    "energy": "integral(v^2*f, v)/rho - U^2",
+}
+
+
+def gas(f, cells, **sections):
+    return {
+        "domain": {"x": [0, 1], "v": [-8, 8]},
+        "boundary": {"x": "periodic", "v": "wall"},
+        "define": MOMENTS,
+        "components": {"f": {"velocity": {"x": "v", "v": 0}, **f}},
+        "diagnostics": {"mass": "integral(f)", "heat": "integral(v^2*f)"},
+        "time": {"end": 0.5},
+        "mesh": {"cells": {"x": 4, "v": cells}},
+        **sections,
+    }
+
+
+@pytest.mark.parametrize(("sources", "rate"), [("explicit", 100), ("implicit", 1000)])
+@pytest.mark.parametrize("temperature", ["T", "energy"])
+@pytest.mark.parametrize("cells", [20, 32])
+def test_relaxation_to_a_maxwellian_keeps_the_mass_and_the_energy(
+    sources, rate, temperature, cells
+):
+    maxwellian = f"rho/sqrt(2*pi*{temperature})*exp(-(v - U)^2/(2*{temperature}))"
+    f = {"initial": "exp(-(v - 1)^2) + exp(-(v + 0.5)^2)", "source": f"{rate}*({maxwellian} - f)"}
+    solution = nlclaw.solve(gas(f, cells, scheme={"sources": sources}))
+    for name in ("mass", "heat"):
+        np.testing.assert_allclose(solution[name], solution[name][0], rtol=1e-5)
+
+
+def test_a_quotient_of_integrals_may_be_the_diffusivity():
+    """With D = T the variance obeys T′ = 2T."""
+    in_a_plane = gas({"initial": "exp(-v^2)", "diffusion": {"v": "T"}}, 128)
+    f = {"initial": "exp(-v^2)", "diffusion": "integral(v^2*f)/integral(f)"}
+    changes = {"domain.x": None, "boundary": "wall", "components.f": f, "mesh.cells": 128}
+    for experiment in (in_a_plane, changed(in_a_plane, changes)):
+        end = last(experiment)
+        assert float(end["heat"] / end["mass"]) == pytest.approx(0.5 * np.e, rel=5e-3)
+
+
+def test_the_mean_velocity_of_empty_space_is_zero():
+    f = {"initial": "(x < 0.25)*exp(-(v - 1)^2)", "velocity": {"x": 0, "v": "U - v"}}
+    end = last(gas(f, 128, store={"mean": "U"}))
+    np.testing.assert_allclose(end["mean"], [1, 0, 0, 0], atol=2e-3)
+
+
+def test_a_measured_marginal_has_the_axes_that_it_leaves():
+    changes = {"parameters": {"c": 0.8}, "components.f.velocity.x": "c*v", "mesh.levels": 1}
+    experiment = changed(FLOCK, changes | {"store": {"rho": "integral(f, v)"}})
+    solution = nlclaw.solve(experiment, derivatives=["c"])
+    assert solution["rho_derivative"].dims == ("time", "parameter", "x")
+    assert nlclaw.plot(solution, show="rho").axes[0].get_ylabel() == "$ρ$"
+    for over in ("points", "cells"):
+        measured = {"model": "integral(f, v)", "data": solution["rho"], "over": over}
+        search = {"measurements.rho": measured, "fit.parameters.c": [0.5, 1.5], "parameters.c": 1}
+        assert nlclaw.fit(changed(experiment, search))["value"][0] == pytest.approx(0.8, rel=1e-3)
+
+
+def test_a_resumed_run_is_the_unbroken_one():
+    experiment = nlclaw.load(changed(FLOCK, {"time.outputs": [0.1]}))
+    whole, resumed = (judged_run(prepare_level(experiment, 0), 1) for _ in range(2))
+    for stored in whole.pauses():
+        if stored:
+            final = list(stored.values)
+        elif whole.simulation.step > 5 and not resumed.simulation.step:
+            resume(resumed, copy.deepcopy(progress_of(whole)))
+    assert resumed.simulation.step > 5
+    np.testing.assert_array_equal(resumed.stored_values()["f"][-1], final[0])
+
+
 def test_here_along_one_axis_is_a_sum_of_marginals():
     velocities = ("integral((v - here(v))*f, v)", "integral(v*f, v) - v*integral(f, v)")
     found, expected = (
@@ -319,6 +399,7 @@ def test_a_kernel_along_one_axis_may_be_data():
         ({"components.f.diffusion": {"v": -1}}, "must not be negative"),
         ({"components.f.source": "integral(f, 2)"}, "any axes that it is to be along"),
         ({"components.f.source": "diff(integral(f, v), x)"}, "diff applies to conv"),
+        ({"components.f.source": "integral((x - here(x))*f)"}, "distance on a ring"),
         ({"components.f.source": "at(f, x, -v)"}, "beyond one dimension"),
         ({"diagnostics.rho": "integral(f, v)"}, r"not on integral\(..., axis\)"),
         ({"boundary.v": {"f": "integral(f, x)"}}, "a marginal must be along v"),

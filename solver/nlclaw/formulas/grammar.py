@@ -244,6 +244,8 @@ class Names:
             hint = functions.hint(name)
             if name in self._known or name in self._shorthands:
                 hint = f"; write {name} alone for its value, or {name}*(...) for a product"
+            if name in map(canonical_name, self._components):
+                hint += f"; its value at another point is at({name}, ...)"
             raise InputError(f"unknown function '{name}'{hint}")
         operands = [self._convert(argument, depth + 1) for argument in arguments]
         if name in self._extra_functions:

@@ -9,11 +9,17 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
+from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ONE, ZERO, Expression, apply, constant, variable
+from nlclaw.formulas.numerics.singular import may_have_a_pole
 from nlclaw.formulas.operations import COMPARISONS
+from nlclaw.formulas.round_off import has_an_edge
 
 _MOST_PRODUCTS = 32
 _HIGHEST_POWER = 4
+_CUTS = (*COMPARISONS, "sign")
+LEFT_OUT = variable("#left out")
+_ARITHMETIC = ("add", "subtract", "negative", "multiply", "divide")
 
 Factors = tuple[Expression, ...]
 
@@ -31,6 +37,17 @@ def heres_in(formula: Expression) -> list[Expression]:
 def without_here(formula: Expression) -> Expression:
     """The formula with g for each here(g)."""
     return formula.substitute({node.symbol: node.operands[0] for node in heres_in(formula)})
+
+
+def without(formula: Expression, is_left_out: Callable[[Expression], bool]) -> Expression:
+    """The formula with one and the same variable for each of some parts."""
+
+    def visit(node: Expression, operands: list[Expression]) -> Expression:
+        if is_left_out(node):
+            return LEFT_OUT
+        return node.rebuilt(operands) if operands else node
+
+    return formula.fold(visit)
 
 
 def is_in_an_integral(kernel: str) -> bool:
@@ -87,6 +104,31 @@ class TwoPoints:
         """Whether it holds nothing but the two positions."""
         return formula.symbols <= {self.here.symbol, self.there.symbol}
 
+    def is_positional(self, formula: Expression) -> bool:
+        """Whether it depends on both points, and on the very position of the running one."""
+        return self.there.symbol in formula.symbols and self.holds_both(formula)
+
+    def is_linear(self, formula: Expression) -> bool:
+        """Whether it is written as a·x + b, where a and b stay the same as the integral runs."""
+        running = (node for node in formula.nodes if self.holds_there(node))
+        is_plain = all(node == self.there or node.operation in _ARITHMETIC for node in running)
+        return is_plain and not self.holds_there(derivative(formula, self.there.symbol))
+
+    def has_a_pole(self, formula: Expression) -> bool:
+        """Whether it may be unbounded or steep between the two points, as 1/(x − here(x)) is."""
+        steep = (node for node in formula.nodes if has_an_edge(node) or may_have_a_pole(node))
+        arguments = (node.operands[node.operation == "divide"] for node in steep)
+        return any(map(self.is_positional, arguments))
+
+    def sets_against(self, formula: Expression) -> bool:
+        """Whether it compares the two positions, or adds them up, in more than a cut."""
+        for node in without(formula, self.is_cut).nodes:
+            held = [part.symbols & {self.there.symbol, self.here.symbol} for part in node.operands]
+            meet = {self.there.symbol} in held and any(self.here.symbol in own for own in held)
+            if meet and node.operation not in ("multiply", "divide", "where"):
+                return True
+        return False
+
     def is_kernel(self, formula: Expression) -> bool:
         """Whether it is written as a function of here(x) − x."""
         is_of_both = self.is_of_position(formula) and len(formula.symbols) == 2
@@ -97,10 +139,10 @@ class TwoPoints:
         return kernel.substitute({self.here.symbol: self.there, self.there.symbol: ZERO})
 
     def is_cut(self, formula: Expression) -> bool:
-        """Whether it is a condition on nothing but which of the two points lies further up."""
-        plain = (*COMPARISONS, "subtract", "here", "variable")
+        """Whether it switches on nothing but which of the two points lies further up."""
+        plain = ("subtract", "here", "variable", *_CUTS)
         is_plain = all(node.operation in plain or node == ZERO for node in formula.nodes)
-        return is_plain and formula.operation in COMPARISONS and self.is_kernel(formula)
+        return is_plain and formula.operation in _CUTS and self.is_kernel(formula)
 
     def products(self, formula: Expression) -> list[Product] | None:
         """Those that add up to it; None if there are no few such."""

@@ -37,18 +37,24 @@ def tolerating(formula: Expression, slack_of: SlackOf) -> Expression:
 
 
 def with_limits_at_zero(formula: Expression) -> Expression:
-    """The formula with 0·log 0 = 0, and 0/0 = 0 where a convolution over empty space divides."""
+    """The formula with 0·log 0 = 0, and 0/0 = 0 where a sum over empty space divides."""
 
     def visit(node: Expression, operands: list[Expression]) -> Expression:
         if node.operation == "multiply":
             first, second = operands
             return node.rebuilt([_finite_logs(first, second), _finite_logs(second, first)])
-        if node.operation == "divide" and node.operands[1].convolutions:
+        if node.operation == "divide" and _sums_over_cells(node.operands[1]):
             return where(operands[0], node.rebuilt(operands), 0)
         return node.rebuilt(operands) if operands else node
 
     is_at_risk = any(node.operation in (*_LOGARITHMS, "divide") for node in formula.nodes)
     return formula.fold(visit) if is_at_risk else formula
+
+
+def _sums_over_cells(formula: Expression) -> bool:
+    return any(
+        node.operation in ("conv", "marginal", "cumulative", "pairs") for node in formula.nodes
+    )
 
 
 def _finite_logs(factor: Expression, other: Expression) -> Expression:

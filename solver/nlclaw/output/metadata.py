@@ -94,7 +94,8 @@ def stored_variables(experiment: Experiment) -> dict[str, tuple[tuple[str, ...],
     kinds = dict.fromkeys(problem.component_names, (in_cells, "cell average of"))
     kinds |= dict.fromkeys(experiment.series_names, (("time",), "diagnostic"))
     kinds |= dict.fromkeys(problem.ode_names, (("time",), "ODE variable"))
-    kinds |= dict.fromkeys(dict(experiment.diagnostics.fields), (in_cells, "stored formula"))
+    for name, _ in experiment.diagnostics.fields:
+        kinds[name] = ("time", *experiment.axes_of(name)), "stored formula"
     for derived, name in zip(experiment.derivative_names, list(kinds), strict=False):
         kinds[derived] = ("time", "parameter", *kinds[name][0][1:]), "derivative by a parameter:"
     return {

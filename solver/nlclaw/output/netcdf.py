@@ -97,9 +97,10 @@ class SolutionWriter:
         for name, table in metadata.input_tables(run.experiment).items():
             put(dataset.createGroup(f"input/{name}"), metadata.variables_of(table))
         edge = _CHUNK_EDGE[len(problem.axes)]
-        chunks = [1, *(min(edge, axis.centres.size) for axis in run.mesh.axes)]
+        edges = {axis.name: min(edge, axis.centres.size) for axis in run.mesh.axes}
         self._variables = []
         for name, (dimensions, attributes) in metadata.stored_variables(run.experiment).items():
+            chunks = [edges.get(dimension, 1) for dimension in dimensions]
             packing = {"chunksizes": chunks, **_COMPRESSED} if len(dimensions) > 1 else {}
             variable = dataset.createVariable(name, "f8", dimensions, **packing)
             variable.setncatts(attributes)

@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from nlclaw.errors import Key
-from nlclaw.formulas.expression import Expression
+from nlclaw.formulas.expression import ZERO, Expression
 from nlclaw.formulas.grammar import Meanings
-from nlclaw.problem.model.equations import Discretisation, Kernel, Problem
+from nlclaw.problem.model.equations import Discretisation, Kernel, Problem, axes_left
 from nlclaw.problem.schema.document import Document
 from nlclaw.problem.schema.keys import DataFile, ExperimentFile, validate_structure
 from nlclaw.problem.sections.figures import Figure
@@ -99,6 +99,20 @@ class Experiment:
     def end(self) -> Fraction:
         """The final time T."""
         return self.times[-1]
+
+    @property
+    def formulas(self) -> list[Expression]:
+        """Those of the state: in its equations, its diagnostics and its measurements."""
+        named = (*self.problem.formulas, *self.diagnostics.formulas, *self.diagnostics.fields)
+        return [*(formula for _, formula in named), *(each.model for each in self.measurements)]
+
+    def axes_of(self, name: str) -> tuple[str, ...]:
+        """Those of a variable in the cells, or of its derivative. A stored marginal has fewer."""
+        problem = self.problem
+        if name in self.derivative_names:
+            name = name.removesuffix(DERIVATIVE)
+        stored = dict(self.diagnostics.fields).get(name, ZERO)
+        return axes_left([stored], problem.axes, problem.ode_names)
 
     @property
     def series_names(self) -> list[str]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nlclaw.errors import InputError, Key
+from nlclaw.errors import InputError, Key, shortened
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ZERO, Expression, total
 from nlclaw.formulas.numerics.extremes import largest_magnitude
@@ -16,6 +16,7 @@ from nlclaw.problem.model.profiles import at_points, profile_range
 from nlclaw.problem.sections.boundaries import axes_without_a_rule
 from nlclaw.problem.uses import parameters_in, unused_names
 from nlclaw.scheme.estimates.flux_terms import transport_of
+from nlclaw.scheme.estimates.pair_terms import ends_beyond_half_a_turn
 from nlclaw.scheme.estimates.ranges import Range, formula_range, likely_ranges
 
 # Data that are this small beside their peak have died away, and so has such a kernel's tail.
@@ -42,6 +43,11 @@ def refuse_two_meanings(experiment: Experiment) -> None:
             continue
         if data["kernels"][kernel.name].keys().isdisjoint({"support", "data"}):
             _refuse_a_cut_kernel(kernel)
+    for formula in experiment.formulas:
+        for node in formula.nonlocals:
+            if node.operation == "pairs" and ends_beyond_half_a_turn(problem, node):
+                cause = f"the range of {shortened(node)} may end more than half a ring away, where "
+                raise InputError(f"{cause}x is nearer the other way; write the distance with mod")
     _refuse_idle_variation(experiment)
 
 

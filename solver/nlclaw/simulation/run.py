@@ -200,7 +200,11 @@ class Run:
             is_derivative = name in self.experiment.derivative_names
             if is_derivative and not np.isfinite(values).all():
                 raise ComputationError(f"{name} is not finite at t = {time:g}")
-            yield self.mesh.unwrapped(values) if values.ndim > is_derivative else values
+            if values.ndim > is_derivative:
+                left = self.experiment.axes_of(name)
+                cut = (slice(None) if axis in left else 0 for axis in problem.axes)
+                values = self.mesh.unwrapped(values)[..., *cut]
+            yield values
 
     def series(self, time: float) -> list[float]:
         """The ODE variables and the diagnostics, now."""

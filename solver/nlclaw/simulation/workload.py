@@ -96,10 +96,8 @@ def _pairs_in(problem: Problem, formulas: Iterable[Expression], cells: int) -> i
 def check_pairs(experiment: Experiment, level: int) -> None:
     """Refuses a level whose integrals would sum over more pairs of cells than the limits."""
     problem = experiment.problem
-    results = [*experiment.diagnostics.formulas, *experiment.diagnostics.fields]
-    formulas = [formula for _, formula in (*problem.formulas, *results)]
-    formulas += [each.model for each in experiment.measurements]
-    pairs = _pairs_in(problem, formulas, math.prod(level_shape(experiment.discretisation, level)))
+    cells = math.prod(level_shape(experiment.discretisation, level))
+    pairs = _pairs_in(problem, experiment.formulas, cells)
     if pairs:
         what = f"pairs of cells in the integrals with here(...) on level {level}"
         limits.enforce(pairs, limits.PAIRS, what, ("mesh",))

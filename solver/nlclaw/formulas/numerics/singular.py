@@ -16,7 +16,7 @@ from nlclaw.support.arrays import Array, halves
 
 BoxMeans = Callable[[Array, Array], Array]
 
-_UNBOUNDED = ("divide", "power", "tan", "log", "log2", "log10", "atanh", "gamma", "k0", "k1")
+_UNBOUNDED = ("tan", "log", "log2", "log10", "atanh", "gamma", "k0", "k1")
 # More boxes than this cover a curve or a surface, and not a few points.
 _MOST_BOXES = 512
 _SHELLS = {1: 44, 2: 26, 3: 18}
@@ -25,14 +25,16 @@ _SLOWEST_DECAY = 0.9995
 
 def may_be_unbounded(formula: Expression) -> bool:
     """Whether it has an operation that can have a pole."""
+    return any(map(may_have_a_pole, formula.nodes))
 
-    def is_safe(node: Expression) -> bool:
-        last = node.operands[-1]
-        if node.operation == "power":
-            return last.is_constant and last.value >= 0
-        return node.operation == "divide" and last.is_constant
 
-    return not all(is_safe(node) for node in formula.nodes if node.operation in _UNBOUNDED)
+def may_have_a_pole(node: Expression) -> bool:
+    """Whether its own operation can."""
+    if node.operation == "power":
+        return not (node.operands[1].is_constant and node.operands[1].value >= 0)
+    if node.operation == "divide":
+        return not node.operands[1].is_constant
+    return node.operation in _UNBOUNDED
 
 
 @lru_cache(maxsize=64)

@@ -122,7 +122,11 @@ def _profiles(figure: Figure, subject: Subject) -> Iterator[Curve]:
                     subject.experiment, level, formula or ZERO, state, time
                 )
                 variables = state.assign({n: (problem.axes, v) for n, v in found.items()})
-                values = {str(n): v.to_numpy() for n, v in variables.isel(at_the_cut).items()}
+                values = {
+                    n: variables.isel(at_the_cut)[n].to_numpy()
+                    for n in rest.symbols
+                    if n in variables.data_vars
+                }
                 values |= {a: along(points[a], k, len(free)) for k, a in enumerate(free)}
                 values |= {a: np.array(at) for a, at in (figure.cut | {"t": time}).items()}
                 shown = rest.evaluate(values)

@@ -168,7 +168,7 @@ def _stored(time: float, stored: Sequence[float]) -> float:
 
 def _as_solution(data: xr.Dataset, names: list[str]) -> xr.Dataset:
     """These variables over the time and the axes, with the bounds of its cells."""
-    axes = _axes_in(data)
+    axes = _axes_in(data[names])
     has_cells = axes and all(axis in data.coords and data.sizes[axis] for axis in axes)
     for name in names:
         if not has_cells or {*data[name].dims} != {"time", *axes}:

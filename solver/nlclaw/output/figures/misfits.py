@@ -30,12 +30,13 @@ def draw_misfits(title: str, comparisons: Sequence[Comparison], until: float) ->
         for row, each in zip(grid, comparisons, strict=False):
             for axes, text in zip(row, _TITLES, strict=True):
                 axes.set_title(text)
-            is_at_one_place = not any(map(np.ptp, each.coordinates[:-1]))
-            if is_at_one_place:
-                _over_time(row, each)
+            named = zip(each.measurement.data.coordinates, each.coordinates[:-1], strict=False)
+            places = {axis: column for axis, column in named if np.ptp(column)}
+            if places:
+                _as_colours(row, each, places)
             else:
-                _as_colours(row, each)
-            if (is_at_one_place or len(each.coordinates) == 2) and until < each.coordinates[-1][-1]:
+                _over_time(row, each)
+            if len(places) < 2 and until < each.coordinates[-1][-1]:
                 for axes in row:
                     axes.axvline(until, color="black", linestyle="--", linewidth=0.7)
     return figure
@@ -52,19 +53,18 @@ def _over_time(row: Sequence[Axes], each: Comparison) -> None:
     row[0].set_ylabel(literal(each.measurement.name))
 
 
-def _as_colours(row: Sequence[Axes], each: Comparison) -> None:
-    """Over t and x; or, beyond one dimension, over x and y at the last time."""
+def _as_colours(row: Sequence[Axes], each: Comparison, places: dict[str, Array]) -> None:
+    """Over t and the one axis along which the places differ; or over two at the last time."""
     times = each.coordinates[-1]
     shown = np.full(times.size, True)
-    across, up = times, each.coordinates[0]
-    first, second, *_ = map(typeset, each.measurement.data.coordinates)
-    labels = "$t$", first
+    plane = {"t": times, **places}
     name = literal(each.measurement.name)
-    if len(each.coordinates) > 2:
+    if len(places) > 1:
         shown = times == times[-1]
-        across, up = each.coordinates[:2]
-        labels = first, second
+        plane = places
         name += f" at $t = {number(times[-1])}$"
+    across, up, *_ = plane.values()
+    labels = list(map(typeset, plane))
     gaps = each.model - each.data
     both = np.r_[each.data[shown], each.model[shown]]
     largest = abs(gaps[shown]).max() or 1.0

@@ -41,9 +41,9 @@ def axes_of(solution: xr.Dataset) -> tuple[str, ...]:
 
 
 def components_of(solution: xr.Dataset) -> list[str]:
-    """The names of the variables that depend on position."""
-    first = axes_of(solution)[0]
-    return [str(name) for name, values in solution.data_vars.items() if first in values.dims]
+    """The names of the variables that have all the axes."""
+    axes = {*axes_of(solution)}
+    return [str(name) for name, values in solution.data_vars.items() if axes <= {*values.dims}]
 
 
 def edges_of(solution: xr.Dataset, axis: str) -> Array:

@@ -368,3 +368,13 @@ def varying_axes(formula: Expression, axes: Collection[str], odes: Collection[st
         else:
             found |= {node.name} if node.name in axes else {*axes}
     return found
+
+
+def axes_left(
+    formulas: Collection[Expression], axes: tuple[str, ...], odes: Collection[str]
+) -> tuple[str, ...]:
+    """The axes, but for those that marginals have taken from all these formulas."""
+    varying = set().union(*(varying_axes(formula, axes, odes) for formula in formulas))
+    if varying and any(map(has_marginals, formulas)):
+        return tuple(axis for axis in axes if axis in varying)
+    return axes

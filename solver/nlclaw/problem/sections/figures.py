@@ -9,7 +9,7 @@ from pathlib import Path
 from nlclaw.errors import InputError, Key, shortened, suggestion
 from nlclaw.formulas.expression import Expression, variable
 from nlclaw.formulas.syntax import names_in
-from nlclaw.problem.model.equations import has_marginals, varying_axes
+from nlclaw.problem.model.equations import axes_left
 from nlclaw.problem.schema.document import Document
 from nlclaw.problem.schema.keys import NORMS, FigureSection, plain_word
 from nlclaw.problem.sections.reader import Reader
@@ -76,7 +76,8 @@ def _figure(
     for option in section.model_fields_set & set(_ONLY_FOR):
         if kind not in _ONLY_FOR[option]:
             raise InputError(f"this does not apply to a figure of {_WORDS[kind]}", (*key, option))
-    integrated = _integrated_axes(reader, quantities)
+    left = axes_left([f for _, f in quantities if f], reader.axes, reader.file.odes)
+    integrated = [axis for axis in reader.axes if axis not in left]
     cut = _cut(reader, section, key, integrated) if kind == "profile" else {}
     if section.log == "color" and kind != "profile":
         raise InputError("this needs a plane, and the figure is none", (*key, "log"))
@@ -179,14 +180,6 @@ def _kind_of(reader: Reader, key: Key, text: str) -> str:
         raise InputError(f"'{text}' needs its norm under study.norms", key)
     formula = read_quantity(reader, key, "profile", text)
     return "" if formula and formula.symbols <= {"t", *file.odes} else "profile"
-
-
-def _integrated_axes(reader: Reader, quantities: Quantities) -> list[str]:
-    formulas = [formula for _, formula in quantities if formula]
-    if not any(map(has_marginals, formulas)):
-        return []
-    varying = set().union(*(varying_axes(f, reader.axes, reader.file.odes) for f in formulas))
-    return [axis for axis in reader.axes if varying and axis not in varying]
 
 
 def _cut(

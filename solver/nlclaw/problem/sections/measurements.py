@@ -1,15 +1,17 @@
 """The sections `measurements` and `fit`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from nlclaw.errors import InputError, suggestion
 from nlclaw.formulas.expression import Expression, variable
+from nlclaw.formulas.numerics.extremes import Box
 from nlclaw.problem.files.readings import Readings
-from nlclaw.problem.model.equations import Kernel, Problem
+from nlclaw.problem.model.equations import Kernel, Problem, axes_left
 from nlclaw.problem.sections.diagnostics import (
     field_of_the_state,
     read_diagnostics,
@@ -79,7 +81,8 @@ def read_measurement(
     if field in measured_fields(reader.file):
         data = inputs.read(reader, ("fields", field), reader.file.fields[field], [field])
     else:
-        data = inputs.read(reader, (*key, "data"), section.data, [name, section.model])
+        own = reader.along(_axes_of_the_model(reader, name))
+        data = inputs.read(own, (*key, "data"), section.data, [name, section.model])
     if not (isinstance(data, Readings) and "t" in data.coordinates):
         cause = "expected data with a column t or time, or the name of a field of such data"
         raise InputError(cause, (*key, "data"))
@@ -88,6 +91,8 @@ def read_measurement(
         raise InputError("data of t alone have no cells", (*key, "over"))
     if section.over == "cells" and any(axis.points.size < 2 for axis in data.grid[:-1]):
         raise InputError("data at a single place have no cells", (*key, "over"))
+    if is_in_space:
+        data = _on_all_axes(data, reader.box)
     model = read_model(reader, name, is_in_space)
     used = used_kernels(reader, kernels, [model])
     sigma, interval = (
@@ -102,6 +107,21 @@ def read_measurement(
         cause += ", with their whole interval" if interval else ""
         raise InputError(cause, (*key, "data"))
     return measurement
+
+
+def _axes_of_the_model(reader: Reader, name: str) -> tuple[str, ...]:
+    """Those that its data have, if they have places. A marginal lacks some."""
+    with suppress(InputError):
+        return axes_left([read_model(reader, name, True)], reader.axes, reader.file.odes)
+    return reader.axes
+
+
+def _on_all_axes(data: Readings, box: Box) -> Readings:
+    """Along an axis that the data lack, each datum has the whole domain for its cell."""
+    whole = {axis: np.array(ends) for axis, ends in box.items() if axis not in data.coordinates}
+    places = {axis: ends.mean(keepdims=True) for axis, ends in whole.items()} | {**data.coordinates}
+    coordinates = {name: places[name] for name in (*box, "t")}
+    return replace(data, coordinates=coordinates, edges={**data.edges, **whole}) if whole else data
 
 
 def read_model(reader: Reader, name: str, is_in_space: bool) -> Expression:

@@ -12,17 +12,35 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import NONLOCAL, ZERO, Expression, apply, constant, convolution
+from nlclaw.formulas.expression import (
+    NONLOCAL,
+    ZERO,
+    Expression,
+    apply,
+    constant,
+    convolution,
+    variable,
+)
 from nlclaw.formulas.functions import Point, modulo
 from nlclaw.formulas.numerics.integrals import integrals
 from nlclaw.formulas.numerics.singular import simplest_between
 from nlclaw.formulas.numerics.supports import end_of_support
 from nlclaw.formulas.operations import COMPARISONS
-from nlclaw.formulas.pairs import Product, TwoPoints, here, heres_in, product, without_here
+from nlclaw.formulas.pairs import (
+    LEFT_OUT,
+    Product,
+    TwoPoints,
+    here,
+    heres_in,
+    product,
+    without,
+    without_here,
+)
 from nlclaw.formulas.separation import factors
-from nlclaw.problem.model.equations import Extent, Kernel, is_number, varying_axes
+from nlclaw.problem.model.equations import Extent, Kernel, has_marginals, is_number, varying_axes
 
-_HALVINGS = 46
+_HALVINGS = 48
+_MOST_TURNS = 4
 
 
 def needs_rewriting(formula: Expression) -> bool:
@@ -66,15 +84,22 @@ class NonlocalTerms:
         formula = self.with_values(self.kernel_formulas[name])
         ((low, high),) = self.domain
         reach = (high - low) / (2 if self.periodic[0] else 1)
-        support = self._end(formula, -reach), self._end(formula, reach)
-        if support[0] >= support[1]:
-            support = -reach, reach
+        far = _MOST_TURNS * (high - low) if self.periodic[0] else reach
+        # A tail that merely underflows is no end. On a ring it is cut off at half a turn.
+        bounded = without(formula, lambda node: node.operation in ("exp", "erfc"))
+        ends = [self._end(bounded, side * far) for side in (-1, 1)]
+        ends = [
+            side * reach if end == side * far else end
+            for side, end in zip((-1, 1), ends, strict=True)
+        ]
+        support = (ends[0], ends[1]) if ends[0] < ends[1] else (-reach, reach)
         box = (self.axes[0], (float(support[0]), float(support[1])))
         return Kernel(name, formula, (support,), False, integrals(formula, (box,))[0], self.axes)
 
     def _end(self, kernel: Expression, outermost: Fraction) -> Fraction:
         ends = float(outermost), -float(outermost)
-        empty, full = map(float, end_of_support(kernel, self.axes[0], ends, {}, _HALVINGS))
+        anything = {LEFT_OUT.symbol: (np.float64(0), np.float64(np.inf))}
+        empty, full = map(float, end_of_support(kernel, self.axes[0], ends, anything, _HALVINGS))
         if empty == ends[0]:
             return outermost
         return Fraction(repr(simplest_between(*sorted([empty, full]))))
@@ -82,7 +107,10 @@ class NonlocalTerms:
     @cached_property
     def _points(self) -> TwoPoints:
         axis = self.axes[0] if len(self.axes) == 1 else ""
-        return TwoPoints(axis, partial(is_number, odes=self.odes))
+        return TwoPoints(axis, self._is_number)
+
+    def _is_number(self, formula: Expression) -> bool:
+        return is_number(formula, self.odes)
 
     def _gathered(self, formula: Expression, position: Expression) -> Expression:
         """at(g(U, x), X) = g(at(U, X), X). U may jump at a side, so each side is a case."""
@@ -124,9 +152,14 @@ class NonlocalTerms:
 
     def _plain(self, integrand: Expression, axis: str | None) -> Expression:
         """A marginal that leaves no axis is a number, as the integral over the domain is."""
-        marginal = Expression("marginal", [integrand], detail=axis)
         if axis is None or len(self.axes) == 1:
             return Expression("integral", [integrand])
+        varying = varying_axes(integrand, self.axes, self.odes)
+        if self.has_an_obstacle and not has_marginals(integrand):
+            # The solid cells that it leaves out make it depend on every axis.
+            zeros = (apply("multiply", 0, variable(a)) for a in self.axes if a not in varying)
+            integrand = _sum([integrand, *zeros])
+        marginal = Expression("marginal", [integrand], detail=axis)
         if varying_axes(marginal, self.axes, self.odes):
             return marginal
         along = {axis}
@@ -142,7 +175,7 @@ class NonlocalTerms:
     def _reduced(self, summand: Expression, axis: str | None, text: str) -> list[Expression] | None:
         """Its integral as some terms that need no sum over the pairs; None if there are none."""
         products = self._points.products(summand)
-        if products is None:
+        if products is None or self._has_a_seam(summand, axis):
             return None
         integrated = [self._of_a_product(each, axis, text) for each in products]
         if None not in integrated:
@@ -153,15 +186,27 @@ class NonlocalTerms:
             raise InputError(f"{product(products[0].kernel)} is undefined, or not integrable")
         return None
 
+    def _has_a_seam(self, summand: Expression, axis: str | None) -> bool:
+        """Whether its products would take x − here(x) the long way round a ring."""
+        rest = without(summand, self._points.is_kernel)
+        rings = (
+            name for name, is_a_ring in zip(self.axes, self.periodic, strict=True) if is_a_ring
+        )
+        along = (TwoPoints(name, self._is_number) for name in rings if axis in (None, name))
+        return any(points.sets_against(rest) for points in along)
+
     def _of_a_product(self, term: Product, axis: str | None, text: str) -> Expression | None:
         """∫ k·b; None if k is not integrable."""
         integrand = product(term.there)
         if not term.kernel:
             return self._plain(integrand, axis)
         kernel = self._points.of_difference(product(term.kernel))
-        if all(map(self._points.is_cut, term.kernel)):
-            sides = [side for side in (-1, 1) if kernel.evaluate({self.axes[0]: np.array(-side)})]
-            return _sum([Expression("cumulative", [integrand], detail=side) for side in sides])
+        if without(product(term.kernel), self._points.is_cut).symbols == {LEFT_OUT.symbol}:
+            values = {side: kernel.substitute({self.axes[0]: constant(-side)}) for side in (-1, 1)}
+            parts = {side: Expression("cumulative", [integrand], detail=side) for side in values}
+            return _sum(
+                [product([values[side], parts[side]]) for side in values if values[side] != ZERO]
+            )
         name = self._name_for(kernel, text)
         return convolution(name, integrand) if np.isfinite(self.kernel(name).integral) else None
 
@@ -179,7 +224,8 @@ class NonlocalTerms:
         if len(self.axes) > 1:
             raise InputError(
                 "beyond one dimension, an integrand with here must be a sum of products, each of a "
-                "factor at the one point and a factor at the other; for a kernel, use conv"
+                "factor at the one point and a factor at the other; for a kernel, and for a "
+                "distance on a ring, use conv"
             )
         parts = [*factors(integrand)]
         of_here = (part for part in parts if part.symbols == {self._points.here.symbol})

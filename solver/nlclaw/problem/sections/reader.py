@@ -148,8 +148,11 @@ class Reader:
 
     def along(self, axes: tuple[str, ...]) -> "Reader":
         """One for what has only some of the axes."""
+        if axes == self.axes:
+            return self
         reader = copy.copy(self)
         reader.domain = tuple(self.domain[self.axes.index(axis)] for axis in axes)
+        reader.periodic = [self.periodic[self.axes.index(axis)] for axis in axes]
         reader.axes = axes
         return reader
 

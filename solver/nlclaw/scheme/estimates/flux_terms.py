@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 from nlclaw.formulas.derivative import derivative
 from nlclaw.formulas.expression import ONE, ZERO, Expression, maximum, sqrt, total, variable
+from nlclaw.formulas.pairs import heres_in
 from nlclaw.formulas.separation import factors
-from nlclaw.problem.model.equations import Component, Problem, Term
+from nlclaw.problem.model.equations import Component, Problem, Term, varying_axes
 
 
 class FluxTerms(NamedTuple):
@@ -37,6 +38,21 @@ Bind = Callable[[Expression, Mapping[str, Expression]], Expression]
 def named_components(problem: Problem, terms: tuple[Term, ...]) -> set[str]:
     """The components that the velocities name outside any convolution."""
     return {name for term in terms for name in term.velocity.symbols} & {*problem.component_names}
+
+
+def local_integrals(
+    problem: Problem, velocity: Expression, axis: int
+) -> dict[Expression, set[str]]:
+    """Those of a velocity that hold the state at a face itself, with the components so held."""
+    components = {*problem.component_names}
+    found = {}
+    for node in velocity.nodes:
+        if node.operation == "pairs":
+            found[node] = components & {own.operands[0].name for own in heres_in(node.operands[0])}
+        elif node.operation == "marginal":
+            is_along = problem.axes[axis] in varying_axes(node, problem.axes, problem.ode_names)
+            found[node] = components & node.operands[0].symbols if is_along else set()
+    return {node: names for node, names in found.items() if names}
 
 
 @lru_cache(maxsize=256)

@@ -17,6 +17,7 @@ from nlclaw.formulas.pairs import here, is_in_an_integral
 from nlclaw.problem.model.equations import Component, Kernel, Problem
 from nlclaw.problem.model.profiles import at_points, profile_range
 from nlclaw.scheme.boundary_rules import rules_of
+from nlclaw.scheme.estimates.quotients import with_measured_quotients
 from nlclaw.support.arrays import midpoints
 
 Range = tuple[float, float]
@@ -112,9 +113,11 @@ def likely_diffusivities(problem: Problem, component: Component) -> list[float]:
     ranges = data_ranges(problem)
     low, high = ranges[component.name]
     found = []
-    for formula in component.diffusion:
+    for diffusion in component.diffusion:
+        formula, quotients = with_measured_quotients(problem, diffusion)
         inset = 0.05 * (high - low) if may_be_unbounded(formula) else 0.0
-        greatest = formula_range(problem, formula, ranges | {"u": (low + inset, high - inset)})[1]
+        box = ranges | quotients | {"u": (low + inset, high - inset)}
+        greatest = formula_range(problem, formula, box)[1]
         found.append(greatest if 0 < greatest < 1e300 else 0.0)
     return found
 
@@ -134,7 +137,8 @@ def _with_likely_values(problem: Problem, formula: Expression, kept: set[str]) -
     # The u of a flux or a diffusion may be any of the components.
     sizes = [end for name in problem.component_names for end in ranges[name]]
     stand_ins = dict.fromkeys(kept, (0.0, 1.0)) | {"u": (min(sizes), max(sizes))}
-    box = symbol_ranges(problem, formula, stand_ins | ranges)
+    formula, quotients = with_measured_quotients(problem, formula)
+    box = symbol_ranges(problem, formula, stand_ins | ranges | quotients)
     results = []
     for index in range(_LIKELY_VALUES):
         values = {}

@@ -168,8 +168,11 @@ def _sizes_of_slopes(node: Expression, name: str) -> list[Expression]:
 
 
 def _size(formula: Expression) -> Expression:
-    """Its absolute value, factor by factor, so that a kernel or a condition stays a factor."""
-    sizes = (f if f.operation in COMPARISONS else abs(f) for f in factors(formula))
+    """Its absolute value, factor by factor, so that a kernel or a condition stays a factor.
+
+    It is written √f², since a sum over pairs would split each cell at the kink of |f|.
+    """
+    sizes = (f if f.operation in COMPARISONS else sqrt(f**2) for f in factors(formula))
     return math.prod(sizes, start=ONE)
 
 

@@ -1,19 +1,20 @@
 """The integral along one axis, which is a function of the others."""
 
+import math
+
+from nlclaw.formulas.degrees import degree_of
 from nlclaw.formulas.expression import ZERO, Expression, total, where
 from nlclaw.formulas.separation import separated
 from nlclaw.ir.statements import FLAT, Region, Span, Sum, faces_of, with_span
-from nlclaw.problem.model.equations import Problem, has_marginals, varying_axes
+from nlclaw.problem.model.equations import Problem, axes_left
 from nlclaw.scheme.space.averages import Evaluator, Local, cell_mean, centres_will_do, weighted
 from nlclaw.scheme.space.grid import Place
 
 
 def flat_axes(problem: Problem, formula: Expression) -> list[int]:
     """Those along which a formula with marginals is the same everywhere."""
-    if not has_marginals(formula):
-        return []
-    varying = varying_axes(formula, problem.axes, problem.ode_names)
-    return [axis for axis, name in enumerate(problem.axes) if name not in varying]
+    left = axes_left([formula], problem.axes, problem.ode_names)
+    return [axis for axis, name in enumerate(problem.axes) if name not in left]
 
 
 def flattened(region: Region, axes: list[int]) -> Region:
@@ -31,7 +32,8 @@ def marginal(
     integrand = listing.level.tolerant(node.operands[0])
     cells = with_span(region, axis, Span())
     terms = faces_of(cells, place)
-    if centres_will_do(listing, integrand):
+    # Moments are taken at the centres, where a source such as a Maxwellian has just those moments.
+    if degree_of(integrand) < math.inf or centres_will_do(listing, integrand):
         value = stage.at(integrand, place, cells, local)
     elif place is None:
         value = cell_mean(stage, integrand, cells, local)

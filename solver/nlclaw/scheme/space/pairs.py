@@ -1,8 +1,8 @@
 """An integral over pairs of points on a line, as a sum over the cells for each target.
 
 If position enters only through a kernel k(here(x) − x), each cell has the exact integral of k as
-its weight, as in a convolution. Otherwise each smooth case of the integrand is taken in the middle
-of the part of the cell on which it holds, with the state continued along its limited slope.
+its weight, as in a convolution. Otherwise each smooth case of the integrand is averaged over the
+part of the cell on which it holds, with the state continued along its limited slope.
 """
 
 from collections.abc import Callable
@@ -26,6 +26,7 @@ from nlclaw.formulas.expression import (
     where,
 )
 from nlclaw.formulas.late import late_parameters
+from nlclaw.formulas.numerics.iterated import gauss
 from nlclaw.formulas.numerics.singular import may_be_unbounded
 from nlclaw.formulas.pairs import heres_in, product, without_here
 from nlclaw.formulas.round_off import has_an_edge
@@ -47,7 +48,7 @@ from nlclaw.problem.model.mesh import lattice
 from nlclaw.scheme.estimates import pair_terms
 from nlclaw.scheme.methods.reconstructions import minmod
 from nlclaw.scheme.setup.level import Level
-from nlclaw.scheme.space.averages import Local, weighted
+from nlclaw.scheme.space.averages import Local, points_for, weighted
 from nlclaw.scheme.space.gathers import Extender, gathered
 from nlclaw.scheme.space.grid import Place
 from nlclaw.support.arrays import Array
@@ -108,14 +109,9 @@ class _Pairs:
         """Its value at each target."""
         parts = [*factors(self._integrand)]
         kernel = product(filter(self._points.is_kernel, parts))
-        rest = product(part for part in parts if not self._points.is_kernel(part))
-        is_positional = any(
-            pair_terms.is_positional(self._points, part)
-            for part in parts
-            if not self._points.is_kernel(part)
-        )
-        if not is_positional and self._has_weights(kernel):
-            return self._by_weights(kernel, rest)
+        others = [part for part in parts if not self._points.is_kernel(part)]
+        if not any(map(self._points.is_positional, others)) and self._has_weights(kernel):
+            return self._by_weights(kernel, product(others))
         return total(map(self._by_parts, pair_terms.cases_of(self._problem, self._integrand)))
 
     def _has_weights(self, kernel: Expression) -> bool:
@@ -163,14 +159,26 @@ class _Pairs:
         return _cell_integrals(whole, first, spacing, len(offsets))[::-1]
 
     def _by_parts(self, case: Case) -> Expression:
-        """Σⱼ Δx (b − a)·g at (a + b)/2, where the case holds from the share a of cell j to b."""
+        """Σⱼ Δx (b − a)·ḡ, where the case holds from the share a of the cell j to the share b."""
         start, stop = ZERO, ONE
         for condition in case.conditions:
             entry, exit_ = self._part_where(condition)
             start, stop = maximum(start, entry), minimum(stop, exit_)
-        value = self._across_jumps(self._level.tolerant(case.value), (start + stop) / 2)
-        first, last = self._limits(case)
-        return self._spacing * self._sum(weighted(maximum(stop - start, 0), value), (first, last))
+        formula = self._level.tolerant(case.value)
+        rule = gauss(self._points_in_a_cell(case.value))
+        value = total(
+            weight * self._across_jumps(formula, start + node * (stop - start))
+            for node, weight in zip(rule.nodes.tolist(), rule.weights.tolist(), strict=True)
+        )
+        term = weighted(maximum(stop - start, 0), value)
+        return self._spacing * self._sum(term, self._limits(case))
+
+    def _points_in_a_cell(self, formula: Expression) -> int:
+        """One, unless a peak is narrower than the cells. No number of them would follow a pole."""
+        shape = product(filter(self._points.is_positional, factors(formula)))
+        if self._points.has_a_pole(shape):
+            return 1
+        return points_for(self._listing, shape).get(self._axis.name, 1)
 
     def _part_where(self, condition: Expression) -> Limits:
         """The shares of a cell between which a < b, with a − b taken as linear across it."""
@@ -195,11 +203,9 @@ class _Pairs:
         x = self._points.there
         for condition in case.conditions:
             gap = condition.operands[0] - condition.operands[1]
-            slope = derivative(gap, x.symbol)
-            at_zero = gap.substitute({x.symbol: ZERO})
-            is_linear = not any(map(self._points.holds_there, (slope, at_zero)))
-            if is_linear and slope != ZERO and not self._points.is_of_position(gap):
-                slope, at_zero = (self._here(self._level.tolerant(f)) for f in (slope, at_zero))
+            if self._points.is_linear(gap) and not self._points.is_of_position(gap):
+                line = derivative(gap, x.symbol), gap.substitute({x.symbol: ZERO})
+                slope, at_zero = (self._here(self._level.tolerant(part)) for part in line)
                 cell = floor((-at_zero / slope - self._axis.edges[0]) / self._spacing)
                 first = where(slope < 0, maximum(first, cell - 1), first)
                 stop = where(slope > 0, minimum(stop, cell + 2), stop)
@@ -244,9 +250,9 @@ class _Pairs:
                 return self._here(part)
             if share is None:
                 return self._there(part).value
-            if part.symbols == {points.there.symbol} and self._is_linear(part):
+            if part.symbols == {points.there.symbol} and points.is_linear(part):
                 return part.substitute({points.there.symbol: self._position(share)})
-            if share.is_constant and share == constant(0.5):
+            if share == constant(0.5):
                 return self._there(part).value
             return self._there(part).value + (share - 0.5) * self._slope(part).value
 
@@ -260,12 +266,6 @@ class _Pairs:
             return node.rebuilt(values)
 
         return formula.fold(visit) or of_one_point(formula)
-
-    def _is_linear(self, formula: Expression) -> bool:
-        """Whether it is a·x + b, which does not wrap around a ring."""
-        plain = ("variable", "constant", "add", "subtract", "negative", "multiply", "divide")
-        slope = derivative(formula, self._points.there.symbol)
-        return slope.is_constant and all(node.operation in plain for node in formula.nodes)
 
     def _position(self, share: Expression) -> Expression:
         """Each face is the double that the targets have, so that a cut falls on it exactly."""
@@ -323,4 +323,4 @@ def _cell_integrals(kernel: Kernel, first: Fraction, spacing: Fraction, count: i
 
 
 def _may_be_undefined(formula: Expression) -> bool:
-    return may_be_unbounded(formula) or any(map(has_an_edge, formula.nodes))
+    return any(map(has_an_edge, formula.nodes)) or may_be_unbounded(formula)

@@ -1,7 +1,7 @@
 """The term −div(f(σU) ν) of the equation: each component's flux through the faces."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -20,13 +20,13 @@ from nlclaw.formulas.expression import (
     variable,
     where,
 )
-from nlclaw.formulas.pairs import heres_in
 from nlclaw.ir.statements import Field, shifted
 from nlclaw.problem.model.equations import Component
 from nlclaw.scheme.estimates.bounds import within_bounds
 from nlclaw.scheme.estimates.flux_terms import (
     LocalState,
     coupled_with,
+    local_integrals,
     transport_of,
     vanishing_in_a_vacuum,
     wave_speed,
@@ -44,7 +44,6 @@ from nlclaw.scheme.setup.flux_functions import FluxFunctions
 from nlclaw.scheme.setup.passages import over_the_passage
 from nlclaw.scheme.setup.waves import needs_minmod_at_jumps
 from nlclaw.scheme.space.boundaries import BesideSide, edges_of, in_shells, with_boundary_fluxes
-from nlclaw.scheme.space.marginals import flat_axes
 from nlclaw.scheme.space.stage import Stage, State
 from nlclaw.scheme.terms.flux_scaling import scale_to_bounds
 from nlclaw.scheme.terms.increments import Fluxes, Increment
@@ -193,24 +192,12 @@ class Sweep:
 
         def on_faces(part: Expression) -> Expression:
             known = dict(local or {})
-            for node in self._local_integrals(part) if local else ():
+            for node in local_integrals(self._stage.problem, part, self._axis) if local else ():
                 known[node.symbol] = self._stage.summed(node, self._axis, cells, local or {})
             return self._stage.at(part, self._axis, cells, known)
 
         cells = self._grid.cells
         return over_the_passage(self._level, self._level.tolerant(formula), self._axis, on_faces)
-
-    def _local_integrals(self, velocity: Expression) -> dict[Expression, set[str]]:
-        """Those that hold the state at the face itself, with the components that they so hold."""
-        problem = self._stage.problem
-        found: dict[Expression, Set[str]] = {}
-        for node in velocity.nodes:
-            if node.operation == "marginal" and self._axis not in flat_axes(problem, node):
-                found[node] = node.operands[0].symbols & {*problem.component_names}
-            elif node.operation == "pairs":
-                named = {inner.operands[0].name for inner in heres_in(node.operands[0])}
-                found[node] = named & {*problem.component_names}
-        return {node: {*names} for node, names in found.items() if names}
 
     def _upwinded(self, velocity: Expression, flux: FluxFunction, sides: Sides) -> Expression:
         """ν. Part of a wave's speed lies in a local integral, so Godunov's choice is made for it.
@@ -218,10 +205,10 @@ class Sweep:
         Of ν on the two sides of a face, it is that which gives the lesser flux where the state
         rises, and the greater where it falls.
         """
-        integrals = self._local_integrals(velocity)
+        problem = self._stage.problem
+        integrals = local_integrals(problem, velocity, self._axis)
         if not integrals:
             return self._velocity(velocity)
-        problem = self._stage.problem
         names = sorted(set().union(*integrals.values()))
         both = {name: self._sides(problem.component(name), False) for name in names}
         states = [{name: own[side] for name, own in both.items()} for side in (0, 1)]
