@@ -1,5 +1,6 @@
 """Integrals over pairs and `at` along the cells, against plain sums and exact solutions."""
 
+import random
 import tracemalloc
 
 import numpy as np
@@ -111,6 +112,35 @@ def test_an_integral_has_order_two_wherever_its_jumps_fall(text, boundary):
 def test_the_engines_agree(text, boundary):
     plain, compiled = (rate_of(f"integral({text})", 150, boundary, engine) for engine in ENGINES)
     np.testing.assert_allclose(compiled, plain, atol=1e-13)
+
+
+# Each is valid in a formula and in NumPy, with the running point y, here h and their distance d.
+FACTORS = [
+    *("Q", "H", "(Q - H)", "(Q + 2*H)**2", "tanh(3*Q*H)", "cos(2*pi*y)", "sin(2*pi*h)", "S"),
+    *("(1 + d)", "exp(-9*d**2)", "abs(d)", "(abs(d) < 0.31)", "(d > -0.12)", "(d < 0.4*H)"),
+    *("(cos(2*pi*y) > 0.3)", "where(d < 0.07, Q, H)", "(d**2 < 0.1*Q)", "sign(d + 0.2*H)"),
+]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_random_integrands_agree_with_a_fine_sum(seed):
+    rng = random.Random(seed)
+    is_a_ring = seed % 2
+    text = " - ".join("*".join(["1.5", *rng.sample(FACTORS, rng.randint(2, 4))]) for _ in range(2))
+    define = {"y": "x", "h": "here(x)", "d": "x - here(x)", "Q": "q", "H": "here(q)"}
+    define["S"] = "at(q, x/2 + here(x)/2)"
+    boundary = "periodic" if is_a_ring else "wall"
+    found = rate_of(f"integral({text})", 200, boundary, ENGINES[seed % 6 < 2], define=define)[3::28]
+
+    def integrand(h, y, q):
+        names = {"y": y, "h": h, "d": y - h, "Q": q(y), "H": q(h), "S": q(y / 2 + h / 2)}
+        return eval(text, vars(np) | names) + 0 * y
+
+    exact = finely_summed(integrand, found["x"].to_numpy(), is_a_ring)
+    *others, worst = np.sort(abs(found.to_numpy() - exact)) / (1 + np.abs(exact).max())
+    # At a single target two jumps may fall into one cell, which costs an order there.
+    assert worst < 1 / 200, text
+    assert max(others) < 3e-4, text
 
 
 @pytest.mark.parametrize("engine", ENGINES)
