@@ -187,6 +187,9 @@ def test_a_cut_on_a_ring_keeps_the_order_of_the_domain():
     [
         ("(0 < x - here(x) < 0.7)", 0.7),
         ("max(0, 1 - abs(x - here(x))/1.5)", 1.5),
+        ("mod(x - here(x), 1) < 0.2", 0.2),
+        ("max(0, sin(2*pi*(x - here(x))))", 1 / np.pi),
+        ("(sin(2*pi*(x - here(x))) > 0)*(1 + 0*q^here(q))", 0.5),
         ("x + 1 - here(x + 0*q)", 1),
         ("(mod(x - here(x), 1) < 0.7 + 0*here(q))", 0.7),
         ("(x < 0.2)*(1 + 0*at(q, here(x) + x))", 0.2),

@@ -19,6 +19,8 @@ _MOST_PRODUCTS = 32
 _HIGHEST_POWER = 4
 _CUTS = (*COMPARISONS, "sign")
 LEFT_OUT = variable("#left out")
+MOST_TURNS = 4
+"""On a ring, an integrand that goes on for longer is taken to have no end."""
 _ARITHMETIC = ("add", "subtract", "negative", "multiply", "divide")
 
 Factors = tuple[Expression, ...]

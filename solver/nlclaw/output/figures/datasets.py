@@ -125,9 +125,9 @@ def _as_dataset(data: object) -> xr.Dataset:
         data = data.to_dataset(name=data.name or "u")
     if isinstance(data, xr.Dataset) and "t" in data.coords and "time" not in data.coords:
         data = data.rename(t="time")
-    if not isinstance(data, xr.Dataset) or not {*_axes_in(data), "time"} & {*data.dims} & {
-        *data.coords
-    }:
+    if not isinstance(data, xr.Dataset) or data.indexes.keys().isdisjoint(
+        {*_axes_in(data), "time"}
+    ):
         cause = "what nlclaw.solve or nlclaw.convergence gives, or a Dataset with the coordinate x"
         raise InputError(f"expected {cause}")
     if "time" in data.dims:

@@ -28,6 +28,7 @@ from nlclaw.formulas.numerics.supports import end_of_support
 from nlclaw.formulas.operations import COMPARISONS
 from nlclaw.formulas.pairs import (
     LEFT_OUT,
+    MOST_TURNS,
     Product,
     TwoPoints,
     here,
@@ -40,7 +41,6 @@ from nlclaw.formulas.separation import factors
 from nlclaw.problem.model.equations import Extent, Kernel, has_marginals, is_number, varying_axes
 
 _HALVINGS = 48
-_MOST_TURNS = 4
 
 
 def needs_rewriting(formula: Expression) -> bool:
@@ -82,26 +82,29 @@ class NonlocalTerms:
     def kernel(self, name: str) -> Kernel:
         """One that it has found. Its integral is NaN if it has none."""
         formula = self.with_values(self.kernel_formulas[name])
-        ((low, high),) = self.domain
-        reach = (high - low) / (2 if self.periodic[0] else 1)
-        far = _MOST_TURNS * (high - low) if self.periodic[0] else reach
-        # A tail that merely underflows is no end. On a ring it is cut off at half a turn.
-        bounded = without(formula, lambda node: node.operation in ("exp", "erfc"))
-        ends = [self._end(bounded, side * far) for side in (-1, 1)]
-        ends = [
-            side * reach if end == side * far else end
-            for side, end in zip((-1, 1), ends, strict=True)
-        ]
-        support = (ends[0], ends[1]) if ends[0] < ends[1] else (-reach, reach)
+        low, high = self._end(formula, -1), self._end(formula, 1)
+        support = (low, high) if low < high else (-self._usual_reach, self._usual_reach)
         box = (self.axes[0], (float(support[0]), float(support[1])))
         return Kernel(name, formula, (support,), False, integrals(formula, (box,))[0], self.axes)
 
-    def _end(self, kernel: Expression, outermost: Fraction) -> Fraction:
-        ends = float(outermost), -float(outermost)
-        anything = {LEFT_OUT.symbol: (np.float64(0), np.float64(np.inf))}
-        empty, full = map(float, end_of_support(kernel, self.axes[0], ends, anything, _HALVINGS))
-        if empty == ends[0]:
-            return outermost
+    @property
+    def _usual_reach(self) -> Fraction:
+        """That of a declared kernel without a support."""
+        ((low, high),) = self.domain
+        return (high - low) / (2 if self.periodic[0] else 1)
+
+    def _end(self, kernel: Expression, side: int) -> Fraction:
+        """Of its support. On a ring, only an end that a whole empty turn follows is one."""
+        ((low, high),) = self.domain
+        furthest = float(high - low) * (MOST_TURNS if self.periodic[0] else 1)
+        start = side * (furthest + float(high - low) * self.periodic[0])
+        # A tail that merely underflows is no end either.
+        bounded = without(kernel, lambda node: node.operation in ("exp", "erfc"))
+        tails = {LEFT_OUT.symbol: (np.float64(0), np.float64(np.inf))}
+        found = end_of_support(bounded, self.axes[0], (start, -start), tails, _HALVINGS)
+        empty, full = map(float, found)
+        if abs(empty) >= furthest:
+            return side * self._usual_reach
         return Fraction(repr(simplest_between(*sorted([empty, full]))))
 
     @cached_property

@@ -12,7 +12,7 @@ from nlclaw.formulas.expression import ONE, Expression, constant
 from nlclaw.formulas.functions import modulo
 from nlclaw.formulas.numerics.intervals import enclose
 from nlclaw.formulas.numerics.supports import end_of_support
-from nlclaw.formulas.pairs import TwoPoints, product
+from nlclaw.formulas.pairs import MOST_TURNS, TwoPoints, product
 from nlclaw.formulas.separation import factors
 from nlclaw.problem.model.equations import Problem, is_number
 from nlclaw.scheme.boundary_rules import rule_at
@@ -21,7 +21,6 @@ from nlclaw.support.arrays import Array, midpoints
 
 _SAMPLED_TARGETS = 64
 _HALVINGS = 32
-_MOST_TURNS = 4
 
 
 def two_points(problem: Problem) -> TwoPoints:
@@ -141,9 +140,9 @@ def ends_beyond_half_a_turn(problem: Problem, node: Expression) -> bool:
         return False
     for case in cases_of(problem, integrand):
         own = (c for c in case.conditions if c not in _half_a_turn(problem))
-        behind, ahead = _likely_reach(problem, Case((*own,), ONE), _MOST_TURNS + 1)
+        behind, ahead = _likely_reach(problem, Case((*own,), ONE), MOST_TURNS + 1)
         turns = abs(np.stack([behind, ahead]))[:, behind < ahead]
-        if ((turns > 0.5 + 1e-6) & (turns < _MOST_TURNS)).any():
+        if ((turns > 0.5 + 1e-6) & (turns < MOST_TURNS)).any():
             return True
     return False
 
