@@ -71,7 +71,7 @@ def test_the_message_points_at_the_mistake(tmp_path, line, wrong, key, cause):
         ({"components.a.initial": None}, "initial: this key is required"),
         ({"components.a.initial": "1/x"}, "not integrable"),
         ({"components.a.initial": "1/abs(x - 0.1234)"}, "not integrable"),
-        ({"domain": {"y": [0, 1]}}, "domain"),
+        ({"domain": {"y": [0, 1]}}, "unknown name 'x'"),
         ({"domain.y": [0, 1]}, "y"),
         ({"study.against": "exact"}, "exact"),
         ({"components.a.initial": "(" * 500 + "x" + ")" * 500}, "deep|nested"),
