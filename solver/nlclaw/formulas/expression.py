@@ -17,8 +17,9 @@ T = TypeVar("T")
 Operand: TypeAlias = "Expression | float | Fraction"
 
 MEASURES = ("highest", "lowest", "variation")
-INTEGRALS = ("integral", "marginal", "cumulative", "pairs")
-OVER_CELLS = ("marginal", "cumulative", "pairs", "anywhere")
+SUMS = ("marginal", "cumulative", "pairs")
+"""The integrals that have a value in each cell, besides a convolution."""
+OVER_CELLS = (*SUMS, "anywhere")
 """These have a value in each cell, which comes from other cells by a sum or a gather."""
 NONLOCAL = ("conv", "integral", "delay", "memory", "step_mean", "here", *OVER_CELLS, *MEASURES)
 """These look at their operand elsewhere or earlier. To the formula around, each is a variable."""

@@ -5,7 +5,7 @@ pairs. No value is simplified away, so a parameter gives the same form whether i
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -34,6 +34,11 @@ def here(symbol: Expression) -> Expression:
 def heres_in(formula: Expression) -> list[Expression]:
     """Its nodes `here` that belong to no integral within it."""
     return [node for node in formula.nodes if node.operation == "here"]
+
+
+def is_crossed(switch: Expression, axes: Collection[str]) -> bool:
+    """Whether an integral over pairs runs across it, and so averages it over a cell."""
+    return bool(heres_in(switch)) and not switch.symbols.isdisjoint(axes)
 
 
 def without_here(formula: Expression) -> Expression:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from nlclaw.formulas.expression import Expression, Operand, clip, is_whole, maximum, where
+from nlclaw.formulas.expression import SUMS, Expression, Operand, clip, is_whole, maximum, where
 
 ROUND_OFF = 1e-11
 """Of a value, relative to its usual size, after many steps."""
@@ -52,9 +52,7 @@ def with_limits_at_zero(formula: Expression) -> Expression:
 
 
 def _sums_over_cells(formula: Expression) -> bool:
-    return any(
-        node.operation in ("conv", "marginal", "cumulative", "pairs") for node in formula.nodes
-    )
+    return any(node.operation in ("conv", *SUMS) for node in formula.nodes)
 
 
 def _finite_logs(factor: Expression, other: Expression) -> Expression:

@@ -208,9 +208,8 @@ def _read_equations(experiment: Experiment, late: frozenset[str]) -> _Equations:
     results |= {COST: cost} if (cost := read_cost(reader)) else {}
     models = {m.name: read_model(reader, m.name, m.is_in_space) for m in experiment.measurements}
     for name, formula in reader.nonlocal_terms.kernel_formulas.items():
-        kernels |= (
-            {name: _LateKernel(name, False, own)} if (own := late_parameters(formula)) else {}
-        )
+        if own := late_parameters(formula):
+            kernels[name] = _LateKernel(name, False, own)
     formulas = [formula for _, formula in replace(problem, **parts).formulas]
     for formula, (_, plain) in zip(formulas, problem.formulas, strict=True):
         if with_values(formula, problem.values.__getitem__) != plain:

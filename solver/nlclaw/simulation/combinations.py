@@ -182,7 +182,7 @@ def _in_the_problem(problem: Problem) -> dict[str, object]:
         _HERE: operations & {"pairs", "cumulative"}
         or any(is_in_an_integral(k.name) for k in problem.kernels),
         "a marginal": "marginal" in operations,
-        "a kernel along some axes alone": any(len(k.box) < len(k.axes) for k in problem.kernels),
+        "a kernel along some axes alone": any(k.leaves_out_an_axis for k in problem.kernels),
         "highest, lowest or variation in a rate": any(
             n.operation in MEASURES for n in problem.nonlocals
         ),

@@ -57,7 +57,7 @@ def beyond_the_theorem(problem: Problem) -> list[str]:
         "an integral": any(
             node.operation in ("integral", *OVER_CELLS) for node in problem.nonlocals
         ),
-        "a kernel along some axes alone": any(len(k.box) < len(k.axes) for k in problem.kernels),
+        "a kernel along some axes alone": any(k.leaves_out_an_axis for k in problem.kernels),
         "a derivative of a convolution": any(
             node.name and node.detail for node in problem.nonlocals
         ),

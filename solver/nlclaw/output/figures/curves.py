@@ -122,11 +122,8 @@ def _profiles(figure: Figure, subject: Subject) -> Iterator[Curve]:
                     subject.experiment, level, formula or ZERO, state, time
                 )
                 variables = state.assign({n: (problem.axes, v) for n, v in found.items()})
-                values = {
-                    n: variables.isel(at_the_cut)[n].to_numpy()
-                    for n in rest.symbols
-                    if n in variables.data_vars
-                }
+                shown_cells = variables.isel(at_the_cut).data_vars
+                values = {n: shown_cells[n].to_numpy() for n in rest.symbols if n in shown_cells}
                 values |= {a: along(points[a], k, len(free)) for k, a in enumerate(free)}
                 values |= {a: np.array(at) for a, at in (figure.cut | {"t": time}).items()}
                 shown = rest.evaluate(values)

@@ -48,6 +48,11 @@ class Kernel:
         }
 
     @property
+    def leaves_out_an_axis(self) -> bool:
+        """Whether it acts along some of the axes alone."""
+        return any(low == high for low, high in self.support)
+
+    @property
     def divisor(self) -> float:
         """What its formula is divided by."""
         return self.formula_integral if self.normalized else 1.0
@@ -374,7 +379,7 @@ def axes_left(
     formulas: Collection[Expression], axes: tuple[str, ...], odes: Collection[str]
 ) -> tuple[str, ...]:
     """The axes, but for those that marginals have taken from all these formulas."""
+    if not any(map(has_marginals, formulas)):
+        return axes
     varying = set().union(*(varying_axes(formula, axes, odes) for formula in formulas))
-    if varying and any(map(has_marginals, formulas)):
-        return tuple(axis for axis in axes if axis in varying)
-    return axes
+    return tuple(axis for axis in axes if axis in varying) or axes

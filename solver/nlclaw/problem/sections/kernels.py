@@ -60,7 +60,7 @@ def _own_axes(reader: Reader, name: str) -> tuple[str, ...]:
     key = ("kernels", name, "axes")
     if given is None:
         return ("t",) if reader.is_memory(name) else reader.axes
-    if reader.is_memory(name) or not given:
+    if reader.is_memory(name):
         raise InputError("name one axis or more, for a kernel in space", key)
     for axis in given:
         if axis not in reader.axes:

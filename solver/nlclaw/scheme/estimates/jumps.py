@@ -12,7 +12,7 @@ from nlclaw.formulas.expression import Expression, variable
 from nlclaw.formulas.late import late_parameters, with_values
 from nlclaw.formulas.numerics.intervals import find_breaks
 from nlclaw.formulas.operations import COMPARISONS
-from nlclaw.formulas.pairs import heres_in
+from nlclaw.formulas.pairs import is_crossed
 from nlclaw.problem.model.equations import Problem
 from nlclaw.problem.model.profiles import as_formula
 from nlclaw.scheme.estimates.ranges import likely_ranges, symbol_ranges
@@ -67,8 +67,7 @@ def _needed(problem: Problem, results: list[tuple[Key, Expression]]) -> Formulas
 
 def _is_integrated(problem: Problem, key: Key, switch: Expression) -> bool:
     """Whether the scheme integrates across it: over a cell, or D over u."""
-    is_in_pairs = heres_in(switch) and not switch.symbols.isdisjoint(problem.axes)
-    if is_in_pairs or (key[-1] == "diffusion" and "u" in switch.symbols):
+    if is_crossed(switch, problem.axes) or (key[-1] == "diffusion" and "u" in switch.symbols):
         return True
     return switch.symbols <= {*problem.axes} and key[-1] not in ("velocity", "sigma")
 

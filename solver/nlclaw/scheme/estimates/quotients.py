@@ -35,16 +35,12 @@ def with_measured_quotients(
 
 def _is_of_integrals(formula: Expression) -> bool:
     """Whether it is made of plain integrals and marginals, with nothing else nonlocal in them."""
-    sums = [n for n in formula.nonlocals if n.operation == "marginal" or _is_whole(n)]
-    return (
-        bool(sums)
-        and len(sums) == len(formula.nonlocals)
-        and formula.symbols <= {n.symbol for n in sums}
+    sums = formula.nonlocals
+    are_plain = all(
+        node.operation == "marginal" or (node.operation == "integral" and not node.detail)
+        for node in sums
     )
-
-
-def _is_whole(node: Expression) -> bool:
-    return node.operation == "integral" and not node.detail
+    return bool(sums) and are_plain and formula.symbols <= {node.symbol for node in sums}
 
 
 def _at_the_start(problem: Problem, formula: Expression) -> Array:

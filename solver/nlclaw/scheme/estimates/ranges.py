@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nlclaw.formulas.expression import ZERO, Expression, constant, variable
+from nlclaw.formulas.expression import SUMS, ZERO, Expression, constant, variable
 from nlclaw.formulas.numerics.extremes import value_range
 from nlclaw.formulas.numerics.intervals import enclose
 from nlclaw.formulas.numerics.singular import may_be_unbounded
@@ -160,7 +160,7 @@ def _box(problem: Problem, formula: Expression, ranges: Mapping[str, Range]) -> 
 
 
 def _nonlocal_range(problem: Problem, node: Expression, ranges: Mapping[str, Range]) -> Range:
-    if node.operation in ("marginal", "cumulative", "pairs"):
+    if node.operation in SUMS:
         return _range_of_a_sum(problem, node, ranges)
     if node.operation == "conv" or (node.operation == "anywhere" and node.detail):
         ranges = {name: _with_exterior(problem, name, ends) for name, ends in ranges.items()}

@@ -11,6 +11,7 @@ from nlclaw.formulas.expression import (
     MEASURES,
     ONE,
     OVER_CELLS,
+    SUMS,
     ZERO,
     Expression,
     maximum,
@@ -20,7 +21,7 @@ from nlclaw.formulas.expression import (
 )
 from nlclaw.formulas.numerics.integrals import integrals
 from nlclaw.formulas.operations import COMPARISONS, SWITCHES
-from nlclaw.formulas.pairs import here, heres_in, without_here
+from nlclaw.formulas.pairs import here, is_crossed, without_here
 from nlclaw.formulas.separation import factors, separated
 from nlclaw.problem.model.equations import Problem, varying_axes
 from nlclaw.scheme.estimates.ranges import absolute_mass
@@ -51,8 +52,7 @@ def with_jumps(problem: Problem) -> set[str]:
 
 def _is_averaged(problem: Problem, switch: Expression) -> bool:
     """Whether it is fixed in space, or an integral over pairs runs across it."""
-    is_crossed = heres_in(switch) and not switch.symbols.isdisjoint(problem.axes)
-    return bool(is_crossed) or without_here(switch).symbols <= {*problem.axes}
+    return is_crossed(switch, problem.axes) or without_here(switch).symbols <= {*problem.axes}
 
 
 class Response(NamedTuple):
@@ -209,7 +209,7 @@ def well_mixed(problem: Problem, formula: Expression) -> Expression:
             products = separated(inner, frozenset(problem.axes))
             inner = total(integrals(profile, sides)[0] * rest for profile, rest in products)
             inner = inner * (problem.measure_of(node) / math.prod(b - a for _, (a, b) in sides))
-        elif node.operation in ("marginal", "cumulative", "pairs"):
+        elif node.operation in SUMS:
             inner = problem.measure_of(node) * inner
         elif node.name:
             inner = ZERO if node.detail else absolute_mass(problem, node.name) * inner

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from nlclaw.errors import InputError
-from nlclaw.formulas.expression import INTEGRALS, ZERO, Expression
+from nlclaw.formulas.expression import SUMS, ZERO, Expression
 from nlclaw.formulas.round_off import ROUND_OFF, size_of_terms
 from nlclaw.formulas.tables import DataTable
 from nlclaw.ir.weights import Weights
@@ -209,7 +209,7 @@ class Level(Layout):
         size = size_of_terms(node.operands[0], lambda inner: self._size(inner, u))
         if node.name:
             return size * absolute_mass(problem, node.name)
-        return size * problem.measure_of(node) if node.operation in INTEGRALS else size
+        return size * problem.measure_of(node) if node.operation in ("integral", *SUMS) else size
 
     def _coefficients(self, component: Component, whole: Array) -> Coefficients:
         initial = whole

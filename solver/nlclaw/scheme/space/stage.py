@@ -157,13 +157,18 @@ class Stage:
 
     def summed(self, node: Expression, place: Place, region: Region, local: Local) -> Expression:
         """An integral with a value in each cell. `local` has the components at the point itself."""
-        flat = flat_axes(self.problem, node)
-        place = None if place in flat else place
-        region = flattened(region, flat)
+        place, region = self._where_it_varies(node, place, region)
         key = node, place, region, tuple(local.items())
         if key not in self._sums:
             self._sums[key] = _SUMS[node.operation](self, node, place, region, local)
         return self._sums[key]
+
+    def _where_it_varies(
+        self, node: Expression, place: Place, region: Region
+    ) -> tuple[Place, Region]:
+        """Along an axis that marginals have taken, one value serves all the cells and faces."""
+        flat = flat_axes(self.problem, node)
+        return None if place in flat else place, flattened(region, flat)
 
     def _at_point(self, formula: Expression, position: Sequence[Expression]) -> Expression:
         """Linear between the centres around the point, and constant beyond the last ones."""
@@ -296,9 +301,7 @@ class Stage:
         return Span(min(0, span.start), max(0, span.stop))
 
     def _convolution(self, node: Expression, place: Place, region: Region) -> Expression:
-        flat = flat_axes(self.problem, node)
-        place = None if place in flat else place
-        region = flattened(region, flat)
+        place, region = self._where_it_varies(node, place, region)
         # On a line, the quickest sums serve one place each. Beyond, all places share their work.
         key = (node, region, place if len(region) == 1 else None)
         if key not in self.convolutions:
@@ -307,7 +310,7 @@ class Stage:
         targets = self.convolutions[key].targets
         if place not in targets:
             targets[place] = self.listing.new(faces_of(region, place), "c")
-        if flat:
+        if FLAT in region:
             # An engine's own result cannot be read along the flat axes, and a copy of it can.
             result = targets[place]
             if result not in self._sums:
